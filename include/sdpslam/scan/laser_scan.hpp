@@ -28,6 +28,8 @@ struct LaserScan {
   /// How the robot moved from the first beam to the last, where odometry tells. Without it, a sweep whose beams
   /// carry times is straightened with the robot's latest velocity.
   std::optional<Pose2> sweep_motion;
+  /// The strength of each echo, in the driver's own unit. Ignored unless there is one for each range.
+  std::vector<float> intensities{};
 };
 
 /// What a recording or the simulator delivers for one update.

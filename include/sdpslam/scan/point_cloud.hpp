@@ -13,6 +13,8 @@ struct PointCloud {
   double stamp = 0.0;                   ///< In seconds.
   std::vector<Eigen::Vector3f> points;  ///< In the sensor's frame, in metres.
   Pose3 robot_from_sensor;
+  /// The strength of each echo, in the driver's own unit. Ignored unless there is one for each point.
+  std::vector<float> intensities{};
 };
 
 /// What one update of a 3D system takes: the odometry at the first cloud's stamp, and one cloud of each lidar.
