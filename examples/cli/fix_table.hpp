@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "cli/summary.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
+#include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/io/atomic_file.hpp"
 #include "sdpslam/io/numbers.hpp"
 #include "sdpslam/slam/localiser_result.hpp"
@@ -76,7 +76,9 @@ class FixTable {
       for (const double value : {row.pose.x(), row.pose.y(), row.pose.yaw()}) {
         line += ',' + io::format_number(value, 6);
       }
-      const Pose2::Matrix c = sdpslam::detail::congruent(Pose2(0.0, 0.0, row.pose.yaw()).adjoint(), row.covariance);
+      // Along the map's axes.
+      const Pose2::Matrix c =
+          UncertainPose<Pose2>{Pose2(0.0, 0.0, row.pose.yaw()), row.covariance}.inverse().covariance;
       for (const double value : {c(0, 0), c(0, 1), c(0, 2), c(1, 1), c(1, 2), c(2, 2)}) {
         line += ',' + io::format_number(value, 9);
       }

@@ -1,4 +1,4 @@
-#include "sdpslam/filter/joint_poses.hpp"
+#include "sdpslam/filter/detail/joint_poses.hpp"
 
 #include <cmath>
 

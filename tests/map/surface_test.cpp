@@ -1,9 +1,9 @@
 #include <vector>
 
 #include "sdpslam/core/random.hpp"
+#include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/surface_cell.hpp"
-#include "sdpslam/map/surfel_index.hpp"
 #include "support/catch.hpp"
 
 namespace sdpslam {

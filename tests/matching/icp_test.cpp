@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "sdpslam/core/random.hpp"
-#include "sdpslam/geometry/kd_tree.hpp"
+#include "sdpslam/geometry/detail/kd_tree.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/matching/skeleton.hpp"

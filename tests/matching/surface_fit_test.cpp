@@ -1,7 +1,7 @@
 #include <vector>
 
 #include "sdpslam/geometry/pose3.hpp"
-#include "sdpslam/map/surfel_index.hpp"
+#include "sdpslam/map/detail/surfel_index.hpp"
 #include "support/catch.hpp"
 #include "support/plain_fit.hpp"
 

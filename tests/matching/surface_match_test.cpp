@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "sdpslam/matching/pose_search.hpp"
-#include "sdpslam/matching/surface_alignment.hpp"
+#include "sdpslam/matching/detail/pose_search.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/sim/scenarios.hpp"
 #include "support/catch.hpp"
 #include "support/poses.hpp"

@@ -2,7 +2,7 @@
 #include <optional>
 
 #include "sdpslam/geometry/pose2.hpp"
-#include "sdpslam/motion/odometry_guard.hpp"
+#include "sdpslam/motion/detail/odometry_guard.hpp"
 #include "sdpslam/motion/odometry_motion.hpp"
 #include "support/catch.hpp"
 

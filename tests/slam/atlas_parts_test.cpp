@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "sdpslam/matching/signature_match.hpp"
-#include "sdpslam/scan/echo_window.hpp"
+#include "sdpslam/scan/detail/echo_window.hpp"
 #include "sdpslam/sim/sonar.hpp"
 #include "sdpslam/slam/atlas.hpp"
 #include "support/catch.hpp"

@@ -10,7 +10,7 @@
 
 #include "cli/hosted.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
-#include "sdpslam/geometry/kd_tree.hpp"
+#include "sdpslam/geometry/detail/kd_tree.hpp"
 #include "sdpslam/io/text_log.hpp"
 #include "sdpslam/scan/prepare_scan.hpp"
 #include "sdpslam/sim/scenarios.hpp"

@@ -8,7 +8,7 @@
 
 #include "io/real_clouds.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
-#include "sdpslam/geometry/kd_tree.hpp"
+#include "sdpslam/geometry/detail/kd_tree.hpp"
 #include "sdpslam/io/open_cloud_recording.hpp"
 #include "sdpslam/sim/garage.hpp"
 #include "support/mapping.hpp"

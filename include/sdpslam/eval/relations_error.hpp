@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "sdpslam/core/errors.hpp"
-#include "sdpslam/eval/pose_lookup.hpp"
+#include "sdpslam/eval/detail/pose_lookup.hpp"
 #include "sdpslam/geometry/pose.hpp"
 
 namespace sdpslam::eval {

@@ -6,9 +6,9 @@
 #include <span>
 #include <vector>
 
+#include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/core/sorting.hpp"
 #include "sdpslam/filter/resampling_policy.hpp"
 #include "sdpslam/filter/weights.hpp"
 

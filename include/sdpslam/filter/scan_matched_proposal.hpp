@@ -8,11 +8,11 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/core/sorting.hpp"
+#include "sdpslam/filter/detail/scan_tracker.hpp"
 #include "sdpslam/filter/proposal.hpp"
-#include "sdpslam/filter/scan_tracker.hpp"
-#include "sdpslam/matching/surface_alignment.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
 
 namespace sdpslam {
 

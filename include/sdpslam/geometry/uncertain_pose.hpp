@@ -4,8 +4,8 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/random.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
 
 namespace sdpslam {
 

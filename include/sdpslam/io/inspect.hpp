@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "sdpslam/io/open_cloud_recording.hpp"
-#include "sdpslam/slam/input_stage.hpp"
+#include "sdpslam/slam/detail/entrance/input_stage.hpp"
 
 namespace sdpslam::io {
 

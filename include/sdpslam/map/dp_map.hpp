@@ -15,8 +15,8 @@
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/map/ancestry_tree.hpp"
+#include "sdpslam/map/detail/tile_table.hpp"
 #include "sdpslam/map/grid_view.hpp"
-#include "sdpslam/map/tile_table.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam {

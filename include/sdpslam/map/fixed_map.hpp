@@ -8,12 +8,12 @@
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
-#include "sdpslam/map/draw_map.hpp"
+#include "sdpslam/map/detail/draw_map.hpp"
+#include "sdpslam/map/detail/surface_submap.hpp"
+#include "sdpslam/map/detail/surfel_index.hpp"
+#include "sdpslam/map/detail/wall_surfels.hpp"
 #include "sdpslam/map/grid_view.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
-#include "sdpslam/map/surface_submap.hpp"
-#include "sdpslam/map/surfel_index.hpp"
-#include "sdpslam/map/wall_surfels.hpp"
 
 namespace sdpslam {
 

@@ -11,7 +11,7 @@
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/geometry/ray.hpp"
-#include "sdpslam/map/octree_node.hpp"
+#include "sdpslam/map/detail/octree_node.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam {

@@ -10,9 +10,9 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/ray.hpp"
+#include "sdpslam/map/detail/surfel_mean.hpp"
 #include "sdpslam/map/grid_view.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
-#include "sdpslam/map/surfel_mean.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam {

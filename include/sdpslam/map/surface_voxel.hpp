@@ -3,8 +3,8 @@
 #include <concepts>
 #include <limits>
 
+#include "sdpslam/map/detail/surfel_mean.hpp"
 #include "sdpslam/map/evidence_voxel.hpp"
-#include "sdpslam/map/surfel_mean.hpp"
 
 namespace sdpslam {
 

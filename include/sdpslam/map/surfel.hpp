@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam {

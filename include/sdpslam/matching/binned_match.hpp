@@ -8,9 +8,9 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/icp.hpp"
 #include "sdpslam/matching/match_policy.hpp"
-#include "sdpslam/matching/surface_alignment.hpp"
 
 namespace sdpslam {
 

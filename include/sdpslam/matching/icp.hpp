@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/geometry/local_plane.hpp"
+#include "sdpslam/geometry/detail/local_plane.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
 
 namespace sdpslam {
 

@@ -11,15 +11,15 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/core/sorting.hpp"
+#include "sdpslam/geometry/detail/principal_axes.hpp"
 #include "sdpslam/geometry/pose2.hpp"
-#include "sdpslam/geometry/principal_axes.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/map/grid_view.hpp"
+#include "sdpslam/matching/detail/submap_outline.hpp"
 #include "sdpslam/matching/icp.hpp"
 #include "sdpslam/matching/match_policy.hpp"
-#include "sdpslam/matching/submap_outline.hpp"
 
 namespace sdpslam {
 namespace detail {

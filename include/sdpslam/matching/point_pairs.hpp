@@ -5,8 +5,8 @@
 #include <cstddef>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
 
 namespace sdpslam {
 

@@ -12,14 +12,14 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/core/sorting.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/ray.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
+#include "sdpslam/matching/detail/signature.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/match_policy.hpp"
-#include "sdpslam/matching/signature.hpp"
-#include "sdpslam/matching/surface_alignment.hpp"
 
 namespace sdpslam {
 

@@ -8,16 +8,16 @@
 #include <span>
 #include <vector>
 
+#include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/core/sorting.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/map/detail/surface_submap.hpp"
 #include "sdpslam/map/surface_cell.hpp"
-#include "sdpslam/map/surface_submap.hpp"
+#include "sdpslam/matching/detail/pose_search.hpp"
+#include "sdpslam/matching/detail/submap_fit.hpp"
+#include "sdpslam/matching/detail/top_view_search.hpp"
 #include "sdpslam/matching/match_policy.hpp"
-#include "sdpslam/matching/pose_search.hpp"
-#include "sdpslam/matching/submap_fit.hpp"
-#include "sdpslam/matching/top_view_search.hpp"
 
 namespace sdpslam {
 

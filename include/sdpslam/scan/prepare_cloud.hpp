@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/geometry/local_plane.hpp"
+#include "sdpslam/geometry/detail/local_plane.hpp"
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
 #include "sdpslam/scan/prepare_scan.hpp"

@@ -9,8 +9,8 @@
 #include <span>
 
 #include "sdpslam/geometry/pose2.hpp"
+#include "sdpslam/scan/detail/normals.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
-#include "sdpslam/scan/normals.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam {

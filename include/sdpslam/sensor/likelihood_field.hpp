@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "sdpslam/core/settings.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/ray.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
 #include "sdpslam/map/grid_view.hpp"
 #include "sdpslam/map/surface_cell.hpp"
 #include "sdpslam/scan/scan.hpp"

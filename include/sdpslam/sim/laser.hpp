@@ -9,7 +9,7 @@
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
-#include "sdpslam/sim/ray_caster.hpp"
+#include "sdpslam/sim/detail/ray_caster.hpp"
 #include "sdpslam/sim/route.hpp"
 
 namespace sdpslam::sim {

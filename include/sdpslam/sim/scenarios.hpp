@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/errors.hpp"
-#include "sdpslam/sim/floor_plan.hpp"
+#include "sdpslam/sim/detail/floor_plan.hpp"
 #include "sdpslam/sim/simulate.hpp"
 
 namespace sdpslam::sim {

@@ -11,7 +11,7 @@
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/scan/sonar_scan.hpp"
-#include "sdpslam/sim/ray_caster.hpp"
+#include "sdpslam/sim/detail/ray_caster.hpp"
 #include "sdpslam/sim/world.hpp"
 
 namespace sdpslam::sim {

@@ -9,11 +9,11 @@
 #include <vector>
 
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/filter/landmark_filter.hpp"
-#include "sdpslam/geometry/small_matrix.hpp"
+#include "sdpslam/filter/detail/landmark_filter.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/matching/signature_match.hpp"
-#include "sdpslam/scan/echo_window.hpp"
-#include "sdpslam/scan/landmarks.hpp"
+#include "sdpslam/scan/detail/echo_window.hpp"
+#include "sdpslam/scan/detail/landmarks.hpp"
 #include "sdpslam/slam/local_mapper.hpp"
 
 namespace sdpslam {

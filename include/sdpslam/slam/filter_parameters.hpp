@@ -3,7 +3,7 @@
 #include <cstddef>
 
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/slam/map_settings.hpp"
+#include "sdpslam/slam/detail/entrance/map_settings.hpp"
 
 namespace sdpslam {
 

@@ -10,11 +10,11 @@
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/motion/odometry_motion.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
+#include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
-#include "sdpslam/sensor/scan_score.hpp"
-#include "sdpslam/slam/hindsight.hpp"
-#include "sdpslam/slam/place_tracker.hpp"
-#include "sdpslam/slam/scan_odometry.hpp"
+#include "sdpslam/slam/detail/localisation/hindsight.hpp"
+#include "sdpslam/slam/detail/localisation/place_tracker.hpp"
+#include "sdpslam/slam/detail/localisation/scan_odometry.hpp"
 
 namespace sdpslam {
 

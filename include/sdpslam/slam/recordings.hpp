@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "sdpslam/core/errors.hpp"
-#include "sdpslam/slam/earlier_map.hpp"
-#include "sdpslam/slam/map_ties.hpp"
+#include "sdpslam/slam/detail/joining/earlier_map.hpp"
+#include "sdpslam/slam/detail/joining/map_ties.hpp"
 #include "sdpslam/slam/merge_result.hpp"
 
 namespace sdpslam {

@@ -7,13 +7,13 @@
 #include <optional>
 #include <vector>
 
+#include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/core/sorting.hpp"
-#include "sdpslam/filter/joint_poses.hpp"
+#include "sdpslam/filter/detail/joint_poses.hpp"
+#include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/surface_cell.hpp"
-#include "sdpslam/map/surfel_index.hpp"
-#include "sdpslam/matching/surface_alignment.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/surface_match.hpp"
 #include "sdpslam/slam/local_mapper.hpp"
 

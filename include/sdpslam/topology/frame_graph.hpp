@@ -13,7 +13,7 @@
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/matching/match_policy.hpp"
-#include "sdpslam/topology/cycle_check.hpp"
+#include "sdpslam/topology/detail/cycle_check.hpp"
 #include "sdpslam/topology/least_squares_refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 #include "sdpslam/topology/verified_loops.hpp"

@@ -9,11 +9,11 @@
 
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/map/surfel_index.hpp"
-#include "sdpslam/matching/surface_alignment.hpp"
-#include "sdpslam/topology/key_graph.hpp"
-#include "sdpslam/topology/key_pairs.hpp"
-#include "sdpslam/topology/pose_graph.hpp"
+#include "sdpslam/map/detail/surfel_index.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
+#include "sdpslam/topology/detail/key_graph.hpp"
+#include "sdpslam/topology/detail/key_pairs.hpp"
+#include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 

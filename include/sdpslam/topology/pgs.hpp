@@ -11,8 +11,8 @@
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/filter/weights.hpp"
-#include "sdpslam/topology/chain_ranking.hpp"
 #include "sdpslam/topology/chain_search.hpp"
+#include "sdpslam/topology/detail/chain_ranking.hpp"
 
 namespace sdpslam {
 

@@ -10,8 +10,8 @@
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/filter/weights.hpp"
-#include "sdpslam/topology/chain_ranking.hpp"
 #include "sdpslam/topology/chain_search.hpp"
+#include "sdpslam/topology/detail/chain_ranking.hpp"
 #include "sdpslam/topology/pgs.hpp"
 
 namespace sdpslam {

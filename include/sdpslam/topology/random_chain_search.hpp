@@ -10,8 +10,8 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/topology/chain_ranking.hpp"
 #include "sdpslam/topology/chain_search.hpp"
+#include "sdpslam/topology/detail/chain_ranking.hpp"
 
 namespace sdpslam {
 

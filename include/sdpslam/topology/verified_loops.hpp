@@ -14,7 +14,7 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/topology/cycle_check.hpp"
+#include "sdpslam/topology/detail/cycle_check.hpp"
 #include "sdpslam/topology/loop_search.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 

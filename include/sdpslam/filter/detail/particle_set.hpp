@@ -1,0 +1,222 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/sorting.hpp"
+#include "sdpslam/core/executor.hpp"
+#include "sdpslam/core/random.hpp"
+#include "sdpslam/filter/particle.hpp"
+#include "sdpslam/filter/proposal.hpp"
+#include "sdpslam/filter/resampling_policy.hpp"
+#include "sdpslam/filter/weights.hpp"
+#include "sdpslam/map/ancestry_tree.hpp"
+#include "sdpslam/map/particle_map.hpp"
+
+namespace sdpslam::detail {
+
+/// The way that one particle took through a segment.
+template <RigidPose Pose>
+struct Path {
+  std::vector<Pose> poses;                         ///< One per scan, in the segment's frame.
+  std::vector<typename Pose::Matrix> covariances;  ///< One per key scan, of the motion since the one before.
+
+  void absorb(const Path& later) {
+    poses.insert(poses.end(), later.poses.begin(), later.poses.end());
+    covariances.insert(covariances.end(), later.covariances.begin(), later.covariances.end());
+  }
+
+  [[nodiscard]] bool spans(std::size_t scans, std::size_t key_scans) const {
+    return poses.size() == scans && covariances.size() == key_scans;
+  }
+
+  void persist(Archive& archive) {
+    archive(poses);
+    archive.list(covariances,
+                 [&archive](typename Pose::Matrix& covariance) { persist_covariance<Pose>(archive, covariance); });
+  }
+};
+
+/// A particle of the next generation, and where its map comes from.
+template <RigidPose Pose>
+struct Move {
+  Particle<Pose> particle;
+  std::size_t map = 0;  ///< A particle, whose path it continues, or a place on the shelf, with which it starts a path.
+};
+
+/// The particles of the open segment, with their maps and paths. They are kept heaviest first.
+///
+/// Further maps can wait on a shelf. To the ParticleMap they are particles that never move, numbered after the others,
+/// so that shelving a map and going on from a copy of it cost no more than resampling.
+template <ParticleMap Map>
+class ParticleSet {
+ public:
+  using Pose = typename Map::Pose;
+
+  ParticleSet(std::size_t count, double resolution)
+      : count_(count), map_(resolution), effective_(static_cast<double>(count)) {
+    restart();
+  }
+
+  [[nodiscard]] std::span<const Particle<Pose>> all() const { return particles_; }
+  [[nodiscard]] const Map& map() const { return map_; }
+  /// Liu's effective number of particles at the last step, before resampling.
+  [[nodiscard]] double effective() const { return effective_; }
+
+  /// Resamples the candidates and makes the survivors the particles. Returns the heaviest as it was proposed.
+  template <ResamplingPolicy Resampling>
+  Candidate<Pose> advance(std::vector<Candidate<Pose>> candidates, const Resampling& resampling, Random random) {
+    effective_ = candidates.size() > 1 ? resample(candidates, resampling, random) : static_cast<double>(count_);
+    std::vector<std::size_t> parents;
+    std::vector<Particle<Pose>> next;
+    for (const Candidate<Pose>& candidate : candidates) {
+      parents.push_back(candidate.parent);
+      next.push_back(candidate.particle);
+      next.back().visit = particles_[candidate.parent].visit;
+    }
+    std::vector<std::size_t> shelf(shelved_);
+    std::iota(shelf.begin(), shelf.end(), particles_.size());
+    replace(std::move(next), std::move(parents), shelf);
+    return candidates.front();
+  }
+
+  /// Replaces the particles and the shelf. Both name maps by their present numbers.
+  void regroup(std::vector<Move<Pose>> moves, std::span<const std::size_t> shelf) {
+    sort_by(moves, [](const Move<Pose>& move) { return -total_log_weight(move.particle); });
+    std::vector<Particle<Pose>> next;
+    std::vector<std::size_t> parents;
+    for (const Move<Pose>& move : moves) {
+      next.push_back(move.particle);
+      parents.push_back(move.map);
+    }
+    replace(std::move(next), std::move(parents), shelf);
+  }
+
+  /// Adds a scan to every path, at `offset` from the particle.
+  void record(const Pose& offset) {
+    for (std::size_t i = 0; i < particles_.size(); ++i) {
+      paths_.leaf(i).poses.push_back(particles_[i].pose * offset);
+    }
+  }
+
+  /// Makes the scan last recorded, at `offset` from each particle, a key scan: it enters every map.
+  template <Executor Runner>
+  void add_key_scan(const Scan<Pose>& scan, const UncertainPose<Pose>& offset, const Runner& executor) {
+    executor.for_each(particles_.size(), [&](std::size_t i) {
+      Particle<Pose>& particle = particles_[i];
+      const UncertainPose<Pose> moved = UncertainPose<Pose>{particle.pose, particle.covariance} * offset;
+      particle.pose = moved.mean;
+      particle.covariance.setZero();
+      paths_.leaf(i).covariances.push_back(moved.covariance);
+      map_.insert(i, particle.pose, scan);
+    });
+  }
+
+  /// Puts a scan from before this segment into a particle's map.
+  void seed(std::size_t particle, const Pose& segment_from_robot, const Scan<Pose>& scan) {
+    map_.insert(particle, segment_from_robot, scan);
+  }
+
+  [[nodiscard]] Path<Pose> path(std::size_t particle) const {
+    Path<Pose> whole;
+    for (const Path<Pose>* part : paths_.lineage(particle)) {
+      whole.absorb(*part);
+    }
+    return whole;
+  }
+
+  /// Ends the segment and hands out its maps. All particles start again together at the origin of an empty map.
+  [[nodiscard]] decltype(std::declval<Map&>().anchor()) anchor() {
+    restart();
+    return map_.anchor();
+  }
+
+  [[nodiscard]] std::size_t shelved() const { return shelved_; }
+
+  void persist(Archive& archive) {
+    archive(particles_, shelved_, effective_);
+    std::size_t copies = 0;
+    for (const Particle<Pose>& particle : particles_) {
+      archive.require(particle.copies > 0 && particle.copies <= count_, "a particle has too few or too many copies");
+      copies += particle.copies;
+    }
+    archive.require(copies == count_, "the particles are not as many as the settings say");
+    paths_.persist(archive,
+                   [&archive](Path<Pose>& path, std::span<const Path<Pose>* const> /*ancestors*/) { archive(path); });
+    archive(map_);
+    archive.require(paths_.leaf_count() == particles_.size() + (shelved_ > 0 ? 1 : 0) &&
+                        map_.particle_count() > shelved_ && map_.particle_count() - shelved_ == particles_.size(),
+                    "the particles do not each have a map and a path");
+    archive.require(shelved_ == 0 || path(particles_.size()).spans(0, 0), "the shelf has a path");
+  }
+
+ private:
+  void restart() {
+    particles_ = {{Pose(), 0.0, count_}};
+    paths_ = {};
+    shelved_ = 0;
+  }
+
+  void replace(std::vector<Particle<Pose>> next, std::vector<std::size_t> parents, std::span<const std::size_t> shelf) {
+    const std::size_t before = particles_.size();
+    particles_ = std::move(next);
+    const double lead = particles_.front().log_weight;
+    for (Particle<Pose>& particle : particles_) {
+      particle.log_weight -= lead;
+    }
+    if (before == 1 && parents == std::vector<std::size_t>{0} && shelf.size() == shelved_ &&
+        std::is_sorted(shelf.begin(), shelf.end()) && (shelf.empty() || shelf.front() == 1)) {
+      return;
+    }
+    parents.insert(parents.end(), shelf.begin(), shelf.end());
+    map_.branch(parents);
+    shelved_ = shelf.size();
+    // One empty path, after those of the particles, stands for the whole shelf.
+    parents.resize(std::min(parents.size(), particles_.size() + 1));
+    for (std::size_t& parent : parents) {
+      parent = std::min(parent, before);
+    }
+    paths_.branch(parents);
+  }
+
+  /// The policy sees every copy by itself. Offspring of one candidate are then gathered again. Returns the
+  /// effective count before it.
+  template <ResamplingPolicy Resampling>
+  [[nodiscard]] static double resample(std::vector<Candidate<Pose>>& candidates, const Resampling& resampling,
+                                       Random& random) {
+    // Resampling can even out the weights, so the order is taken before it.
+    sort_by(candidates, [](const Candidate<Pose>& candidate) { return -total_log_weight(candidate.particle); });
+    std::vector<double> log_weights;
+    std::vector<std::size_t> owners;
+    for (std::size_t i = 0; i < candidates.size(); ++i) {
+      log_weights.insert(log_weights.end(), candidates[i].particle.copies, candidates[i].particle.log_weight);
+      owners.insert(owners.end(), candidates[i].particle.copies, i);
+    }
+    std::vector<std::vector<double>> offspring(candidates.size());
+    for (const Offspring& child : resampling.resample(log_weights, random)) {
+      offspring[owners[child.parent]].push_back(child.log_weight);
+    }
+    for (std::size_t i = 0; i < candidates.size(); ++i) {
+      Particle<Pose>& particle = candidates[i].particle;
+      particle.copies = offspring[i].size();
+      particle.log_weight = log_sum_exp(offspring[i]) - std::log(static_cast<double>(particle.copies));
+    }
+    std::erase_if(candidates, [](const Candidate<Pose>& candidate) { return candidate.particle.copies == 0; });
+    return effective_count(normalised_weights(log_weights));
+  }
+
+  std::size_t count_;
+  Map map_;
+  AncestryTree<Path<Pose>> paths_;
+  std::vector<Particle<Pose>> particles_;
+  std::size_t shelved_ = 0;
+  double effective_;
+};
+
+}  // namespace sdpslam::detail

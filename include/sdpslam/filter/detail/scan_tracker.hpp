@@ -1,0 +1,182 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/filter/detail/motion_prior.hpp"
+#include "sdpslam/filter/proposal.hpp"
+#include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/map/detail/surface_submap.hpp"
+#include "sdpslam/map/surface_cell.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
+#include "sdpslam/matching/detail/top_view_search.hpp"
+#include "sdpslam/sensor/detail/scan_score.hpp"
+
+namespace sdpslam::detail {
+
+/// A pose at which a scan fits.
+template <RigidPose Pose>
+struct ScanMode {
+  UncertainPose<Pose> pose;
+  double scan_weight = 0.0;  ///< In log space.
+  double log_weight = 0.0;   ///< Of the scan and the motion together.
+  double overlap = 0.0;      ///< The share of the scan that lies on mapped surfaces.
+};
+
+/// Finds where one scan fits one particle's map, trying harder the worse the first answers are.
+template <AnyFilterStep Step>
+class ScanTracker {
+ public:
+  using Pose = typename Step::Pose;
+
+  ScanTracker(const Step& step, std::size_t parent, Surfels<Pose> points)
+      : step_(step),
+        map_{step.map.view(parent)},
+        points_(points),
+        last_(step.particles[parent].pose),
+        reported_(predict(step.motion, step.hint)),
+        motion_(reported_, step.hint.previous),
+        prior_(UncertainPose<Pose>{last_, step.particles[parent].covariance} * reported_) {}
+
+  /// At least one mode. An overlap below `poor` calls for other starts, and then for a search. A lone mode is
+  /// weighed only if there are other particles to compare it with.
+  [[nodiscard]] std::vector<ScanMode<Pose>> find_modes(double poor, double distance, double angle) {
+    descend_from(prior_.mean);
+    descend_from(prior_.mean, kFinalTolerance);  // If the descent went far, it may have followed something that moves.
+    descend_from(last_ * step_.hint.previous);   // The odometry may have stalled, or be catching up.
+    if (best().overlap < poor) {
+      descend_from(last_ * motion_.reversed());
+      descend_from(last_);
+    }
+    if (best().overlap < poor) {
+      const BasicSearchWindow<Pose> window{interpolate(last_, prior_.mean, 0.5), Pose::Point::Zero(),
+                                           distance + 0.5 * step_.hint.step.translation().norm(), angle};
+      for (const BasicSearchPeak<Pose>& peak : search_poses(BasicSurfaceSubmap<Pose::kDimension>(map_.view),
+                                                            balanced_points<Pose>(points_, 80), window, {})) {
+        descend_from(peak.target_from_source);
+      }
+    }
+    admit_doubt();
+    if constexpr (Pose::kDimension == 3) {
+      admit_drift();
+    }
+    return modes_;
+  }
+
+ private:
+  [[nodiscard]] const ScanMode<Pose>& best() const {
+    return *std::max_element(modes_.begin(), modes_.end(),
+                             [](const auto& a, const auto& b) { return a.log_weight < b.log_weight; });
+  }
+
+  [[nodiscard]] bool known(const Pose& pose) const {
+    return std::any_of(modes_.begin(), modes_.end(),
+                       [&pose](const ScanMode<Pose>& mode) { return same_basin(mode.pose.mean, pose); });
+  }
+
+  void descend_from(const Pose& start, double tolerance = 4.0 * kFinalTolerance) {
+    if (known(start)) {
+      return;
+    }
+    // Odometry that stands still is not certain: it may have stalled.
+    const UncertainPose<Pose> held{prior_.mean, prior_.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
+    const Alignment<Pose> aligned = align_surfaces(map_, points_, start, held, tolerance);
+    if (known(aligned.target_from_source.mean)) {
+      return;
+    }
+    modes_.push_back({aligned.target_from_source, 0.0, 0.0, aligned.fit.inliers / static_cast<double>(points_.size())});
+    if (modes_.size() == 2 && step_.particles.size() == 1) {
+      weigh(modes_.front());
+    }
+    if (modes_.size() > 1 || step_.particles.size() > 1) {
+      weigh(modes_.back());
+    }
+  }
+
+  /// Neighbouring beams err together, so an unbroken run of them counts as far fewer than it has, and a whole scan
+  /// as a few dozen. A row of trees then outweighs one long glimpse of the ground.
+  ///
+  /// In space only the walls count. A lidar draws the same rings on any floor, which fit best if it has not moved.
+  void weigh(ScanMode<Pose>& mode) const {
+    constexpr double kIndependentBeams = 45.0;
+    const auto& beams = step_.scan.hits;
+    double sum = 0.0;
+    double count = 0.0;
+    for (std::size_t i = 0; Pose::kDimension == 3 && i < points_.size(); ++i) {
+      if (const Surfel<Pose::kDimension>& point = points_[i]; point.oriented() && normal_bin(point) != kLevelBin) {
+        sum += step_.sensor.log_likelihood(map_.view, mode.pose.mean,
+                                           {beams.front().origin, point.position, point.normal});
+        count += 1.0;
+      }
+    }
+    for (std::size_t first = 0, end = 0; Pose::kDimension == 2 && first < beams.size(); first = end) {
+      double run = 0.0;
+      do {
+        run += step_.sensor.log_likelihood(map_.view, mode.pose.mean, beams[end]);
+      } while (++end < beams.size() &&
+               (beams[end].end - beams[end - 1].end).norm() < 0.3F + 0.04F * beams[end].end.norm());
+      const double worth = std::sqrt(static_cast<double>(end - first));
+      sum += run * worth / static_cast<double>(end - first);
+      count += worth;
+    }
+    mode.scan_weight = sum * std::min(kIndependentBeams, static_cast<double>(beams.size())) / std::max(count, 1.0);
+    const double motion = motion_.log_weight(between(last_, mode.pose.mean));
+    mode.log_weight = mode.scan_weight + (1.0 + distrust(sum / std::max(count, 1.0))) * motion;
+  }
+
+  /// How many times over the motion counts against a mode whose beams have this mean log likelihood. A scan that fits
+  /// no better than in unknown space shows something that the map lacks, such as the ground, and proves no fault of the
+  /// odometry however much better it fits there than elsewhere.
+  [[nodiscard]] double distrust(double log_likelihood) const {
+    constexpr double kMost = 3.0;
+    constexpr double kTrusted = 0.5;  // Of the way from unknown space to a perfect fit.
+    const std::remove_cvref_t<decltype(step_.map)> empty(map_.view.resolution());
+    const ScoreScale scale{step_.sensor.log_likelihood(empty.view(0), Pose(), step_.scan.hits.front()), 0.0};
+    return kMost * std::max(0.0, 1.0 - scale(log_likelihood) / kTrusted);
+  }
+
+  /// Where the scan alone would have chosen another mode, the covariance reaches towards it. A loop can then
+  /// still be found if the choice was wrong, and the refinement knows where to bend.
+  void admit_doubt() {
+    constexpr double kConvincing = 0.65;
+    const ScanMode<Pose> favourite = *std::max_element(
+        modes_.begin(), modes_.end(), [](const auto& a, const auto& b) { return a.scan_weight < b.scan_weight; });
+    for (ScanMode<Pose>& mode : modes_) {
+      if (favourite.overlap > kConvincing && mode.scan_weight < favourite.scan_weight - 5.0) {
+        const typename Pose::Tangent way = between(mode.pose.mean, favourite.pose.mean).tangent();
+        for (int axis = 0; axis < Pose::kDof; ++axis) {
+          mode.pose.covariance(axis, axis) += 0.1 * way[axis] * way[axis];
+        }
+      }
+    }
+  }
+
+  /// The small errors of a lidar's rings on the ground tilt every match the same way, which no number of points
+  /// averages out. A ceiling's rings tilt it back, and that keeps the storeys of a building apart.
+  void admit_drift() {
+    const auto overhead = std::count_if(points_.begin(), points_.end(), [](const Surfel<Pose::kDimension>& point) {
+      return normal_bin(point) == kLevelBin && point.normal[Pose::kDimension - 1] < 0.0F;
+    });
+    const double share = static_cast<std::size_t>(overhead) > points_.size() / 50 ? 0.4 : 1.0;
+    const typename Pose::Tangent drift{0.02, 0.02, 0.02 * share, 0.0015 * share, 0.0015 * share, 0.001};  // After 1 m.
+    for (ScanMode<Pose>& mode : modes_) {
+      mode.pose.covariance.diagonal() += between(last_, mode.pose.mean).translation().norm() * drift.cwiseAbs2();
+    }
+  }
+
+  const Step& step_;
+  ViewSurfaces<decltype(std::declval<const Step&>().map.view(0))> map_;
+  Surfels<Pose> points_;
+  Pose last_;
+  UncertainPose<Pose> reported_;
+  MotionPrior<Pose> motion_;
+  UncertainPose<Pose> prior_;
+  std::vector<ScanMode<Pose>> modes_;
+};
+
+}  // namespace sdpslam::detail

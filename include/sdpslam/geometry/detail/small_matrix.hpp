@@ -1,0 +1,104 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+#include <concepts>
+#include <utility>
+
+// Each shape of Eigen expression costs the compiler up to half a second. These take and give plain matrices, so that
+// all callers share one.
+namespace sdpslam::detail {
+
+template <int Size>
+using SquareMatrix = Eigen::Matrix<double, Size, Size>;
+template <int Size>
+using ColumnVector = Eigen::Matrix<double, Size, 1>;
+
+template <std::floating_point Scalar, int Size, int Columns>
+[[nodiscard]] inline Eigen::Matrix<Scalar, Size, Columns> times(const Eigen::Matrix<Scalar, Size, Size>& a,
+                                                                const Eigen::Matrix<Scalar, Size, Columns>& b) {
+  Eigen::Matrix<Scalar, Size, Columns> product;
+  for (int column = 0; column < Columns; ++column) {
+#pragma GCC unroll 6
+    for (int row = 0; row < Size; ++row) {
+      Scalar sum = a(row, 0) * b(0, column);
+#pragma GCC unroll 6
+      for (int k = 1; k < Size; ++k) {
+        sum += a(row, k) * b(k, column);
+      }
+      product(row, column) = sum;
+    }
+  }
+  return product;
+}
+
+template <std::floating_point Scalar, int Size>
+[[nodiscard]] inline Eigen::Matrix<Scalar, Size, Size> transposed(Eigen::Matrix<Scalar, Size, Size> matrix) {
+  for (int column = 1; column < Size; ++column) {
+    for (int row = 0; row < column; ++row) {
+      std::swap(matrix(row, column), matrix(column, row));
+    }
+  }
+  return matrix;
+}
+
+/// `a` times the transpose of `b`.
+template <int Size>
+[[nodiscard]] inline SquareMatrix<Size> outer(const ColumnVector<Size>& a, const ColumnVector<Size>& b) {
+  SquareMatrix<Size> product;
+#pragma GCC unroll 6
+  for (int column = 0; column < Size; ++column) {
+#pragma GCC unroll 6
+    for (int row = 0; row < Size; ++row) {
+      product(row, column) = a[row] * b[column];
+    }
+  }
+  return product;
+}
+
+template <int Size>
+[[nodiscard]] SquareMatrix<Size> inverted(const SquareMatrix<Size>& matrix) {
+  return matrix.inverse();
+}
+
+/// Carries a covariance through a linear map.
+template <int Size>
+[[nodiscard]] SquareMatrix<Size> congruent(const SquareMatrix<Size>& map, const SquareMatrix<Size>& covariance) {
+  return times(times(map, covariance), transposed(map));
+}
+
+template <int Size>
+[[nodiscard]] double square_form(const SquareMatrix<Size>& matrix, const ColumnVector<Size>& vector) {
+  return vector.dot(times(matrix, vector));
+}
+
+/// `matrix` with `amount` added along its diagonal.
+template <int Size>
+[[nodiscard]] SquareMatrix<Size> with_ridge(SquareMatrix<Size> matrix, double amount) {
+  for (int i = 0; i < Size; ++i) {
+    matrix(i, i) += amount;
+  }
+  return matrix;
+}
+
+/// The lower triangular root of a covariance: times its transpose, it gives the covariance back. A direction without
+/// variance keeps a trace of it, so the root can be inverted.
+template <int Size>
+[[nodiscard]] SquareMatrix<Size> lower_root(const SquareMatrix<Size>& covariance) {
+  SquareMatrix<Size> root = SquareMatrix<Size>::Zero();
+  for (int row = 0; row < Size; ++row) {
+    for (int column = 0; column <= row; ++column) {
+      double rest = covariance(row, column);
+      for (int k = 0; k < column; ++k) {
+        rest -= root(row, k) * root(column, k);
+      }
+      root(row, column) =
+          column < row ? rest / root(column, column) : std::sqrt(std::max(rest, 1e-15 * covariance(row, row) + 1e-60));
+    }
+  }
+  return root;
+}
+
+}  // namespace sdpslam::detail

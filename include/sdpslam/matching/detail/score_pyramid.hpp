@@ -1,0 +1,102 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/geometry/ray.hpp"
+#include "sdpslam/map/detail/surface_submap.hpp"
+#include "sdpslam/map/surfel.hpp"
+
+namespace sdpslam::detail {
+
+/// What a point scores in each cell of a submap: most on a surface, nothing in unknown space, less than nothing in
+/// clear space. Level k holds the best score of the 2^k by 2^k cells that start at each cell.
+class ScorePyramid {
+ public:
+  static constexpr int kSurface = 8;
+
+  ScorePyramid(const SurfaceSubmap& submap, int levels) {
+    const int pad = 1 << (levels - 1);
+    const CellBounds& bounds = submap.bounds();
+    min_ = {bounds.min.x - pad, bounds.min.y - pad};
+    width_ = bounds.max.x - min_.x + 1;
+    height_ = bounds.max.y - min_.y + 1;
+    std::vector<std::uint8_t> base(offset(0, height_), kUnknown);
+    for (int y = bounds.min.y; y < bounds.max.y; ++y) {
+      for (int x = bounds.min.x; x < bounds.max.x; ++x) {
+        base[offset(x - min_.x, y - min_.y)] = submap.clear({x, y}) ? std::uint8_t{0} : kUnknown;
+      }
+    }
+    for (const Surfel<2>& surfel : submap.surfels()) {
+      const Point2 position = surfel.position.cast<double>();
+      const CellIndex centre = cell_at(position, submap.cell_size());
+      for (int k = 0; k < 9; ++k) {
+        const CellIndex cell{centre.x + k % 3 - 1, centre.y + k / 3 - 1};
+        const double cells = (cell_centre(cell, submap.cell_size()) - position).norm() / submap.cell_size();
+        const auto score = static_cast<std::uint8_t>(kUnknown + kSurface * std::clamp(1.75 - cells, 0.0, 1.0));
+        if (contains(cell.x - min_.x, cell.y - min_.y)) {
+          std::uint8_t& value = base[offset(cell.x - min_.x, cell.y - min_.y)];
+          value = std::max(value, score);
+        }
+      }
+    }
+    levels_.push_back(std::move(base));
+    for (int level = 1; level < levels; ++level) {
+      levels_.push_back(pooled(pooled(levels_.back(), offset(1 << (level - 1), 0)), offset(0, 1 << (level - 1))));
+    }
+  }
+
+  /// An upper bound on the points' score for all shifts in the block of this level that starts at `shift`.
+  [[nodiscard]] int score(std::span<const CellIndex> points, CellIndex shift, int level) const {
+    const std::vector<std::uint8_t>& values = levels_[static_cast<std::size_t>(level)];
+    int sum = 0;
+    for (const CellIndex point : points) {
+      const int x = point.x + shift.x - min_.x;
+      const int y = point.y + shift.y - min_.y;
+      sum += contains(x, y) ? values[offset(x, y)] : kUnknown;
+    }
+    return sum - kUnknown * static_cast<int>(points.size());
+  }
+
+ private:
+  /// Scores are stored above that of clear space, since every processor can take the maximum of unsigned bytes.
+  static constexpr std::uint8_t kUnknown = 6;
+
+  [[nodiscard]] bool contains(int x, int y) const {
+    return static_cast<unsigned>(x) < static_cast<unsigned>(width_) &&
+           static_cast<unsigned>(y) < static_cast<unsigned>(height_);
+  }
+
+  [[nodiscard]] std::size_t offset(int x, int y) const {
+    return static_cast<std::size_t>(y) * static_cast<std::size_t>(width_) + static_cast<std::size_t>(x);
+  }
+
+  /// Past a row's end lies the next row's padding, which is unknown space, as it should be.
+  [[nodiscard]] static std::vector<std::uint8_t> pooled(const std::vector<std::uint8_t>& values, std::size_t step) {
+    constexpr std::size_t kLanes = 16;
+    std::vector<std::uint8_t> result(values.size());
+    std::size_t i = 0;
+    for (std::array<std::uint8_t, kLanes> lanes{}; i + step + kLanes <= values.size(); i += kLanes) {
+      for (std::size_t k = 0; k < kLanes; ++k) {
+        lanes[k] = std::max(values[i + k], values[i + k + step]);
+      }
+      std::copy(lanes.begin(), lanes.end(), &result[i]);
+    }
+    for (; i < values.size(); ++i) {
+      result[i] = std::max(values[i], i + step < values.size() ? values[i + step] : kUnknown);
+    }
+    return result;
+  }
+
+  CellIndex min_;
+  int width_ = 0;
+  int height_ = 0;
+  std::vector<std::vector<std::uint8_t>> levels_;
+};
+
+}  // namespace sdpslam::detail

@@ -1,0 +1,193 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "sdpslam/core/executor.hpp"
+#include "sdpslam/slam/detail/top/segment_store.hpp"
+#include "sdpslam/topology/frame_graph.hpp"
+#include "sdpslam/topology/least_squares_refinement.hpp"
+
+namespace sdpslam::detail {
+
+/// The robot's way through Atlas's frames. Each stay in a frame is a segment, so the stays form a chain that is
+/// refined like any other system's.
+class FrameVisits {
+ public:
+  explicit FrameVisits(const LeastSquaresRefinement& refinement) : refinement_(refinement) { enter(0, {}); }
+
+  [[nodiscard]] bool empty() const { return store_.size() == 0 && input_.stamps.empty(); }
+
+  /// The robot in the map's frame, given its pose in the frame that it is in now.
+  [[nodiscard]] Pose2 locate(const FrameGraph& frames, const Pose2& robot) const {
+    return origin(frames, store_.size()) * between(visits_.back().entry.mean, robot);
+  }
+
+  void add_scan(double stamp, const Pose2& robot) {
+    input_.stamps.push_back(stamp);
+    path_.poses.push_back(between(visits_.back().entry.mean, robot));
+  }
+
+  /// Makes the latest scan a key scan, unless it is one. `covariance` is of the motion since the one before.
+  void add_key(Scan<Pose2> scan, const Eigen::Matrix3d& covariance) {
+    if (input_.stamps.size() > (input_.keys.empty() ? 0 : input_.keys.back().index + 1)) {
+      input_.keys.push_back({input_.stamps.size() - 1, std::move(scan), Point2::Zero(), {}});
+      path_.covariances.push_back(covariance);
+    }
+  }
+
+  /// The ground that the robot has covered in the newest frame, which it has not left yet.
+  [[nodiscard]] SegmentNode<Pose2> outline() {
+    SegmentNode<Pose2> whole = first_.back() < nodes_.size() ? nodes_[first_.back()] : open_node();
+    for (std::size_t visit = first_.back() + 1; visit < visits_.size(); ++visit) {  // Where `finish` has cut the stay.
+      const SegmentNode<Pose2> part = visit < nodes_.size() ? nodes_[visit] : open_node();
+      const Pose2& entry = visits_[visit].entry.mean;
+      for (const Point2& point : part.route) {
+        whole.route.push_back(entry * point);
+      }
+      for (int corner = 0; corner < 4; ++corner) {
+        whole.box.extend(entry * part.box.corner(static_cast<Eigen::AlignedBox2d::CornerType>(corner)));
+      }
+      whole.sight = std::max(whole.sight, part.sight);
+    }
+    return whole;
+  }
+
+  /// Ends the present stay, whose last scan is a key scan with this `covariance` in its frame, and begins the next.
+  /// If `by_laser`, the scans of a place that is well mapped already are freed.
+  void move_to(std::size_t frame, const UncertainPose<Pose2>& entry, const Eigen::Matrix3d& covariance, bool by_laser) {
+    if (input_.stamps.empty()) {
+      return;
+    }
+    SegmentNode<Pose2> node = open_node();
+    node.end.covariance = covariance + visits_.back().entry.covariance;
+    store_.add({std::exchange(input_, {}), {{std::exchange(path_, {}), node.end, 0.0, {}}}, {}});
+    nodes_.push_back(std::move(node));
+    if (!by_laser || !anchor_keys()) {
+      holders_[visits_.back().frame].push_back(store_.size() - 1);
+    }
+    enter(frame, entry);
+  }
+
+  /// Aligns all closed stays, by their order, their frames and the frames' matches, then their key scans if
+  /// `by_laser`, and moves the frames with them.
+  template <Executor Runner>
+  void refine(FrameGraph& frames, bool by_laser, const Runner& executor) {
+    SegmentGraph<Pose2> graph{nodes_, {}};
+    for (std::size_t i = 0; i < store_.size(); ++i) {
+      graph.segments[i].map_from_segment = frames.placement(visits_[i].frame) * visits_[i].entry.mean;
+      if (const std::size_t first = first_[visits_[i].frame]; first != i) {
+        graph.loops.push_back({first, i, visits_[i].entry, false, LoopState::kAccepted});
+      }
+    }
+    for (Loop<Pose2> loop : frames.matches()) {
+      loop.target = first_[loop.target];
+      loop.source = first_[loop.source];
+      if (loop.source < store_.size()) {
+        graph.loops.push_back(loop);
+      }
+    }
+    refinement_.place_segments(graph);
+    std::vector<KeyScan<Pose2>> keys;
+    for (std::size_t i = 0; i < store_.size(); ++i) {
+      store_.append_keys(i, graph.segments[i].map_from_segment, keys);
+    }
+    if (by_laser) {
+      refinement_.place_key_scans(graph, std::span(keys), executor);
+    }
+    const std::vector<Pose2> origins = store_.bend_through(keys);
+    for (std::size_t i = 0; i < visits_.size(); ++i) {
+      if (first_[visits_[i].frame] == i) {
+        frames.place(visits_[i].frame, origins[i]);
+      }
+      visits_[i].placed = between(frames.placement(visits_[i].frame), origins[i]);
+    }
+  }
+
+  [[nodiscard]] Trajectory<Pose2> trajectory(const FrameGraph& frames) const {
+    Trajectory<Pose2> trajectory;
+    for (std::size_t visit = 0; visit < visits_.size(); ++visit) {
+      const Pose2 start = origin(frames, visit);
+      if (!trajectory.empty()) {
+        trajectory.back().segment = visits_[visit].frame;  // The scan at which the robot entered.
+      }
+      for (std::size_t i = 0; i < poses(visit).size(); ++i) {
+        trajectory.push_back({input(visit).stamps[i], start * poses(visit)[i], visits_[visit].frame});
+      }
+    }
+    return trajectory;
+  }
+
+  [[nodiscard]] std::vector<PlacedScan<Pose2>> key_scans(const FrameGraph& frames) const {
+    std::vector<PlacedScan<Pose2>> scans;
+    for (std::size_t visit = 0; visit < visits_.size(); ++visit) {
+      for (const StoredKeyScan<Pose2>& key : input(visit).keys) {
+        scans.push_back({origin(frames, visit) * poses(visit)[key.index], &key.scan});
+      }
+    }
+    return scans;
+  }
+
+ private:
+  struct Visit {
+    std::size_t frame = 0;
+    UncertainPose<Pose2> entry;  ///< The robot in the frame, at the last scan of the stay before.
+    Pose2 placed;                ///< The same, as refined.
+  };
+
+  [[nodiscard]] SegmentNode<Pose2> open_node() { return summarise(Pose2(), input_, path_); }
+
+  [[nodiscard]] Pose2 origin(const FrameGraph& frames, std::size_t visit) const {
+    return frames.placement(visits_[visit].frame) * visits_[visit].placed;
+  }
+  [[nodiscard]] const SegmentInput<Pose2>& input(std::size_t visit) const {
+    return visit < store_.size() ? store_[visit].input : input_;
+  }
+  [[nodiscard]] const std::vector<Pose2>& poses(std::size_t visit) const {
+    return visit < store_.size() ? store_.poses(visit) : path_.poses;
+  }
+
+  void enter(std::size_t frame, const UncertainPose<Pose2>& entry) {
+    if (frame == first_.size()) {
+      first_.push_back(visits_.size());
+      holders_.emplace_back();
+    }
+    visits_.push_back({frame, entry, entry.mean});
+  }
+
+  /// Offers the key scans of the stay just closed to the earlier stays in its frame. Gives whether all were taken.
+  bool anchor_keys() {
+    std::vector<KeyScan<Pose2>> established;
+    for (const std::size_t visit : holders_[visits_.back().frame]) {
+      store_.append_keys(visit, visits_[visit].entry.mean, established);
+    }
+    std::erase_if(established, [](const KeyScan<Pose2>& key) { return key.anchor.has_value(); });
+    std::vector<KeyScan<Pose2>> keys;
+    store_.append_keys(store_.size() - 1, visits_.back().entry.mean, keys);
+    bool all = true;
+    for (const KeyScan<Pose2>& key : keys) {
+      const std::optional<Anchor<Pose2>> anchor = refinement_.find_anchor<Pose2>(key, established);
+      if (anchor) {
+        store_.anchor(key, {established[anchor->key].number, anchor->key_from_robot});
+      }
+      all = all && anchor;
+    }
+    return all;
+  }
+
+  LeastSquaresRefinement refinement_;
+  SegmentStore<Pose2, std::monostate> store_;
+  std::vector<SegmentNode<Pose2>> nodes_;          ///< Of the closed stays.
+  std::vector<Visit> visits_;                      ///< The last is open.
+  std::vector<std::size_t> first_;                 ///< Each frame's first stay, which starts at its origin,
+  std::vector<std::vector<std::size_t>> holders_;  ///< and those that still hold scans.
+  SegmentInput<Pose2> input_;
+  Path<Pose2> path_;
+};
+
+}  // namespace sdpslam::detail

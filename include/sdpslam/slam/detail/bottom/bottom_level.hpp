@@ -1,0 +1,241 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <concepts>
+#include <cstddef>
+#include <iterator>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/executor.hpp"
+#include "sdpslam/core/random.hpp"
+#include "sdpslam/filter/detail/particle_set.hpp"
+#include "sdpslam/filter/proposal.hpp"
+#include "sdpslam/filter/resampling_policy.hpp"
+#include "sdpslam/sensor/detail/scan_score.hpp"
+#include "sdpslam/slam/detail/entrance/input_stage.hpp"
+#include "sdpslam/slam/detail/top/segment.hpp"
+#include "sdpslam/slam/filter_parameters.hpp"
+
+namespace sdpslam::detail {
+
+/// What has added up over a row of key scans.
+template <RigidPose Pose>
+struct Mileage {
+  std::size_t key_scans = 0;
+  double distance = 0.0;
+  UncertainPose<Pose> travelled{};  ///< As the best particle found it.
+  UncertainPose<Pose> reckoned{};   ///< By the motion model alone.
+
+  void add(const Mileage& more) {
+    *this = {key_scans + more.key_scans, distance + more.distance, travelled * more.travelled,
+             reckoned * more.reckoned};
+  }
+
+  /// Dead reckoning may leave the map.
+  void persist(Archive& archive) {
+    archive(key_scans, distance, travelled);
+    const double limit = archive.limit_lengths(1e12);
+    archive(reckoned);
+    archive.limit_lengths(limit);
+  }
+};
+
+/// The scans that no closed segment holds yet: follows the robot with a particle filter and builds one submap per
+/// particle.
+template <ParticleMap Map, MotionModel<typename Map::Pose> Motion,
+          SensorModel<typename Map::Pose, typename Map::View> Sensor, Executor Runner,
+          Proposal<FilterStep<Map, Motion, Sensor, Runner>> Propose, ResamplingPolicy Resampling>
+class BottomLevel {
+ public:
+  using Pose = typename Map::Pose;
+  static constexpr bool kMatchesScans = Propose::kMatchesScans;
+
+  BottomLevel(const FilterParameters& parameters, Motion motion, Sensor sensor, Propose proposal, Resampling resampling,
+              Random random)
+      : parameters_(parameters),
+        motion_(std::move(motion)),
+        sensor_(std::move(sensor)),
+        proposal_(std::move(proposal)),
+        resampling_(std::move(resampling)),
+        random_(random),
+        particles_(parameters.particles, parameters.resolution) {}
+
+  [[nodiscard]] const SegmentInput<Pose>& input() const { return input_; }
+  [[nodiscard]] const FilterParameters& parameters() const { return parameters_; }
+  [[nodiscard]] const Motion& motion() const { return motion_; }
+  [[nodiscard]] const Sensor& sensor() const { return sensor_; }
+  [[nodiscard]] const ParticleSet<Map>& particles() const { return particles_; }
+  [[nodiscard]] ParticleSet<Map>& particles() { return particles_; }
+  [[nodiscard]] const Pose& last_motion() const { return last_motion_; }
+  [[nodiscard]] double match_quality() const { return quality_; }
+
+  /// The best particle after `further` odometry. Its submap lies at `frame`, and `at_key` is the covariance of its
+  /// last key scan.
+  [[nodiscard]] UncertainPose<Pose> pose(const Pose& frame, const typename Pose::Matrix& at_key,
+                                         const Pose& further) const {
+    const Pose step = pending_ * further;
+    const UncertainPose<Pose> moved = UncertainPose<Pose>{Pose(), at_key} * since_key() * motion_.predict(step);
+    return {frame * particles_.all().front().pose * step, moved.covariance};
+  }
+
+  /// How well a scan would fit a particle's map, 1 being as usual. Always 1 if the proposal cannot tell.
+  [[nodiscard]] double fit(std::size_t particle, const Scan<Pose>& scan, const MotionHint<Pose>& hint,
+                           const Runner& executor) const {
+    if constexpr (kFits) {
+      const Step step{particles_.all(), particles_.map(), motion_, sensor_, executor, scan, hint, random_};
+      return mapped_ && !scan.hits.empty() ? proposal_.fit(step, particle) : 1.0;
+    } else {
+      return 1.0;
+    }
+  }
+
+  /// How well a particle's map predicts the scans `ahead` of the key scan just added (SegSLAM, eq. 17). A proposal
+  /// that can align the farthest of them does, so that poor odometry does not pass for a new place.
+  [[nodiscard]] double predictive_score(std::size_t particle, std::span<const PlacedScan<Pose>> ahead,
+                                        const Runner& executor) const {
+    if (ahead.empty()) {
+      return 1.0;
+    }
+    if constexpr (kFits) {
+      return fit(particle, *ahead.back().scan, {ahead.back().map_from_robot, last_motion_, true}, executor);
+    } else {
+      constexpr std::size_t kBeams = 200;
+      const Pose& pose = particles_.all()[particle].pose;
+      const typename Map::View map = particles_.map().view(particle);
+      const std::vector<PlacedScan<Pose>> now{{Pose(), &latest_}};
+      const ScoreScale scale{mean_log_likelihood(sensor_, Map(parameters_.resolution).view(0), pose, ahead, kBeams),
+                             mean_log_likelihood<Pose>(sensor_, map, pose, now, kBeams)};
+      return scale(mean_log_likelihood(sensor_, map, pose, ahead, kBeams));
+    }
+  }
+
+  /// Follows the robot to this scan and sets its status. Returns whether it should become a key scan.
+  bool track(CheckedInput<Pose>& input, const Runner& executor) {
+    input.hint.previous = last_motion_;
+    input.hint.step = input.hint.measured ? input.hint.step : last_motion_;
+    const Pose waiting = pending_;
+    pending_ = pending_ * input.hint.step;
+    odometry_ = odometry_ * input.hint.step;
+    measured_ = measured_ && input.hint.measured;
+    last_motion_ = input.hint.step;
+    const bool usable = !input.scan.hits.empty();
+    bool key = scans_ == 0 || (usable && !mapped_);
+    if (!key && usable && (Propose::kMatchesScans || !measured_ || is_key_motion(parameters_, pending_))) {
+      const bool matched = step_filter(input, executor);
+      last_motion_ = between(waiting, last_motion_);
+      input.status = matched ? Status::kOk : Status::kUnmatched;
+      key = !Propose::kMatchesScans || !matched || is_key_motion(parameters_, moved_);
+    }
+    ++scans_;
+    particles_.record(pending_);
+    input_.stamps.push_back(input.stamp);
+    latest_ = std::move(input.scan);
+    return key;
+  }
+
+  /// Enters the latest scan into every particle's map, unless it is there already, and returns what that adds.
+  Mileage<Pose> add_key_scan(const Runner& executor) {
+    if (!input_.keys.empty() && input_.keys.back().index + 1 == input_.stamps.size()) {
+      return {};
+    }
+    if constexpr (Propose::kMatchesScans && requires { motion_.learn(odometry_, since_key()); }) {
+      if (measured_ && mapped_) {
+        motion_.learn(odometry_, since_key());
+      }
+    }
+    UncertainPose<Pose> rest{pending_};
+    if (!pending_.tangent().isZero(0.0)) {
+      rest.covariance = motion_.predict(pending_).covariance;
+    }
+    Mileage<Pose> stride{1, (moved_ * pending_).translation().norm(), since_key() * rest, motion_.predict(odometry_)};
+    particles_.add_key_scan(latest_, rest, executor);
+    mapped_ = mapped_ || !latest_.hits.empty();
+    // Beams closer together than the cells add nothing to the map or the refinement.
+    input_.keys.push_back({input_.stamps.size() - 1,
+                           thinned(latest_, std::min(0.03, 0.6 * parameters_.resolution)),
+                           Pose::Point::Zero(),
+                           {}});
+    pending_ = moved_ = odometry_ = Pose();
+    measured_ = true;
+    return stride;
+  }
+
+  /// Hands over the input up to and with the first `key_scans` key scans, of which there is at least one.
+  [[nodiscard]] SegmentInput<Pose> release(std::size_t key_scans) {
+    const std::size_t scans = input_.keys[key_scans - 1].index + 1;
+    const auto take = []<std::movable Item>(std::vector<Item>& items, std::size_t count) {
+      const auto end = items.begin() + static_cast<std::ptrdiff_t>(count);
+      std::vector<Item> taken(std::make_move_iterator(items.begin()), std::make_move_iterator(end));
+      items.erase(items.begin(), end);
+      return taken;
+    };
+    SegmentInput<Pose> first{take(input_.stamps, scans), take(input_.keys, key_scans)};
+    for (StoredKeyScan<Pose>& key : input_.keys) {
+      key.index -= scans;
+    }
+    return first;
+  }
+
+  void persist(Archive& archive) {
+    archive.part("motion", motion_);
+    archive.part("sensor", sensor_);
+    archive.part("proposal", proposal_);
+    archive.part("resampling", resampling_);
+    archive(random_, particles_, input_, latest_, scans_, mapped_, quality_);
+    archive(last_motion_, pending_, moved_, odometry_, measured_);
+    archive.require(std::none_of(input_.keys.begin(), input_.keys.end(),
+                                 [](const StoredKeyScan<Pose>& key) { return key.anchor.has_value(); }),
+                    "a key scan of the open segment is anchored");
+  }
+
+ private:
+  using Step = FilterStep<Map, Motion, Sensor, Runner>;
+
+  static constexpr bool kFits = requires(const Propose proposal, const Step step) { proposal.fit(step, 0); };
+
+  [[nodiscard]] UncertainPose<Pose> since_key() const { return {moved_, particles_.all().front().covariance}; }
+
+  /// Moves, weighs and resamples the particles. Returns whether the scan told the best of them anything.
+  bool step_filter(const CheckedInput<Pose>& input, const Runner& executor) {
+    const Random random = random_.fork(scans_);
+    const MotionHint<Pose> hint{pending_, input.hint.previous, input.hint.measured};
+    const std::vector<Particle<Pose>> before(particles_.all().begin(), particles_.all().end());
+    const Step step{before, particles_.map(), motion_, sensor_, executor, input.scan, hint, random.fork(0)};
+    const Candidate<Pose> best = particles_.advance(proposal_.propose(step), resampling_, random.fork(1));
+    constexpr std::size_t kBeams = 50;
+    const PlacedScan<Pose> placed{Pose(), &input.scan};
+    quality_ = best.overlap
+                   ? *best.overlap
+                   : std::exp(std::min(0.0, mean_log_likelihood<Pose>(sensor_, particles_.map().view(0),
+                                                                      best.particle.pose, {&placed, 1}, kBeams)));
+    last_motion_ = between(before[best.parent].pose, best.particle.pose);
+    moved_ = moved_ * last_motion_;
+    pending_ = Pose();
+    return best.matched;
+  }
+
+  FilterParameters parameters_;
+  Motion motion_;
+  Sensor sensor_;
+  Propose proposal_;
+  Resampling resampling_;
+  Random random_;
+  ParticleSet<Map> particles_;
+  SegmentInput<Pose> input_;
+  Scan<Pose> latest_;
+  std::size_t scans_ = 0;
+  bool mapped_ = false;  ///< Some scan has had a hit.
+  double quality_ = 1.0;
+
+  Pose last_motion_;      ///< Up to the latest scan from the one before.
+  Pose pending_;          ///< Odometry since the particles last moved.
+  Pose moved_;            ///< The particles' motion since the last key scan.
+  Pose odometry_;         ///< Odometry since the last key scan,
+  bool measured_ = true;  ///< and whether there was any throughout.
+};
+
+}  // namespace sdpslam::detail

@@ -1,0 +1,141 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <deque>
+#include <optional>
+#include <span>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/filter/resampling.hpp"
+#include "sdpslam/filter/scan_matched_proposal.hpp"
+#include "sdpslam/map/dp_map.hpp"
+#include "sdpslam/map/surface_cell.hpp"
+#include "sdpslam/slam/detail/bottom/bottom_level.hpp"
+
+namespace sdpslam::detail {
+
+/// Follows the robot by its own recent scans, with the bottom level of SdpSlam, and forgets the older ones.
+template <MotionModel<Pose2> Motion, SensorModel<Pose2, DPMap<SurfaceCell>::View> Sensor>
+class ScanOdometry {
+ public:
+  struct Step {
+    CheckedInput<Pose2> input;
+    UncertainPose<Pose2> since_key;  ///< The motion from the key scan before this scan.
+    bool key = false;
+    bool broken = false;  ///< The scan does not continue those before it.
+  };
+
+  ScanOdometry(const FilterParameters& parameters, Motion motion, Sensor sensor, Random random)
+      : bottom_(parameters, std::move(motion), std::move(sensor), {}, {}, random) {}
+
+  template <RawScan<Pose2> Sweep>
+  Step update(const std::optional<Pose2>& odometry, std::span<const Sweep> sweeps) {
+    constexpr std::size_t kMostScans = 1000;  // A robot that stands still makes no key scans.
+    Step step{input_.check(odometry, sweeps, bottom_.parameters().max_range, bottom_.last_motion(),
+                           [this](const Scan<Pose2>& scan, const MotionHint<Pose2>& hint) {
+                             return bottom_.fit(0, scan, hint, {});
+                           }),
+              {}};
+    // The map must not span a leap, or a long way without a hit.
+    const bool leap = step.input.hint.measured && step.input.hint.step.translation().norm() > kFar;
+    step.input.hint.step = leap ? Pose2() : step.input.hint.step;
+    Scan<Pose2> scan = step.input.scan;
+    step.key = bottom_.track(step.input, {}) || bottom_.input().stamps.size() >= kMostScans;
+    step.input.scan = std::move(scan);
+    const UncertainPose<Pose2> here = bottom_.pose(origin_, Pose2::Matrix::Zero(), Pose2());
+    pose_ = here.mean;
+    at_key_ = false;
+    step.since_key = {between(key_pose_, pose_), here.covariance};
+    step.key = step.key || step.since_key.mean.translation().norm() > kFar;
+    step.broken = leap || step.input.status == Status::kUnmatched || contradicts_trail(step.input.scan);
+    if (step.key) {
+      add_key_scan(step.input.scan);
+    }
+    return step;
+  }
+
+  /// In a frame of its own, which drifts.
+  [[nodiscard]] const Pose2& pose() const { return pose_; }
+  [[nodiscard]] const Sensor& sensor() const { return bottom_.sensor(); }
+
+  /// The recent key scans in that frame, oldest first, and then the `latest` scan unless it is one.
+  [[nodiscard]] std::vector<PlacedScan<Pose2>> trail(const Scan<Pose2>& latest) const {
+    std::vector<PlacedScan<Pose2>> scans;
+    for (const auto& [pose, scan] : trail_) {
+      scans.push_back({pose, &scan});
+    }
+    if (!at_key_) {
+      scans.push_back({pose_, &latest});
+    }
+    return scans;
+  }
+
+  /// Forgets all but the latest scan, which is `scan` and becomes a key scan.
+  void start_afresh(const Scan<Pose2>& scan) {
+    trail_.clear();
+    add_key_scan(scan);
+    renew_map();
+  }
+
+ private:
+  static constexpr double kFar = 30.0;       ///< Metres.
+  static constexpr std::size_t kTrail = 30;  ///< Key scans.
+
+  /// Whether more of the scan ends in space that was just seen clear than people would explain.
+  [[nodiscard]] bool contradicts_trail(const Scan<Pose2>& scan) const {
+    const DPMap<SurfaceCell>::View map = bottom_.particles().map().view(0);
+    const SurfelMover<2> move(between(origin_, pose_));
+    double agreed = 0.0;
+    double conflict = 0.0;
+    for (const Surfel<2>& own : scan_surfels(scan, 0.1F)) {
+      const Surfel<2> point = move(own);
+      if (SurfaceCell::nearest(map, point) != nullptr) {
+        agreed += 1.0;
+      } else if (map.at(cell_at(point.position.cast<double>(), map.resolution())).clear()) {
+        conflict += 1.0;
+      }
+    }
+    return conflict > 5.0 + 0.5 * agreed;
+  }
+
+  void add_key_scan(const Scan<Pose2>& scan) {
+    key_pose_ = pose_;
+    at_key_ = true;
+    trail_.emplace_back(pose_, scan);
+    while (trail_.size() > kTrail || between(trail_.front().first, pose_).translation().norm() > kFar) {
+      trail_.pop_front();
+    }
+    if (bottom_.input().stamps.empty()) {
+      return;  // The map was renewed at this very scan.
+    }
+    bottom_.add_key_scan({});
+    if (bottom_.input().keys.size() >= kTrail || between(origin_, pose_).translation().norm() > kFar) {
+      renew_map();
+    }
+  }
+
+  void renew_map() {
+    if (!bottom_.input().keys.empty()) {
+      std::ignore = bottom_.release(bottom_.input().keys.size());
+    }
+    std::ignore = bottom_.particles().anchor();
+    origin_ = pose_;
+    for (std::size_t i = trail_.size() - std::min(trail_.size(), bottom_.parameters().seam_scans); i < trail_.size();
+         ++i) {
+      bottom_.particles().seed(0, between(origin_, trail_[i].first), trail_[i].second);
+    }
+  }
+
+  InputStage<Pose2> input_;
+  BottomLevel<DPMap<SurfaceCell>, Motion, Sensor, SerialExecutor, ScanMatchedProposal, SelectiveResampling> bottom_;
+  std::deque<std::pair<Pose2, Scan<Pose2>>> trail_;
+  Pose2 origin_;  ///< Of the bottom level's map.
+  Pose2 key_pose_;
+  Pose2 pose_;
+  bool at_key_ = false;
+};
+
+}  // namespace sdpslam::detail

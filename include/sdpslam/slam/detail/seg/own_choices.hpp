@@ -1,0 +1,292 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <limits>
+#include <map>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/map/map_entropy.hpp"
+#include "sdpslam/slam/detail/seg/particle_choices.hpp"
+
+namespace sdpslam::detail {
+
+/// Segments as SegSLAM has them: each particle changes its submap by itself, and the visits form a SegMap.
+/// If `Refines`, the visits from which all particles descend go on to the top level, as its segments.
+template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match,
+          SegmentationPolicy<typename Map::Pose> Segmentation, bool Refines>
+class OwnChoices {
+ public:
+  using Pose = typename Map::Pose;
+
+  OwnChoices(Segmentation segmentation, SegMapSearch settings, Random random)
+      : segmentation_(std::move(segmentation)),
+        settings_(std::move(settings)),
+        random_(random),
+        ties_(random.fork(0)) {}
+
+  template <AnyLevels Parts>
+  void start(const Parts& levels) {
+    Particle<Pose> first = levels.bottom.particles().all().front();
+    first.visit = shelf_.open({}, 0);
+    levels.bottom.particles().regroup({{first, 0}}, std::vector<std::size_t>{0});
+    locate(levels.bottom);
+  }
+
+  /// Call after each key scan, with what it added.
+  template <AnyLevels Parts>
+  void decide(const Parts& levels, const Mileage<Pose>& stride) {
+    advance(levels.bottom, stride);
+    ParticleChoices<Map, Match, Parts> choices(levels, settings_, shelf_, now_);
+    choices.draw(segmentation_, random_);
+    const bool moved = choices.apply();
+    if ((settings_.entropy_samples == 0 && hand_over(levels)) || moved) {
+      locate(levels.bottom);
+    }
+  }
+
+  template <AnyLevels Parts>
+  void finish(const Parts& levels, const Mileage<Pose>& stride) {
+    advance(levels.bottom, stride);
+    ParticleChoices<Map, Match, Parts> choices(levels, settings_, shelf_, now_);
+    choices.gather();
+    choices.apply();
+    minimise_entropy(levels);
+    while (hand_over(levels)) {
+    }
+    locate(levels.bottom);
+  }
+
+  /// The robot after `further` odometry, from the end of the top level's segments.
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] UncertainPose<Pose> pose(const Bottom& bottom, const Pose& further) const {
+    const std::size_t visit = best_visit(bottom);
+    const UncertainPose<Pose>& frame = located_.at(visit).frame;
+    const UncertainPose<Pose> key = frame * seg_map()[visit].entry * shelf_[visit].mileage.travelled;
+    return bottom.pose(frame.mean, key.covariance, further);
+  }
+
+  /// The bottom level's scans in the same frame, with their segments counted from zero.
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] Trajectory<Pose> open_path(const Bottom& bottom) const {
+    return path_of(bottom, recent_history(best_visit(bottom)), ties_);
+  }
+
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] std::size_t open_segments(const Bottom& bottom) const {
+    return located_.at(best_visit(bottom)).closed + (bottom.particles().path(0).poses.empty() ? 0 : 1);
+  }
+
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] std::size_t loop_closures(const Bottom& bottom) const {
+    return Refines ? 0 : located_.at(best_visit(bottom)).reentries;
+  }
+
+  [[nodiscard]] const SegMap<Pose>& seg_map() const { return shelf_.visits(); }
+
+  /// `bottom` has been loaded already.
+  template <AnyBottomLevel Bottom>
+  void persist(Archive& archive, const Bottom& bottom) {
+    archive.part("segmentation", segmentation_);
+    archive(random_, ties_, now_, handed_over_);
+    shelf_.persist(archive, bottom.particles().shelved());
+    archive.require(fits(bottom), "the visits do not fit the open scans");
+    if (archive.loading()) {
+      locate(bottom);
+    }
+  }
+
+ private:
+  using History = typename SegMap<Pose>::History;
+
+  /// An open visit after its recent history.
+  struct Location {
+    UncertainPose<Pose> frame;
+    std::size_t closed = 0;
+    std::size_t reentries = 0;
+  };
+
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] static std::size_t best_visit(const Bottom& bottom) {
+    return bottom.particles().all().front().visit;
+  }
+
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] static std::vector<std::size_t> live_visits(const Bottom& bottom) {
+    std::vector<std::size_t> live;
+    for (const Particle<Pose>& particle : bottom.particles().all()) {
+      if (std::count(live.begin(), live.end(), particle.visit) == 0) {
+        live.push_back(particle.visit);
+      }
+    }
+    return live;
+  }
+
+  template <AnyBottomLevel Bottom>
+  void advance(const Bottom& bottom, const Mileage<Pose>& stride) {
+    now_ += stride.key_scans;
+    for (const std::size_t visit : live_visits(bottom)) {
+      shelf_[visit].mileage.add(stride);
+    }
+  }
+
+  /// Whether every visit and every particle has the path that the bottom level's scans call for.
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] bool fits(const Bottom& bottom) const {
+    const SegmentInput<Pose>& input = bottom.input();
+    if (now_ < handed_over_ || now_ - handed_over_ != input.keys.size() || now_ >= std::size_t{1} << 62U ||
+        (!Refines && handed_over_ > 0)) {
+      return false;
+    }
+    const auto scans_before = [&](std::size_t key) {
+      return key > handed_over_ ? input.keys[key - handed_over_ - 1].index + 1 : 0;
+    };
+    for (const auto& [number, record] : shelf_.records()) {
+      const Visit<Pose>& visit = seg_map()[number];
+      if (visit.end > now_ ||
+          (visit.first >= handed_over_ &&
+           !record.path.spans(scans_before(visit.end) - scans_before(visit.first), visit.end - visit.first))) {
+        return false;
+      }
+    }
+    for (std::size_t i = 0; i < bottom.particles().all().size(); ++i) {
+      const std::size_t number = bottom.particles().all()[i].visit;
+      if (!seg_map().contains(number)) {
+        return false;
+      }
+      const Visit<Pose>& visit = seg_map()[number];
+      if (visit.first != visit.end || shelf_[number].mileage.key_scans != now_ - visit.first ||
+          seg_map()[recent_history(number).front()].first != handed_over_ ||
+          !bottom.particles().path(i).spans(input.stamps.size() - scans_before(visit.first), now_ - visit.first)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /// The visits up to `last` that the top level does not have.
+  [[nodiscard]] History recent_history(std::size_t last) const {
+    if (!Refines) {
+      return seg_map().lineage(last);
+    }
+    History history{last};
+    while (seg_map()[history.back()].first > handed_over_) {
+      history.push_back(seg_map()[history.back()].previous.value_or(0));
+    }
+    std::reverse(history.begin(), history.end());
+    return history;
+  }
+
+  template <AnyBottomLevel Bottom>
+  void locate(const Bottom& bottom) {
+    located_.clear();
+    for (const std::size_t visit : live_visits(bottom)) {
+      const History history = recent_history(visit);
+      const auto reentries = std::count_if(history.begin(), history.end(),
+                                           [this](std::size_t other) { return seg_map()[other].parent.has_value(); });
+      const UncertainPose<Pose> start{seg_map()[history.front()].entry.mean};
+      located_[visit] = {(seg_map().place(history, ties_).front() * start).inverse(), history.size() - 1,
+                         static_cast<std::size_t>(reentries)};
+    }
+  }
+
+  /// `history` ends in the best particle's visit.
+  template <AnyBottomLevel Bottom>
+  [[nodiscard]] Trajectory<Pose> path_of(const Bottom& bottom, const History& history, Random ties) const {
+    const std::vector<UncertainPose<Pose>> frames = seg_map().place(history, ties);
+    const Pose origin = frames.front().mean * seg_map()[history.front()].entry.mean;
+    const Path<Pose> open = bottom.particles().path(0);
+    Trajectory<Pose> path;
+    for (std::size_t i = 0; i < history.size(); ++i) {
+      const Pose frame = between(origin, frames[i].mean);
+      for (const Pose& pose : (i + 1 < history.size() ? shelf_[history[i]].path : open).poses) {
+        path.push_back({bottom.input().stamps[path.size()], frame * pose, i});
+      }
+    }
+    return path;
+  }
+
+  /// Adopts the history whose map has the least entropy, among the present one and random ones (SegSLAM, 5.4).
+  template <AnyLevels Parts>
+  void minimise_entropy(const Parts& levels) {
+    if (settings_.entropy_samples == 0) {
+      return;
+    }
+    const std::size_t last = best_visit(levels.bottom);
+    std::vector<std::pair<History, Random>> tried{{recent_history(last), ties_}};
+    for (std::size_t i = 0; i < settings_.entropy_samples; ++i) {
+      History history = seg_map().sample(last, random_);
+      std::erase_if(history, [&](std::size_t visit) { return seg_map()[visit].first < handed_over_; });
+      if (seg_map()[history.front()].first == handed_over_) {
+        tried.emplace_back(std::move(history), Random(random_.bits()));
+      }
+    }
+    std::vector<double> entropies(tried.size());
+    levels.executor.for_each(tried.size(), [&](std::size_t i) {
+      const Trajectory<Pose> path = path_of(levels.bottom, tried[i].first, tried[i].second);
+      std::vector<PlacedScan<Pose>> scans;
+      for (const StoredKeyScan<Pose>& key : levels.bottom.input().keys) {
+        scans.push_back({path[key.index].pose, &key.scan});
+      }
+      entropies[i] = scans_entropy<Pose>(scans, levels.bottom.parameters().resolution);
+    });
+    const auto best =
+        static_cast<std::size_t>(std::min_element(entropies.begin(), entropies.end()) - entropies.begin());
+    shelf_.adopt(tried[best].first);
+    ties_ = tried[best].second;
+  }
+
+  /// Gives the top level the oldest visit that it lacks, if all particles descend from that. Its submap is built again
+  /// from its own scans, so that a loop never rests on what a re-entry took for granted.
+  template <AnyLevels Parts>
+  bool hand_over(const Parts& levels) {
+    if (!Refines) {
+      return false;
+    }
+    const std::size_t oldest = recent_history(best_visit(levels.bottom)).front();
+    const Visit<Pose>& visit = seg_map()[oldest];
+    const std::vector<std::size_t> live = live_visits(levels.bottom);
+    if (visit.end == visit.first || std::any_of(live.begin(), live.end(), [&](std::size_t other) {
+          return recent_history(other).front() != oldest;
+        })) {
+      return false;
+    }
+    Segment<Pose, typename Match::Features> segment{levels.bottom.release(visit.end - visit.first), {}, {}};
+    Path<Pose> path = std::exchange(shelf_[oldest].path, {});
+    for (Pose& pose : path.poses) {
+      pose = between(visit.entry.mean, pose);
+    }
+    Map map(levels.bottom.parameters().resolution);
+    if (const auto& store = levels.top.store(); store.size() > 0) {
+      for (const PlacedScan<Pose>& seam :
+           last_key_scans<Pose>(store[store.size() - 1].input.keys, store.chosen(store.size() - 1).path.poses,
+                                levels.bottom.parameters().seam_scans)) {
+        map.insert(0, seam.map_from_robot, *seam.scan);
+      }
+    }
+    for (const StoredKeyScan<Pose>& key : segment.input.keys) {
+      map.insert(0, path.poses[key.index], key.scan);
+    }
+    const UncertainPose<Pose> end = path_end(segment.input, path);
+    segment.submaps.push_back({std::move(path), end, 0.0, levels.top.match_policy().describe(map.view(0))});
+    levels.top.add(std::move(segment));
+    handed_over_ = visit.end;
+    shelf_.settle(oldest);
+    return true;
+  }
+
+  Segmentation segmentation_;
+  SegMapSearch settings_;
+  Random random_;
+  Random ties_;  ///< Breaks the ties when the reported history is placed.
+  SubmapShelf<Pose, typename Match::Features> shelf_;
+  std::map<std::size_t, Location> located_;
+  std::size_t now_ = 0;          ///< Key scans so far,
+  std::size_t handed_over_ = 0;  ///< and those that the top level has.
+};
+
+}  // namespace sdpslam::detail

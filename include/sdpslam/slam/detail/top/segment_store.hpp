@@ -1,0 +1,155 @@
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/slam/detail/top/segment.hpp"
+#include "sdpslam/topology/chain_search.hpp"
+#include "sdpslam/topology/refinement.hpp"
+
+namespace sdpslam::detail {
+
+/// The closed segments with their submaps, and the chain that is chosen among them.
+template <RigidPose Pose, std::movable Features>
+class SegmentStore {
+ public:
+  using Stored = Segment<Pose, Features>;
+
+  [[nodiscard]] std::size_t size() const { return segments_.size(); }
+  [[nodiscard]] std::size_t key_count() const { return first_key_.back(); }
+  [[nodiscard]] const Stored& operator[](std::size_t segment) const { return segments_[segment]; }
+  [[nodiscard]] const Chain& chain() const { return chain_; }
+  [[nodiscard]] const typename Stored::Submap& chosen(std::size_t segment) const {
+    return segments_[segment].submaps[chain_[segment]];
+  }
+
+  /// The next segment's frame in this one's, by one of its submaps.
+  [[nodiscard]] UncertainPose<Pose> link(std::size_t segment, std::size_t submap) const {
+    const UncertainPose<Pose>& end = segments_[segment].submaps[submap].end;
+    return segment + 1 < size() && segments_[segment + 1].entry ? end * *segments_[segment + 1].entry : end;
+  }
+
+  /// The same without the covariance, which a search for chains has no time for.
+  [[nodiscard]] Pose mean_link(std::size_t segment, std::size_t submap) const {
+    return segments_[segment + 1].entry ? link(segment, submap).mean : segments_[segment].submaps[submap].end.mean;
+  }
+
+  [[nodiscard]] std::vector<std::size_t> submap_counts() const {
+    std::vector<std::size_t> counts;
+    for (const Stored& segment : segments_) {
+      counts.push_back(segment.submaps.size());
+    }
+    return counts;
+  }
+
+  /// The pose of each of a segment's scans, in its frame.
+  [[nodiscard]] const std::vector<Pose>& poses(std::size_t segment) const {
+    return segments_[segment].refined.empty() ? chosen(segment).path.poses : segments_[segment].refined;
+  }
+
+  void add(Stored segment) {
+    first_key_.push_back(first_key_.back() + segment.input.keys.size());
+    segment.input.stamps.shrink_to_fit();
+    segment.input.keys.shrink_to_fit();
+    segments_.push_back(std::move(segment));
+    chain_.push_back(0);
+  }
+
+  void choose(const Chain& chain) { chain_ = chain; }
+
+  /// Appends a segment's key scans, placed by `frame`.
+  void append_keys(std::size_t segment, const Pose& frame, std::vector<KeyScan<Pose>>& keys) const {
+    const SegmentInput<Pose>& input = segments_[segment].input;
+    const Path<Pose>& path = chosen(segment).path;
+    for (std::size_t k = 0; k < input.keys.size(); ++k) {
+      const StoredKeyScan<Pose>& key = input.keys[k];
+      keys.push_back({frame * path.poses[key.index], key_step(input, path, k), first_key_[segment] + k, segment,
+                      key.middle, &key.scan, key.anchor});
+      if (k == 0 && segments_[segment].entry) {
+        keys.back().step = *segments_[segment].entry * keys.back().step;
+        keys.back().starts_recording = true;
+      }
+    }
+  }
+
+  /// Appends the beams of a segment's key scans, placed by `frame`.
+  void append_scans(std::size_t segment, const Pose& frame, std::vector<PlacedScan<Pose>>& scans) const {
+    for (const StoredKeyScan<Pose>& key : segments_[segment].input.keys) {
+      scans.push_back({frame * poses(segment)[key.index], &key.scan});
+    }
+  }
+
+  /// Frees a key scan's beams. `anchor.key` is a number among all key scans.
+  void anchor(const KeyScan<Pose>& key, const Anchor<Pose>& anchor) {
+    StoredKeyScan<Pose>& stored = segments_[key.segment].input.keys[key.number - first_key_[key.segment]];
+    stored.anchor = anchor;
+    stored.scan = {};
+  }
+
+  /// Frees a segment's submaps, all but their paths.
+  void absorb(std::size_t segment) {
+    for (typename Stored::Submap& submap : segments_[segment].submaps) {
+      submap.features = Features();
+    }
+  }
+
+  void forget_refinement() {
+    for (Stored& segment : segments_) {
+      segment.refined = std::vector<Pose>();
+    }
+  }
+
+  /// Bends the chosen paths through all key scans as given, and returns each segment's frame, the open one's too.
+  /// A scan between two key scans follows both, each by its nearness in sequence.
+  std::vector<Pose> bend_through(std::span<const KeyScan<Pose>> keys) {
+    std::vector<Pose> frames{Pose()};
+    for (std::size_t i = 0; i < segments_.size(); ++i) {
+      const std::vector<Pose>& path = chosen(i).path.poses;
+      std::vector<Pose> bent;
+      bent.reserve(path.size());
+      Pose before;  // Carries the path to its new place, at the last key scan.
+      std::size_t number = first_key_[i];
+      if (segments_[i].entry) {
+        frames.back() = keys[number].map_from_robot;
+      }
+      for (const StoredKeyScan<Pose>& key : segments_[i].input.keys) {
+        const Pose after = between(frames.back(), keys[number++].map_from_robot) * path[key.index].inverse();
+        const std::size_t count = key.index + 1 - bent.size();
+        for (std::size_t k = 1; k <= count; ++k) {
+          const Pose& pose = path[bent.size()];
+          bent.push_back(interpolate(before * pose, after * pose, static_cast<double>(k) / static_cast<double>(count)));
+        }
+        before = after;
+      }
+      segments_[i].refined = std::move(bent);
+      frames.push_back(keys[number - 1].map_from_robot);
+    }
+    return frames;
+  }
+
+  void persist(Archive& archive) {
+    archive(segments_, chain_);
+    archive.require(is_chain_of(chain_, submap_counts()), "the chosen chain does not fit the segments");
+    std::size_t number = 0;
+    for (const Stored& segment : segments_) {
+      for (const StoredKeyScan<Pose>& key : segment.input.keys) {
+        archive.require(!key.anchor || key.anchor->key < number, "a key scan is anchored to no earlier one");
+        ++number;
+      }
+      if (archive.loading()) {
+        first_key_.push_back(number);
+      }
+    }
+  }
+
+ private:
+  std::vector<Stored> segments_;
+  std::vector<std::size_t> first_key_{0};  ///< The number of each segment's first key scan.
+  Chain chain_;
+};
+
+}  // namespace sdpslam::detail

@@ -1,0 +1,333 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/executor.hpp"
+#include "sdpslam/core/random.hpp"
+#include "sdpslam/map/particle_map.hpp"
+#include "sdpslam/matching/match_policy.hpp"
+#include "sdpslam/slam/detail/top/chain_errors.hpp"
+#include "sdpslam/slam/detail/top/segment_store.hpp"
+#include "sdpslam/topology/chain_search.hpp"
+#include "sdpslam/topology/detail/graph_state.hpp"
+#include "sdpslam/topology/loop_search.hpp"
+#include "sdpslam/topology/refinement.hpp"
+#include "sdpslam/topology/segment_graph.hpp"
+
+namespace sdpslam::detail {
+
+/// A match between a segment of one map and a segment of another.
+template <RigidPose Pose>
+struct Tie {
+  std::size_t target = 0;
+  std::size_t source = 0;
+  SubmapMatch<Pose> match;
+};
+
+/// Any TopLevel.
+template <class Top>
+concept AnyTopLevel = RigidPose<typename Top::Pose> && requires(const Top top) {
+  top.graph();
+  top.store();
+};
+
+/// The closed segments: matches their submaps, chooses a chain of them and places it in the map's frame.
+template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match, ChainSearch Search,
+          LoopSearch<typename Map::Pose> Loops, Refinement<typename Map::Pose> Refine, Executor Runner>
+class TopLevel {
+ public:
+  using Pose = typename Map::Pose;
+  using Store = SegmentStore<Pose, typename Match::Features>;
+
+  TopLevel(Match match, Search search, Loops loops, Refine refinement, Random random)
+      : match_(std::move(match)),
+        search_(std::move(search)),
+        loop_search_(std::move(loops)),
+        refinement_(std::move(refinement)),
+        random_(random) {}
+
+  [[nodiscard]] const Match& match_policy() const { return match_; }
+  [[nodiscard]] const SegmentGraph<Pose>& graph() const { return graph_; }
+  [[nodiscard]] const Store& store() const { return store_; }
+  [[nodiscard]] const Search& chain_search() const { return search_; }
+
+  /// The open segment's frame in the map's.
+  [[nodiscard]] const UncertainPose<Pose>& open_frame() const { return open_frame_; }
+
+  /// The scans of all segments, in the map's frame.
+  [[nodiscard]] Trajectory<Pose> trajectory() const {
+    Trajectory<Pose> trajectory;
+    for (std::size_t segment = 0; segment < store_.size(); ++segment) {
+      const std::vector<Pose>& poses = store_.poses(segment);
+      for (std::size_t i = 0; i < poses.size(); ++i) {
+        trajectory.push_back(
+            {store_[segment].input.stamps[i], graph_.segments[segment].map_from_segment * poses[i], segment});
+      }
+    }
+    return trajectory;
+  }
+
+  /// The key scans of all segments, in the map's frame.
+  [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const {
+    std::vector<PlacedScan<Pose>> scans;
+    for (std::size_t i = 0; i < store_.size(); ++i) {
+      store_.append_scans(i, graph_.segments[i].map_from_segment, scans);
+    }
+    return scans;
+  }
+
+  void add(typename Store::Stored segment) {
+    graph_.segments.push_back(summarise(open_frame_.mean, segment.input, segment.submaps.front().path));
+    open_frame_ = open_frame_ * graph_.segments.back().end;
+    std::vector<double> log_weights;
+    for (const auto& submap : segment.submaps) {
+      // Resampling may have left the first submap with fewer copies than a later one.
+      log_weights.push_back(log_weights.empty() ? submap.log_weight : std::min(submap.log_weight, log_weights.back()));
+    }
+    has_choice_ = has_choice_ || log_weights.size() > 1;
+    store_.add(std::move(segment));
+    search_.add_segment(log_weights, random_);
+    loop_search_.consider(graph_, store_.size() - 1);
+  }
+
+  /// Takes in the chosen submaps of a later recording, after `finish()`. `ties`, of which there is at least one, lead
+  /// from this map's segments to that one's, in the order of those.
+  void append(const TopLevel& later, std::span<const Tie<Pose>> ties) {
+    const std::size_t first = store_.size();
+    const std::size_t first_key = store_.key_count();
+    for (std::size_t i = 0, nearest = 0; i < later.store_.size(); ++i) {
+      nearest += nearest + 1 < ties.size() && ties[nearest + 1].source <= i ? 1U : 0U;
+      const Tie<Pose>& tie = ties[nearest];
+      SegmentNode<Pose> node = later.graph_.segments[i];
+      node.map_from_segment = graph_.segments[tie.target].map_from_segment * tie.match.target_from_source.mean *
+                              between(later.graph_.segments[tie.source].map_from_segment, node.map_from_segment);
+      typename Store::Stored segment{later.store_[i].input, {later.store_.chosen(i)}, {}, later.store_[i].entry};
+      for (StoredKeyScan<Pose>& key : segment.input.keys) {
+        if (key.anchor) {
+          key.anchor->key += first_key;
+        }
+      }
+      if (i == 0) {
+        // Nothing was measured between the recordings, so this link is too loose to pull or to be projected along.
+        segment.entry = {between(open_frame_.mean, node.map_from_segment), isotropic_covariance<Pose>(30.0, 1.0)};
+      }
+      search_.add_segment(std::span(&segment.submaps.front().log_weight, 1), random_);
+      store_.add(std::move(segment));
+      graph_.segments.push_back(std::move(node));
+    }
+    graph_.segments[first - 1].end = store_.link(first - 1, store_.chain()[first - 1]);
+    for (std::size_t i = 0; i < later.graph_.loops.size(); ++i) {
+      Loop<Pose>& loop = graph_.loops.emplace_back(later.graph_.loops[i]);
+      errors_.add_loop(0, 0, later.errors_.known_match(later.store_.chain(), i, loop));
+      loop.target += first;
+      loop.source += first;
+    }
+    for (const Tie<Pose>& tie : ties) {
+      graph_.loops.push_back(
+          {tie.target, first + tie.source, tie.match.target_from_source, tie.match.conclusive, LoopState::kAccepted});
+      errors_.add_loop(store_.chain()[tie.target], 0, tie.match);
+    }
+    errors_.forget_errors();
+    anchored_segments_ = first + later.anchored_segments_;
+    anchored_keys_ = later.anchored_keys_;
+    stale_ = true;
+    place();
+    for (std::size_t segment = first; segment < store_.size(); ++segment) {
+      if (!graph_.segments[segment].absorbed) {
+        loop_search_.consider(graph_, segment);
+      }
+    }
+  }
+
+  /// One bounded piece of work, if any is waiting: two matches, the placement, or a few revisited scans.
+  bool work(const Runner& executor) { return match_some(executor) || place() || anchor_some(executor); }
+
+  [[nodiscard]] double chain_error() { return errors_.error(store_.chain(), {match_, store_, graph_}); }
+
+  /// One step of the search for the best chain.
+  void search() {
+    if (!has_choice_ || graph_.accepted_loops() == 0) {
+      return;
+    }
+    const typename ChainErrors<Map, Match>::Sources sources{match_, store_, graph_};
+    search_.step([&](const Chain& chain) { return errors_.error(chain, sources); }, random_);
+    if (search_.best() == store_.chain()) {
+      return;
+    }
+    store_.choose(search_.best());
+    for (std::size_t i = 0; i < store_.size(); ++i) {
+      graph_.segments[i].end = store_.link(i, store_.chain()[i]);
+    }
+    for (std::size_t i = 0; i < graph_.loops.size(); ++i) {
+      graph_.loops[i].target_from_source = errors_.match_in(store_.chain(), i, sources).target_from_source;
+    }
+    stale_ = true;
+  }
+
+  /// Does all that is left, with a second look for the loops that were too uncertain when their segments closed.
+  void finish(const Runner& executor) {
+    constexpr int kLastSearchSteps = 100;
+    while (work(executor)) {
+    }
+    for (std::size_t segment = 0; segment < store_.size(); ++segment) {
+      if (!graph_.segments[segment].absorbed) {
+        loop_search_.consider(graph_, segment);
+      }
+      while (match_some(executor)) {
+      }
+    }
+    for (int i = 0; i < kLastSearchSteps; ++i) {
+      search();
+    }
+    place();
+    std::vector<KeyScan<Pose>> keys;
+    keys.reserve(store_.key_count());
+    for (std::size_t i = 0; i < store_.size(); ++i) {
+      store_.append_keys(i, graph_.segments[i].map_from_segment, keys);
+    }
+    refinement_.place_key_scans(graph_, std::span(keys), executor);
+    const std::vector<Pose> frames = store_.bend_through(keys);
+    for (std::size_t i = 0; i < store_.size(); ++i) {
+      graph_.segments[i].map_from_segment = frames[i];
+    }
+    open_frame_.mean = frames.back();
+  }
+
+  void persist(Archive& archive) {
+    archive.part("match", match_);
+    archive.part("search", search_);
+    archive.part("loops", loop_search_);
+    archive.part("refinement", refinement_);
+    archive(random_, store_);
+    persist_graph(archive, graph_);
+    errors_.persist(archive, graph_.loops.size());
+    archive(open_frame_, has_choice_, stale_, anchored_segments_, anchored_keys_);
+
+    const std::vector<std::size_t> submaps = store_.submap_counts();
+    archive.require(graph_.segments.size() == submaps.size() && !(stale_ && submaps.empty()),
+                    "the graph does not fit the segments");
+    archive.require(is_chain_of(search_.best(), submaps), "the search does not fit the segments");
+    if constexpr (requires { search_.fits(submaps); }) {
+      archive.require(search_.fits(submaps), "the search does not fit the segments");
+    }
+    if constexpr (requires { loop_search_.fits(submaps.size()); }) {
+      archive.require(loop_search_.fits(submaps.size()), "the loop search names a segment that is not there");
+    }
+    archive.require(anchored_segments_ < submaps.size() ? anchored_keys_ < store_[anchored_segments_].input.keys.size()
+                                                        : anchored_segments_ == submaps.size() && anchored_keys_ == 0,
+                    "more key scans were revisited than there are");
+  }
+
+ private:
+  /// Work is taken in the same portions on any executor, so that the results are the same.
+  static constexpr std::size_t kMatchesPerUpdate = 2;
+  static constexpr std::size_t kAnchorsPerUpdate = 8;
+  /// The share of its key scans that a segment must keep to be worth matching against.
+  static constexpr double kLeastKept = 0.2;
+
+  bool match_some(const Runner& executor) {
+    std::vector<LoopQuery<Pose>> queries;
+    while (queries.size() < kMatchesPerUpdate) {
+      const std::optional<LoopQuery<Pose>> query = loop_search_.next(graph_);
+      if (!query) {
+        break;
+      }
+      queries.push_back(*query);
+    }
+    std::vector<std::optional<SubmapMatch<Pose>>> matches(queries.size());
+    executor.for_each(queries.size(), [&](std::size_t i) {
+      matches[i] = match_.match(store_.chosen(queries[i].target).features, store_.chosen(queries[i].source).features,
+                                queries[i].target_from_source);
+    });
+    for (std::size_t i = 0; i < queries.size(); ++i) {
+      const LoopQuery<Pose>& query = queries[i];
+      const std::size_t accepted = graph_.accepted_loops();
+      if (const std::optional<SubmapMatch<Pose>>& match = matches[i]) {
+        graph_.loops.push_back({query.target, query.source, match->target_from_source, match->conclusive});
+        errors_.add_loop(store_.chain()[query.target], store_.chain()[query.source], *match);
+      }
+      loop_search_.judge(graph_, query, matches[i].has_value());
+      if (graph_.accepted_loops() != accepted) {
+        stale_ = true;
+        errors_.forget_errors();
+      }
+    }
+    return !queries.empty();
+  }
+
+  bool place() {
+    if (!std::exchange(stale_, false)) {
+      return false;
+    }
+    const std::size_t accepted = graph_.accepted_loops();
+    refinement_.place_segments(graph_);
+    if (graph_.accepted_loops() != accepted) {
+      errors_.forget_errors();
+    }
+    store_.forget_refinement();
+    const SegmentNode<Pose>& last = graph_.segments.back();
+    open_frame_ = {last.map_from_segment * last.end.mean, (graph_.relate(0, store_.size() - 1) * last.end).covariance};
+    return true;
+  }
+
+  /// Offers the next few key scans to the established map. A segment that is nearly all anchored is absorbed.
+  bool anchor_some(const Runner& executor) {
+    const std::size_t segment = anchored_segments_;
+    if (segment == store_.size()) {
+      return false;
+    }
+    std::vector<KeyScan<Pose>> established;
+    for (const Loop<Pose>& loop : graph_.loops) {
+      if (loop.source == segment && loop.state == LoopState::kAccepted) {
+        store_.append_keys(loop.target, loop.target_from_source.mean.inverse(), established);
+      }
+    }
+    std::erase_if(established, [](const KeyScan<Pose>& key) { return key.anchor.has_value(); });
+    std::vector<KeyScan<Pose>> keys;
+    store_.append_keys(segment, Pose(), keys);
+    const std::size_t left = keys.size() - anchored_keys_;
+    std::vector<std::optional<Anchor<Pose>>> anchors(established.empty() ? 0 : std::min(left, kAnchorsPerUpdate));
+    executor.for_each(anchors.size(), [&](std::size_t i) {
+      anchors[i] = refinement_.find_anchor(keys[anchored_keys_ + i], std::span<const KeyScan<Pose>>(established));
+    });
+    for (const std::optional<Anchor<Pose>>& anchor : anchors) {
+      KeyScan<Pose>& key = keys[anchored_keys_++];
+      if (anchor) {
+        key.anchor = anchor;
+        store_.anchor(key, {established[anchor->key].number, anchor->key_from_robot});
+      }
+    }
+    if (anchors.empty() || anchors.size() == left) {
+      const auto kept = std::count_if(keys.begin(), keys.end(), [](const KeyScan<Pose>& key) { return !key.anchor; });
+      if (static_cast<double>(kept) < kLeastKept * static_cast<double>(keys.size())) {
+        graph_.segments[segment].absorbed = true;
+        store_.absorb(segment);
+      }
+      ++anchored_segments_;
+      anchored_keys_ = 0;
+    }
+    return true;
+  }
+
+  Match match_;
+  Search search_;
+  Loops loop_search_;
+  Refine refinement_;
+  Random random_;
+  Store store_;
+  SegmentGraph<Pose> graph_;
+  ChainErrors<Map, Match> errors_;
+  UncertainPose<Pose> open_frame_;
+  bool has_choice_ = false;            ///< Some segment has more than one submap.
+  bool stale_ = false;                 ///< The graph has changed since the segments were placed.
+  std::size_t anchored_segments_ = 0;  ///< Segments whose key scans have all been offered an anchor,
+  std::size_t anchored_keys_ = 0;      ///< and key scans of the next that have.
+};
+
+}  // namespace sdpslam::detail
