@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "sdpslam/geometry/pose2.hpp"
+#include "sdpslam/scan/imu.hpp"
 #include "sdpslam/scan/sonar_scan.hpp"
 
 namespace sdpslam {
@@ -39,6 +40,10 @@ struct Measurement {
   std::vector<LaserScan> scans;
   /// The sonar rings fired since the last update, their mounts as seen from the robot now. FeatureAtlas uses them.
   std::vector<SonarScan> sonars{};
+  /// The samples of one IMU that no earlier measurement held, oldest first, up to the end of the sweeps or to
+  /// `kImuLookAhead` after the first one's stamp, whichever is later. The first measurement starts as long before its
+  /// stamp. A live robot hands over what has come so far: the latest turn rate stands in for the rest.
+  std::vector<ImuSample> imu{};
 };
 
 }  // namespace sdpslam

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "sdpslam/geometry/pose3.hpp"
+#include "sdpslam/scan/imu.hpp"
 
 namespace sdpslam {
 
@@ -21,6 +22,7 @@ struct PointCloud {
 struct CloudMeasurement {
   std::optional<Pose3> odometry;
   std::vector<PointCloud> scans;
+  std::vector<ImuSample> imu{};  ///< The same samples as in `Measurement::imu`.
 };
 
 }  // namespace sdpslam
