@@ -3,14 +3,17 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <numeric>
 #include <span>
 #include <vector>
 
+#include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/weights.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/sensor/detail/scan_score.hpp"
 
 namespace sdpslam {
 
@@ -33,6 +36,18 @@ struct OdometryProposal {
     settings.add("culling_margin", culling_margin, 0.0, 1e6, "", "log weight by which a particle may trail the best");
     settings.add("beam_weight", beam_weight, 1e-4, 1.0, "", "factor on each beam's log likelihood");
     settings.add("max_beams", max_beams, 1, 1e6, "", "beams of each scan that are weighed");
+  }
+
+  /// The few particles of a segment need several draws each, and must not all die of one sharp scan.
+  void choose_defaults(const Composition& composition) {
+    if (composition.splits) {
+      detail::prefer(*this, &OdometryProposal::draws, composition.dimension == 2 ? 12 : 1);
+      detail::prefer(*this, &OdometryProposal::beam_weight, 0.25);
+      detail::prefer(*this, &OdometryProposal::culling_margin, 3.0);
+    }
+    if (composition.dimension == 3) {
+      detail::prefer(*this, &OdometryProposal::max_beams, 200);
+    }
   }
 
   template <AnyFilterStep Step>
@@ -82,18 +97,24 @@ struct OdometryProposal {
     std::vector<std::size_t> alive(candidates.size());
     std::iota(alive.begin(), alive.end(), std::size_t{0});
     const auto weight = [&](std::size_t i) { return candidates[i].particle.log_weight + sums[i]; };
+    double worst = std::numeric_limits<double>::infinity();
     for (std::size_t pass = 0; pass < passes; ++pass) {
+      std::vector<detail::LikelihoodSum> portions(alive.size());
       step.executor.for_each(alive.size(), [&](std::size_t k) {
-        const std::size_t i = alive[k];
-        const auto map = step.map.view(candidates[i].parent);
-        double sum = 0.0;
+        const Candidate<typename Step::Pose>& candidate = candidates[alive[k]];
+        const auto map = step.map.view(candidate.parent);
         for (std::size_t beam = pass; beam < beams; beam += passes) {
-          sum += step.sensor.log_likelihood(map, candidates[i].particle.pose,
-                                            step.scan.hits[beam * step.scan.hits.size() / beams]);
+          portions[k].add(step.sensor.log_likelihood(map, candidate.particle.pose,
+                                                     step.scan.hits[beam * step.scan.hits.size() / beams]));
         }
-        sums[i] += beam_weight * sum;
-        ++passes_done[i];
       });
+      for (const detail::LikelihoodSum& portion : portions) {
+        worst = std::min(worst, portion.worst());
+      }
+      for (std::size_t k = 0; k < alive.size(); ++k) {
+        sums[alive[k]] += beam_weight * portions[k].total(worst);
+        ++passes_done[alive[k]];
+      }
       const std::size_t best = *std::max_element(alive.begin(), alive.end(),
                                                  [&](std::size_t a, std::size_t b) { return weight(a) < weight(b); });
       std::erase_if(alive, [&](std::size_t i) { return weight(i) < weight(best) - culling_margin; });

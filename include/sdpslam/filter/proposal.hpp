@@ -41,7 +41,9 @@ struct FilterStep {
   const Runner& executor;
   const Scan<Pose>& scan;  ///< Has at least one hit.
   MotionHint<Pose> hint;
-  Random random;  ///< Fork it once per piece of parallel work.
+  Random random;         ///< Fork it once per piece of parallel work.
+  double blind = -1.6;   ///< What the sensor model gives a beam of this scan that ends in unknown space,
+  double perfect = 0.0;  ///< and one that ends right on a surface.
 };
 
 /// Any FilterStep.
@@ -62,8 +64,8 @@ struct Candidate {
 
 /// Moves and weighs the particles.
 ///
-/// - `propose(step)` returns at least one candidate. Their copies add up to the particles' copies, their weights
-///   are finite, and each covariance is the parent's with this step's added.
+/// - `propose(step)` returns at least one candidate. Their copies add up to the particles' copies, and each
+///   covariance is the parent's with this step's added. A weight that is not finite counts as the worst that is.
 /// - If `kMatchesScans` is true it is called for every scan. Otherwise it is called for key scans only, with the
 ///   odometry since the last one.
 /// - A proposal may also have a const `double fit(step, particle)`: how well the scan fits that particle's map, where

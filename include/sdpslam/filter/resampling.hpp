@@ -57,6 +57,8 @@ struct SelectiveResampling {
 /// The effective count is never below 1, so N/8 could not trigger with 8 particles or fewer: a threshold above zero
 /// is at least 2 particles. At least one particle is replaced, and the best never is.
 struct ElitistResampling {
+  static constexpr bool kKeepsMostParticles = true;
+
   double threshold = 0.125;  ///< Resample when the effective count falls below this share of the particles.
   double replaced = 0.25;    ///< The share of the particles that is replaced.
 

@@ -19,6 +19,8 @@ struct Offspring {
 ///
 /// - It returns as many offspring as there are weights, in any order, with finite log weights.
 /// - Keeping everyone as they are is a valid answer. Chance comes from `random` alone.
+/// - It may declare `static constexpr bool kKeepsMostParticles = true`. Each of them has a map, so a filter without
+///   segments then takes fewer.
 template <class Policy>
 concept ResamplingPolicy = std::copyable<Policy> &&
     requires(const Policy policy, std::span<const double> log_weights, Random& random) {

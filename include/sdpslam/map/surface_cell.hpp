@@ -65,11 +65,15 @@ class SurfaceCell : public detail::SurfelMean<2> {
   template <GridWriter Writer>
   static void observe(Writer& map, const Pose2& map_from_robot, const Scan<Pose2>& scan) {
     const detail::SurfelMover<2> to_map(map_from_robot);
-    for (const Beam<2>& beam : scan.hits) {
-      pass(map, to_map(beam.origin), to_map(beam.end));
+    for (detail::Pulling pulls; const Beam<2>& beam : scan.hits) {
+      if (pulls(beam)) {
+        pass(map, to_map(beam.origin), to_map(beam.end));
+      }
     }
-    for (const Beam<2>& beam : scan.hits) {
-      hit(map, to_map(Surfel<2>{beam.end, beam.normal}));
+    for (detail::Pulling pulls; const Beam<2>& beam : scan.hits) {
+      if (pulls(beam)) {
+        hit(map, to_map(Surfel<2>{beam.end, beam.normal}));
+      }
     }
   }
 

@@ -51,11 +51,15 @@ class SurfaceVoxel : public detail::SurfelMean<3> {
   static void observe(Writer& map, const Pose3& map_from_robot, const Scan<Pose3>& scan) {
     const Eigen::Matrix3f rotation = map_from_robot.rotation().cast<float>();
     const Vector shift = map_from_robot.translation().cast<float>();
-    for (const Beam<3>& beam : scan.hits) {
-      pass(map, rotation * beam.origin + shift, rotation * beam.end + shift);
+    for (detail::Pulling pulls; const Beam<3>& beam : scan.hits) {
+      if (pulls(beam)) {
+        pass(map, rotation * beam.origin + shift, rotation * beam.end + shift);
+      }
     }
-    for (const Beam<3>& beam : scan.hits) {
-      hit(map, {rotation * beam.end + shift, rotation * beam.normal});
+    for (detail::Pulling pulls; const Beam<3>& beam : scan.hits) {
+      if (pulls(beam)) {
+        hit(map, {rotation * beam.end + shift, rotation * beam.normal});
+      }
     }
   }
 

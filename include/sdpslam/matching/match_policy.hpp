@@ -27,6 +27,7 @@ struct SubmapMatch {
 ///   it may be off. It gives nothing when the submaps do not overlap, do not agree, or have no features.
 /// - Default `Features` stand for an empty submap.
 /// - Both are const and deterministic, and may be called from several threads at once.
+/// - It may declare `static constexpr bool kMatches = false`, if it never matches.
 template <class Policy, class Pose, class View>
 concept MatchPolicy = RigidPose<Pose> && std::copyable<Policy> &&
     std::default_initializable<typename Policy::Features> &&
@@ -34,6 +35,12 @@ concept MatchPolicy = RigidPose<Pose> && std::copyable<Policy> &&
              const UncertainPose<Pose>& prior) {
   { policy.describe(map) } -> std::same_as<typename Policy::Features>;
   { policy.match(features, features, prior) } -> std::same_as<std::optional<SubmapMatch<Pose>>>;
+};
+
+/// Whether a match policy ever matches.
+template <class Policy>
+concept Matching = !requires {
+  requires !Policy::kMatches;
 };
 
 }  // namespace sdpslam

@@ -10,6 +10,8 @@ namespace sdpslam {
 
 /// Never matches, and keeps nothing of a submap.
 struct NoMatch {
+  static constexpr bool kMatches = false;
+
   struct Features {};
 
   template <std::destructible View>

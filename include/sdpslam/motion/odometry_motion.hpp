@@ -6,6 +6,7 @@
 #include <concepts>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose.hpp"
@@ -42,6 +43,27 @@ struct OdometryMotion {
     settings.add("turn_scale", turn_scale, 0.1, 10.0, "", "true turn per reported radian");
     settings.add("heading_drift", heading_drift, -1.0, 1.0, "rad/m", "unreported turn per metre forward");
     settings.add("learn_shift", learn_shift, "estimate the two scales and the drift while mapping");
+  }
+
+  /// A filter that only draws from this model needs other noise than one that matches scans.
+  void choose_defaults(const Composition& composition) {
+    if (composition.matches_scans) {
+      return;
+    }
+    const auto prefer = [this](double OdometryMotion::*member, double value) { detail::prefer(*this, member, value); };
+    if (composition.dimension == 2) {
+      // Draws must also cover the sideways swing of a laser whose mount the recording does not give.
+      prefer(&OdometryMotion::slip_noise, composition.splits ? 0.1 : 0.18);
+      prefer(&OdometryMotion::heading_noise, 0.03);
+      prefer(&OdometryMotion::turn_noise, composition.splits ? 0.05 : 0.08);
+    } else {
+      // Draws in six dimensions find nothing unless the odometry is good, as SegSLAM's is with its inertial unit.
+      prefer(&OdometryMotion::distance_noise, 0.02);
+      prefer(&OdometryMotion::slip_noise, 0.02);
+      prefer(&OdometryMotion::heading_noise, 0.005);
+      prefer(&OdometryMotion::turn_noise, 0.01);
+      prefer(&OdometryMotion::tilt_share, 0.15);
+    }
   }
 
   template <RigidPose Pose>

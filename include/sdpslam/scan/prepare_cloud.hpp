@@ -93,10 +93,11 @@ inline void estimate_normals(std::span<Beam<3>> beams) {
     const double delay = cloud.stamp - clouds.front().stamp;
     const Pose3 sensor = (std::abs(delay) < detail::kLongestSweep ? Pose3::from_tangent(velocity * delay) : Pose3()) *
                          cloud.robot_from_sensor;
-    for (const Eigen::Vector3f& point : cloud.points) {
+    for (std::size_t i = 0; i < cloud.points.size(); ++i) {
+      const Eigen::Vector3f& point = cloud.points[i];
       if (const double range = point.norm(); range > kNearest && range <= max_range) {
-        scan.hits.push_back(
-            {sensor.translation().cast<float>(), (sensor * Point3(point.cast<double>())).cast<float>()});
+        scan.hits.push_back({sensor.translation().cast<float>(), (sensor * Point3(point.cast<double>())).cast<float>(),
+                             Eigen::Vector3f::Zero(), detail::intensity_of(cloud.intensities, cloud.points.size(), i)});
       }
     }
   }

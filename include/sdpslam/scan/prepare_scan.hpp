@@ -90,7 +90,8 @@ inline void add_sweep(const LaserScan& sweep, double delay, double max_range, co
     before = returned ? i : before;
     const double length = std::min(returned ? range : miss_length(i), max_range);
     (returned && range <= max_range ? scan.hits : scan.misses)
-        .push_back({laser.translation().cast<float>(), (laser * Point2(length * direction)).cast<float>()});
+        .push_back({laser.translation().cast<float>(), (laser * Point2(length * direction)).cast<float>(),
+                    Eigen::Vector2f::Zero(), intensity_of(sweep.intensities, count, i)});
   }
   estimate_normals(std::span(scan.hits).subspan(first_hit));
 }

@@ -23,6 +23,9 @@ struct Beam {
   Vector end = Vector::Zero();
   /// The unit normal of the surface at `end`, facing the laser. Zero where the neighbours show no surface.
   Vector normal = Vector::Zero();
+  float intensity = 0.0F;  ///< Of the echo, in the driver's own unit. Zero where the input has none.
+  /// How much say it has in aligning scans, from 0 to 1. The filter sets it by the sensor model.
+  float pull = 1.0F;
 };
 
 // g++ 12 crashes if it first meets the defaults above in a braced list of beams, so they are instantiated here.
@@ -36,7 +39,7 @@ void persist_normal(Archive& archive, Eigen::Matrix<float, Dimension, 1>& normal
   archive.require(normal.squaredNorm() < 1.01F, "a normal is longer than 1");
 }
 
-/// A byte before each beam says which of its origin and its normal are stored. The others are the last origin and zero.
+/// A byte before each beam says which of its parts are stored. The others are the last origin, and the defaults.
 template <int Dimension>
 void persist_beams(Archive& archive, std::vector<Beam<Dimension>>& beams) {
   using Vector = typename Beam<Dimension>::Vector;
@@ -49,9 +52,10 @@ void persist_beams(Archive& archive, std::vector<Beam<Dimension>>& beams) {
   };
   Vector origin = Vector::Zero();
   archive.list(beams, [&](Beam<Dimension>& beam) {
-    unsigned stored = (differ(beam.origin, origin) ? 1U : 0U) | (differ(beam.normal, Vector::Zero()) ? 2U : 0U);
+    unsigned stored = (differ(beam.origin, origin) ? 1U : 0U) | (differ(beam.normal, Vector::Zero()) ? 2U : 0U) |
+                      (beam.intensity != 0.0F ? 4U : 0U) | (beam.pull != 1.0F ? 8U : 0U);
     archive(stored);
-    archive.require(stored < 4, "a beam has parts that no beam has");
+    archive.require(stored < (archive.version() < 2 ? 4U : 16U), "a beam has parts that no beam has");
     if ((stored & 1U) != 0) {
       archive.position(beam.origin);
       origin = beam.origin;
@@ -61,6 +65,13 @@ void persist_beams(Archive& archive, std::vector<Beam<Dimension>>& beams) {
     archive.position(beam.end);
     if ((stored & 2U) != 0) {
       persist_normal(archive, beam.normal);
+    }
+    if ((stored & 4U) != 0) {
+      archive(beam.intensity);
+    }
+    if ((stored & 8U) != 0) {
+      archive(beam.pull);
+      archive.require(beam.pull >= 0.0F && beam.pull < 1.0F, "a beam's pull is no share");
     }
   });
 }
@@ -88,15 +99,34 @@ struct PlacedScan {
 
 namespace detail {
 
-/// `make(beam)` for beams whose ends lie about `spacing` metres apart.
+/// The intensity of echo `index` among `count`, or zero if the driver gave none for it.
+[[nodiscard]] inline float intensity_of(const std::vector<float>& intensities, std::size_t count, std::size_t index) {
+  return intensities.size() == count && std::isfinite(intensities[index]) ? intensities[index] : 0.0F;
+}
+
+/// Lets a row of beams take part in proportion to their pulls: of those that have a quarter, every fourth. Whatever
+/// matches scans, or builds a map to match with, thus heeds the pulls and needs no weights.
+class Pulling {
+ public:
+  template <int Dimension>
+  [[nodiscard]] bool operator()(const Beam<Dimension>& beam) {
+    owed_ += beam.pull;
+    const bool due = owed_ >= 1.0F;
+    owed_ -= due ? 1.0F : 0.0F;
+    return due;
+  }
+
+ private:
+  float owed_ = 0.5F;
+};
+
+/// `take(beam)` for beams whose ends lie about `spacing` metres apart.
 ///
 /// A beam is chosen by where those before it say that it will end, unless it jumps. Its own end would favour the range
 /// errors that lie along the sweep's way, outward on one wall and inward on the other, and so bend every corridor.
-template <std::semiregular Item, int Dimension, std::invocable<const Beam<Dimension>&> Make>
-[[nodiscard]] std::vector<Item> spaced(const std::vector<Beam<Dimension>>& beams, float spacing, const Make& make) {
+template <int Dimension, std::invocable<const Beam<Dimension>&> Take>
+void for_each_spaced(const std::vector<Beam<Dimension>>& beams, float spacing, const Take& take) {
   constexpr float kJump = 2.0F;  // Spacings.
-  std::vector<Item> kept;
-  kept.reserve(beams.size());
   std::size_t last = 0;
   float stride = 0.0F;
   for (std::size_t i = 0; i < beams.size(); ++i) {
@@ -104,22 +134,23 @@ template <std::semiregular Item, int Dimension, std::invocable<const Beam<Dimens
     const float left = spacing - std::exchange(stride, (beams[i].end - before).norm());
     if (i == 0 || left <= 0.0F || stride >= kJump * spacing ||
         (before - beams[last].end).squaredNorm() >= left * left) {
-      kept.push_back(make(beams[i]));
+      take(beams[i]);
       last = i;
     }
   }
-  return kept;
 }
 
 /// The scan with its beams so spaced, in no more memory than it needs.
 template <RigidPose Pose>
 [[nodiscard]] Scan<Pose> thinned(const Scan<Pose>& scan, double spacing) {
-  using Kept = Beam<Pose::kDimension>;
-  Scan<Pose> thin{spaced<Kept>(scan.hits, static_cast<float>(spacing), std::identity()),
-                  spaced<Kept>(scan.misses, static_cast<float>(spacing), std::identity())};
-  thin.hits.shrink_to_fit();
-  thin.misses.shrink_to_fit();
-  return thin;
+  const auto thin = [spacing](const std::vector<Beam<Pose::kDimension>>& beams) {
+    std::vector<Beam<Pose::kDimension>> kept;
+    kept.reserve(beams.size());
+    for_each_spaced(beams, static_cast<float>(spacing), [&kept](const auto& beam) { kept.push_back(beam); });
+    kept.shrink_to_fit();
+    return kept;
+  };
+  return {thin(scan.hits), thin(scan.misses)};
 }
 
 }  // namespace detail

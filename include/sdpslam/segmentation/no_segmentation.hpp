@@ -6,7 +6,9 @@
 namespace sdpslam {
 
 /// Never splits: the whole run is one segment, as in DP-SLAM.
-struct NoSegmentation final {
+struct NoSegmentation {
+  static constexpr bool kSplits = false;
+
   template <RigidPose Pose>
   [[nodiscard]] static bool should_split(const SegmentProgress<Pose>& /*progress*/) {
     return false;

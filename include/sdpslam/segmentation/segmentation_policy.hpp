@@ -25,14 +25,28 @@ struct SegmentProgress {
 
 /// Decides when the bottom level closes its segment.
 ///
-/// - `should_split(progress)` is asked once per key scan, after the map update, from one thread. Under
-///   SegMapSearch it is asked for each particle, with the progress of that particle's submap.
+/// - `should_split(progress)` is asked once per key scan, after the map update, from one thread. Under a
+///   ReenteringSearch it is asked for each particle, with the progress of that particle's submap.
 /// - The policy may keep state. Its answers depend only on that state and on `progress`.
 /// - After a yes, the next progress starts again from one key scan.
+/// - It may declare `static constexpr bool kSplits = false`, if it never says yes, or `kLooksAhead = true`, if it reads
+///   `predictive_score`.
 template <class Policy, class Pose>
 concept SegmentationPolicy = RigidPose<Pose> && std::copyable<Policy> &&
     requires(Policy policy, const SegmentProgress<Pose>& progress) {
   { policy.should_split(progress) } -> std::convertible_to<bool>;
+};
+
+/// Whether a segmentation policy ever splits. Without segments, a filter takes many more particles.
+template <class Policy>
+concept Splitting = !requires {
+  requires !Policy::kSplits;
+};
+
+/// Whether a filter must run behind its input for a segmentation policy's sake.
+template <class Policy>
+concept LookingAhead = requires {
+  requires Policy::kLooksAhead;
 };
 
 }  // namespace sdpslam

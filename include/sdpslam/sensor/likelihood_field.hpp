@@ -44,7 +44,12 @@ struct LikelihoodField {
     } else {
       distance = distance_to_cells(map, end);
     }
-    return std::log(floor + (1.0 - floor) * std::exp(-0.5 * distance * distance / (sigma * sigma)));
+    // The two ends of the curve, where most beams are, need no exponential.
+    const double exponent = -0.5 * distance * distance / (sigma * sigma);
+    if (exponent > -1e-4) {
+      return (1.0 - floor) * exponent;
+    }
+    return std::log(exponent < -12.0 && floor > 1e-3 ? floor : floor + (1.0 - floor) * std::exp(exponent));
   }
 
  private:

@@ -9,8 +9,11 @@ namespace sdpslam {
 
 /// Weighs one beam against one particle's map. `View` is the map policy's read-only view.
 ///
-/// - `log_likelihood(map, map_from_robot, beam)` is finite for every pose and map, an empty one included.
+/// - `log_likelihood(map, map_from_robot, beam)` answers for every pose and map, an empty one included. A result that
+///   is not finite counts as the worst finite one of that scan.
 /// - It is larger where the beam fits the map better. A constant offset is of no consequence.
+/// - Where scans are matched, a beam pulls by as much as the model prefers its ending on a surface to its ending in
+///   free space three cells before one. That is asked on a small map of the filter's own, for each beam of each scan.
 /// - Beams count as independent: the filter sums them, in portions when it culls.
 /// - It is const, keeps no state between calls, and may be called from several threads at once.
 template <class Model, class Pose, class View>

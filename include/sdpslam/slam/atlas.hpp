@@ -20,6 +20,7 @@
 #include "sdpslam/slam/detail/atlas/hypothesis_set.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
+#include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/local_mapper.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/topology/frame_graph.hpp"
@@ -29,7 +30,7 @@ namespace sdpslam {
 /// A graph of small maps, each in a frame of its own (Bosse, Newman, Leonard and Teller, "Simultaneous localization
 /// and map building in large-scale cyclic environments using the Atlas framework"). One thread at a time may call it.
 template <LocalMapper Mapper, Executor Runner = SerialExecutor>
-class Atlas {
+class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
  public:
   using Pose = Pose2;
 
@@ -87,15 +88,7 @@ class Atlas {
         kUsesSonar ? sonars : std::span<const SonarScan>());
   }
 
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, const Sweep& sweep) {
-    return update(odometry, std::span<const Sweep>(&sweep, 1));
-  }
-
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, const std::vector<Sweep>& sweeps) {
-    return update(odometry, std::span<const Sweep>(sweeps));
-  }
+  using detail::UpdateCalls<Atlas, Pose>::update;
 
   /// Sonar alone needs odometry.
   UpdateResult<Pose> update(const std::optional<Pose>& odometry, const SonarScan& ring) {
@@ -117,7 +110,7 @@ class Atlas {
       return;
     }
     const UncertainPose<Pose> robot = local_pose();
-    visits_.add_key(kept_scan(), steps_.since_key().covariance);
+    visits_.add_key(detail::as_key_scan(parameters_, latest_), steps_.since_key().covariance);
     if (!mapper().full(hypotheses_.map(dominant()))) {
       describe();
     }
@@ -185,27 +178,19 @@ class Atlas {
     return {robot.mean, robot.covariance + isotropic_covariance<Pose>(5.0 * angle, angle)};
   }
 
-  /// Beams closer together than the cells add nothing to the map or the refinement.
-  [[nodiscard]] Scan<Pose> kept_scan() const {
-    return detail::thinned(latest_, std::min(0.03, 0.6 * parameters_.resolution));
-  }
-
   [[nodiscard]] Scan<Pose> kept_scan([[maybe_unused]] const typename Mapper::Observation& seen) const {
     if constexpr (kUsesSonar) {
       if (!by_laser_) {
         return mapper().echo_beams(seen);
       }
     }
-    return kept_scan();
+    return detail::as_key_scan(parameters_, latest_);
   }
 
   /// One cycle of the paper's figure 8.
   UpdateResult<Pose> take(detail::CheckedInput<Pose> input, std::span<const SonarScan> sonars) {
-    if (!extent_.admit(pose() * input.hint.step, input.scan, parameters_.resolution)) {
-      input.status = Status::kOutOfBounds;
-      input.scan = {};
-      sonars = {};
-    }
+    detail::keep_within(extent_, pose(), parameters_.resolution, input);
+    sonars = input.status == Status::kOutOfBounds ? std::span<const SonarScan>() : sonars;
     const Pose before = steps_.since_key().mean;
     const bool fits = steps_.advance(input.scan, input.hint);
     const UncertainPose<Pose> step = steps_.since_key();

@@ -12,6 +12,7 @@
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
+#include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/detail/localisation/hindsight.hpp"
 #include "sdpslam/slam/detail/localisation/place_tracker.hpp"
 #include "sdpslam/slam/detail/localisation/scan_odometry.hpp"
@@ -22,7 +23,7 @@ namespace sdpslam {
 /// its way where the map ends. One thread at a time may call it.
 template <MotionModel<Pose2> Motion, SensorModel<Pose2, DPMap<SurfaceCell>::View> Sensor>
 requires SensorModel<Sensor, Pose2, detail::FixedSurfaces>
-class BasicLocaliser {
+class BasicLocaliser : public detail::UpdateCalls<BasicLocaliser<Motion, Sensor>, Pose2, LocaliserResult> {
  public:
   using Pose = Pose2;
 
@@ -79,7 +80,10 @@ class BasicLocaliser {
     if (!scan.hits.empty()) {
       tracker_.search(odometry_.trail(scan), step.key, [this](const Scan<Pose2>& view, const Pose2& pose) {
         const std::vector<PlacedScan<Pose2>> scans{{Pose2(), &view}};
-        return detail::mean_log_likelihood<Pose2>(odometry_.sensor(), surfaces(), pose, scans, 100);
+        double mean = 0.0;
+        odometry_.mishap().attempt(
+            [&] { mean = detail::mean_log_likelihood<Pose2>(odometry_.sensor(), surfaces(), pose, scans, 100); });
+        return mean;
       });
     }
     LocaliserResult result{
@@ -87,20 +91,11 @@ class BasicLocaliser {
     if (parameters_.keep_trajectory) {
       hindsight_.add({step.input.stamp, result.pose}, odometry_.pose(), result.fix, tracker_.placed(), carried);
     }
+    odometry_.mishap().rethrow();
     return result;
   }
 
-  template <RawScan<Pose2> Sweep>
-  LocaliserResult update(const std::optional<Pose2>& odometry, const Sweep& sweep) {
-    return update(odometry, std::span<const Sweep>(&sweep, 1));
-  }
-
-  template <RawScan<Pose2> Sweep>
-  LocaliserResult update(const std::optional<Pose2>& odometry, const std::vector<Sweep>& sweeps) {
-    return update(odometry, std::span<const Sweep>(sweeps));
-  }
-
-  LocaliserResult update(const Measurement& measurement) { return update(measurement.odometry, measurement.scans); }
+  using detail::UpdateCalls<BasicLocaliser, Pose2, LocaliserResult>::update;
 
   /// Of the last scan.
   [[nodiscard]] Fix fix() const { return tracker_.fix(); }

@@ -25,6 +25,7 @@
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
+#include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/detail/patch/cluster_set.hpp"
 #include "sdpslam/slam/detail/patch/patch_paths.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
@@ -39,7 +40,7 @@ namespace sdpslam {
 /// (Grisetti et al., "Speeding-up Rao-Blackwellized SLAM"). One thread at a time may call it.
 template <MotionModel<Pose2> Motion, SensorModel<Pose2, DPMap<SurfaceCell>::View> Sensor,
           ResamplingPolicy Resampling = SelectiveResampling, Executor Runner = SerialExecutor>
-class PatchFilter {
+class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resampling, Runner>, Pose2> {
  public:
   using Pose = Pose2;
 
@@ -94,31 +95,19 @@ class PatchFilter {
     detail::CheckedInput<Pose> input = input_.check(
         odometry, sweeps, parameters_.max_range, local_.last_motion(),
         [&](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return local_.fit(0, scan, hint, executor); });
-    if (!extent_.admit(pose() * input.hint.step, input.scan, parameters_.resolution)) {
-      input.status = Status::kOutOfBounds;
-      input.scan = {};
-    }
+    detail::keep_within(extent_, pose(), parameters_.resolution, input);
     if (local_.track(input, executor)) {
       travelled_ = travelled_ * local_.add_key_scan(executor).travelled;
       if (local_.input().keys.size() >= parameters_.patches.key_scans) {
-        close_stretch();
+        local_.mishap().attempt([this] { close_stretch(); });
       }
     }
     const UncertainPose<Pose> now = estimate();
+    local_.mishap().rethrow();
     return {input.status, now.mean, now.covariance, input.faults};
   }
 
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, const Sweep& sweep) {
-    return update(odometry, std::span<const Sweep>(&sweep, 1));
-  }
-
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, const std::vector<Sweep>& sweeps) {
-    return update(odometry, std::span(sweeps));
-  }
-
-  UpdateResult<Pose> update(const Measurement& measurement) { return update(measurement.odometry, measurement.scans); }
+  using detail::UpdateCalls<PatchFilter, Pose>::update;
 
   /// Ends the open stretch, and aligns the key scans of the heaviest cluster. Updates may follow.
   void finish() {
@@ -130,6 +119,7 @@ class PatchFilter {
       paths_.refine(best(), {.rounds = parameters_.refinement_rounds}, parameters_.executor);
       open_frame_.mean = paths_.end(best());
     }
+    local_.mishap().rethrow();
   }
 
   /// The robot at the last scan, in the map's frame, whose origin is the robot at the first scan.

@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
@@ -23,18 +24,22 @@
 #include "sdpslam/map/opacity_cell.hpp"
 #include "sdpslam/map/voxel_map.hpp"
 #include "sdpslam/matching/no_match.hpp"
+#include "sdpslam/motion/odometry_motion.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
 #include "sdpslam/segmentation/no_segmentation.hpp"
+#include "sdpslam/segmentation/predictive_segmentation.hpp"
 #include "sdpslam/segmentation/segmentation_policy.hpp"
+#include "sdpslam/slam/carried_over.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/bottom/joint_splits.hpp"
 #include "sdpslam/slam/detail/default_parameters.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
+#include "sdpslam/slam/detail/entrance/update_calls.hpp"
+#include "sdpslam/slam/detail/filter_state.hpp"
 #include "sdpslam/slam/detail/joining/earlier_map.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/seg/own_choices.hpp"
-#include "sdpslam/slam/detail/state_bounds.hpp"
 #include "sdpslam/slam/detail/top/top_level.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 #include "sdpslam/slam/update_result.hpp"
@@ -45,6 +50,9 @@ namespace sdpslam {
 
 /// A particle filter that builds submaps, under a search that joins them (SDP-SLAM, algorithm 3.2).
 /// With the defaults for the later policies it is the thesis's system. One thread at a time may call it.
+///
+/// If a policy throws, the step that it was in is left out. The call still does all the rest, and then throws that
+/// exception: the scan has its pose, nothing is lost, and the system can go on.
 template <class Motion, class Sensor, class Segmentation, class Match, ParticleMap Map = DPMap<OpacityCell>,
           class Propose = OdometryProposal, ResamplingPolicy Resampling = ElitistResampling,
           ChainSearch Search = PgsSearch, LoopSearch<typename Map::Pose> Loops = OverlapLoops,
@@ -53,16 +61,41 @@ requires MotionModel<Motion, typename Map::Pose> && SensorModel<Sensor, typename
     SegmentationPolicy<Segmentation, typename Map::Pose> &&
     MatchPolicy<Match, typename Map::Pose, typename Map::View> &&
     Proposal<Propose, FilterStep<Map, Motion, Sensor, Runner>>
-class TwoLevelFilter {
+class TwoLevelFilter
+    : public detail::UpdateCalls<
+          TwoLevelFilter<Motion, Sensor, Segmentation, Match, Map, Propose, Resampling, Search, Loops, Refine, Runner>,
+          typename Map::Pose> {
  public:
   using Pose = typename Map::Pose;
 
+  /// The same system with one policy swapped. `carried_over` takes tuned parameters across.
+  template <MotionModel<Pose> Other>
+  using WithMotion =
+      TwoLevelFilter<Other, Sensor, Segmentation, Match, Map, Propose, Resampling, Search, Loops, Refine, Runner>;
+  template <SensorModel<Pose, typename Map::View> Other>
+  using WithSensor =
+      TwoLevelFilter<Motion, Other, Segmentation, Match, Map, Propose, Resampling, Search, Loops, Refine, Runner>;
+  template <SegmentationPolicy<Pose> Other>
+  using WithSegmentation =
+      TwoLevelFilter<Motion, Sensor, Other, Match, Map, Propose, Resampling, Search, Loops, Refine, Runner>;
+  template <MatchPolicy<Pose, typename Map::View> Other>
+  using WithMatch =
+      TwoLevelFilter<Motion, Sensor, Segmentation, Other, Map, Propose, Resampling, Search, Loops, Refine, Runner>;
   template <Executor Other>
   using WithExecutor =
       TwoLevelFilter<Motion, Sensor, Segmentation, Match, Map, Propose, Resampling, Search, Loops, Refine, Other>;
 
   struct Parameters : FilterParameters {
-    Parameters() { detail::choose_defaults<Pose>(*this); }
+    Parameters() {
+      constexpr Composition kParts{Pose::kDimension, Propose::kMatchesScans, Splitting<Segmentation>,
+                                   ReenteringSearch<Search>, Refining<Refine, Pose>};
+      constexpr bool kKeepsMost = requires {
+        requires Resampling::kKeepsMostParticles;
+      };
+      detail::choose_filter_defaults(kParts, LookingAhead<Segmentation>, kKeepsMost ? 400 : 1000, *this);
+      detail::offer_composition(kParts, motion, sensor, segmentation, match, proposal, resampling, search, loops,
+                                refinement);
+    }
 
     Motion motion{};
     Sensor sensor{};
@@ -87,6 +120,22 @@ class TwoLevelFilter {
       settings.group("loops", loops);
       settings.group("refinement", refinement);
     }
+
+    /// Copies all that another filter's parameters have in common with these; see `carried_over`.
+    template <std::derived_from<FilterParameters> Other>
+    void take_over(const Other& other) {
+      detail::carry_policy<FilterParameters>(other, *this);
+      detail::carry_policy(other.motion, motion);
+      detail::carry_policy(other.sensor, sensor);
+      detail::carry_policy(other.segmentation, segmentation);
+      detail::carry_policy(other.match, match);
+      detail::carry_policy(other.proposal, proposal);
+      detail::carry_policy(other.resampling, resampling);
+      detail::carry_policy(other.search, search);
+      detail::carry_policy(other.loops, loops);
+      detail::carry_policy(other.refinement, refinement);
+      detail::carry_policy(other.executor, executor);
+    }
   };
 
   TwoLevelFilter() : TwoLevelFilter(Parameters()) {}
@@ -102,66 +151,45 @@ class TwoLevelFilter {
     splits_.start(levels());
   }
 
+  using detail::UpdateCalls<TwoLevelFilter, Pose>::update;
+
   /// Takes the sweeps of one or more lasers, with the odometry at the first one's stamp if there is any.
   template <RawScan<Pose> Sweep>
   UpdateResult<Pose> update(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps) {
-    const Pose waiting = ahead_.motion();
-    detail::CheckedInput<Pose> input = input_.check(odometry, sweeps, parameters_.max_range, bottom_.last_motion(),
-                                                    [&](const Scan<Pose>& scan, MotionHint<Pose> hint) {
-                                                      hint.step = waiting * hint.step;
-                                                      return bottom_.fit(0, scan, hint, parameters_.executor);
-                                                    });
-    if (!extent_.admit(pose_ * input.hint.step, input.scan, parameters_.resolution)) {
-      input.status = Status::kOutOfBounds;
-      input.scan = {};
+    UpdateResult<Pose> result = admit(odometry, sweeps);
+    top_.begin_update();
+    while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(parameters_.look_ahead)) {
+      follow(*input);
+      result.status =
+          result.status == Status::kOk && input->status == Status::kUnmatched ? input->status : result.status;
     }
-    UpdateResult<Pose> result{input.status, {}, {}, input.faults};
-    ahead_.push(std::move(input), parameters_);
-    if (!follow(parameters_.look_ahead) && result.status == Status::kOk) {
-      result.status = Status::kUnmatched;
-    }
-    top_.work(parameters_.executor);
-    seek(false);
-    UncertainPose<Pose> estimate = top_.open_frame() * splits_.pose(bottom_, ahead_.motion());
-    pose_ = estimate.mean;
-    if (earlier_) {
-      estimate = earlier_->guess * estimate;
-    }
-    result.pose = estimate.mean;
-    result.covariance = estimate.covariance;
+    attempt([&] { top_.work(parameters_.executor); });  // Match submaps, or place the segments.
+    attempt([&] { seek(false); });                      // Look for a later recording in the earlier map.
+    const UncertainPose<Pose> robot = locate();
+    result.pose = robot.mean;
+    result.covariance = robot.covariance;
+    bottom_.mishap().rethrow();
     return result;
-  }
-
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, const Sweep& sweep) {
-    return update(odometry, std::span<const Sweep>(&sweep, 1));
-  }
-
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, const std::vector<Sweep>& sweeps) {
-    return update(odometry, std::span<const Sweep>(sweeps));
-  }
-
-  UpdateResult<Pose> update(const Measurement& measurement) requires RawScan<LaserScan, Pose> {
-    return update(measurement.odometry, std::span<const LaserScan>(measurement.scans));
-  }
-
-  UpdateResult<Pose> update(const CloudMeasurement& measurement) requires(Pose::kDimension == 3) {
-    return update(measurement.odometry, std::span<const PointCloud>(measurement.scans));
   }
 
   /// Closes the open segment, completes the loop search and runs the last refinement. Updates may follow.
   void finish() {
-    follow(0);
-    if constexpr (!std::same_as<Segmentation, NoSegmentation>) {
-      if (!bottom_.input().stamps.empty()) {
-        splits_.finish(levels(), bottom_.add_key_scan(parameters_.executor));
-      }
-      do {
-        top_.finish(parameters_.executor);
-      } while (seek(true));
+    while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(0)) {
+      top_.begin_update();
+      follow(*input);
     }
-    pose_ = top_.open_frame().mean * splits_.pose(bottom_, Pose()).mean;
+    if constexpr (Splitting<Segmentation>) {
+      attempt([&] {
+        if (!bottom_.input().stamps.empty()) {
+          splits_.finish(levels(), bottom_.add_key_scan(parameters_.executor));
+        }
+        do {
+          top_.finish(parameters_.executor);
+        } while (seek(true));
+      });
+    }
+    locate();
+    bottom_.mishap().rethrow();
   }
 
   /// The robot at the last scan, in the map's frame, whose origin is the robot at the first scan.
@@ -230,60 +258,34 @@ class TwoLevelFilter {
   /// The submap that is chosen for each closed segment, 0 being the heaviest. Valid until the next update.
   [[nodiscard]] const Chain& chain() const { return mapped().store().chain(); }
   /// How likely each way through the submaps is. Valid until the next update.
-  [[nodiscard]] const PGS& pgs() const requires std::same_as<Search, PgsSearch> {
-    return mapped().chain_search().graph();
-  }
+  [[nodiscard]] const PGS& pgs() const requires SearchWithPgs<Search> { return mapped().chain_search().graph(); }
 
   [[nodiscard]] const Parameters& parameters() const { return parameters_; }
   [[nodiscard]] std::uint64_t seed() const { return seed_; }
 
   /// SegSLAM's viable visits. Valid until the next update.
-  [[nodiscard]] const SegMap<Pose>& seg_map() const requires std::same_as<Search, SegMapSearch> {
-    return splits_.seg_map();
-  }
+  [[nodiscard]] const SegMap<Pose>& seg_map() const requires ReenteringSearch<Search> { return splits_.seg_map(); }
 
   /// Saves or loads all but the parameters; see io::save_state. It exists if every part can be saved.
   void persist(Archive& archive) requires
       detail::SavableParts<Map, Motion, Sensor, Segmentation, Match, Propose, Search, Loops, Runner> {
-    detail::persist_length_limit(archive, extent_, trajectory(), parameters_.resolution);
-    bool seeking = !placed();
-    archive(seed_, seeking);
-    if constexpr (kJoins) {
-      static_assert(
-          requires { sizeof(detail::Recordings<TwoLevelFilter>); },
-          "a saved system may be looking for its place: include sdpslam/slam/recordings.hpp");
-      if (seeking && archive.loading()) {
-        detail::Recordings<TwoLevelFilter>::set_aside(*this, top_);
-      }
-    }
-    archive.require(seeking != placed(), "this system takes no later recordings");
-    if (seeking) {
-      archive(*earlier_);
-    }
-    archive(input_, extent_, ahead_, bottom_, top_, pose_);
-    splits_.persist(archive, bottom_);
-    // The bound itself could be the false number.
-    const double longest = archive.limit_lengths(0.0);
-    Archive needed;
-    detail::persist_length_limit(needed, extent_, trajectory(), parameters_.resolution);
-    archive.require(longest < 2.0 * needed.limit_lengths(0.0), "the map is smaller than it is said to be");
-    archive.limit_lengths(longest);
-    detail::require_drawable(archive, key_scans(), parameters_.resolution);
+    detail::FilterState<TwoLevelFilter>::persist(archive, *this);
   }
 
  private:
   friend detail::Recordings<TwoLevelFilter>;
+  friend detail::FilterState<TwoLevelFilter>;
 
   /// Whether later recordings and other maps can be joined to this one.
-  static constexpr bool kJoins = Pose::kDimension == 2 && !std::same_as<Segmentation, NoSegmentation> &&
-                                 !std::same_as<Match, NoMatch> && !std::same_as<Refine, NoRefinement>;
+  static constexpr bool kJoins =
+      Pose::kDimension == 2 && Splitting<Segmentation> && Matching<Match> && Refining<Refine, Pose>;
 
   using Bottom = detail::BottomLevel<Map, Motion, Sensor, Runner, Propose, Resampling>;
   using Top = detail::TopLevel<Map, Match, Search, Loops, Refine, Runner>;
   using Levels = detail::Levels<Bottom, Top, Runner>;
-  using Splits = std::conditional_t<std::same_as<Search, SegMapSearch>,
-                                    detail::OwnChoices<Map, Match, Segmentation, !std::same_as<Refine, NoRefinement>>,
-                                    detail::JointSplits<Pose, Segmentation>>;
+  using Splits =
+      std::conditional_t<ReenteringSearch<Search>, detail::OwnChoices<Map, Match, Segmentation, Refining<Refine, Pose>>,
+                         detail::JointSplits<Pose, Segmentation>>;
 
   [[nodiscard]] Levels levels() { return {bottom_, top_, ahead_, parameters_.executor}; }
 
@@ -298,17 +300,41 @@ class TwoLevelFilter {
     return true;
   }
 
-  /// Runs the filter up to `window` key scans before the present. Returns whether every scan fitted the map.
-  bool follow(std::size_t window) {
-    bool matched = true;
-    while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(window)) {
-      if (bottom_.track(*input, parameters_.executor)) {
-        splits_.decide(levels(), bottom_.add_key_scan(parameters_.executor));
-        top_.search();
-      }
-      matched = matched && input->status != Status::kUnmatched;
+  template <std::invocable Step>
+  void attempt(const Step& step) {
+    bottom_.mishap().attempt(step);
+  }
+
+  /// Checks the input, and queues it for the filter.
+  template <RawScan<Pose> Sweep>
+  UpdateResult<Pose> admit(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps) {
+    const auto fit = [this, waiting = ahead_.motion()](const Scan<Pose>& scan, MotionHint<Pose> hint) {
+      hint.step = waiting * hint.step;
+      return bottom_.fit(0, scan, hint, parameters_.executor);
+    };
+    detail::CheckedInput<Pose> input =
+        input_.check(odometry, sweeps, parameters_.max_range, bottom_.last_motion(), fit);
+    detail::keep_within(extent_, pose_, parameters_.resolution, input);
+    UpdateResult<Pose> result{input.status, {}, {}, input.faults};
+    ahead_.push(std::move(input), parameters_);
+    return result;
+  }
+
+  /// One cycle of algorithm 3.2.
+  void follow(detail::CheckedInput<Pose>& input) {
+    if (!bottom_.track(input, parameters_.executor)) {  // Move, weigh and resample the particles.
+      return;
     }
-    return matched;
+    const detail::Mileage<Pose> stride = bottom_.add_key_scan(parameters_.executor);  // Update their submaps.
+    attempt([&] { splits_.decide(levels(), stride); });  // At a segment's end, hand these to the top level.
+    attempt([&] { top_.search(); });                     // Draw and weigh chains of submaps.
+  }
+
+  /// Brings `pose()` up to date, and gives it with its covariance.
+  UncertainPose<Pose> locate() {
+    const UncertainPose<Pose> robot = top_.open_frame() * splits_.pose(bottom_, ahead_.motion());
+    pose_ = robot.mean;
+    return earlier_ ? earlier_->guess * robot : robot;
   }
 
   Parameters parameters_;

@@ -154,4 +154,10 @@ class PGS {
   std::vector<Level> levels_;
 };
 
+/// A chain search that keeps a PGS, and shows it.
+template <class Search>
+concept SearchWithPgs = requires(const Search search) {
+  { search.graph() } -> std::same_as<const PGS&>;
+};
+
 }  // namespace sdpslam

@@ -45,6 +45,7 @@ struct KeyScan {
 ///   mapped already: the scan then follows its anchor and its beams are freed. Calls may run in parallel.
 /// - `place_key_scans(graph, keys, executor)` may move each `map_from_robot` but the first. It is called at
 ///   `finish()`, with the key scans in order.
+/// - It may declare `static constexpr bool kRefines = false`, if loops move nothing.
 template <class Policy, class Pose>
 concept Refinement = RigidPose<Pose> && std::copyable<Policy> &&
     requires(const Policy policy, SegmentGraph<Pose>& graph, std::span<KeyScan<Pose>> keys) {
@@ -73,6 +74,25 @@ struct NoRefinement {
   template <RigidPose Pose, Executor Runner>
   void place_key_scans(const SegmentGraph<Pose>& /*graph*/, std::span<KeyScan<Pose>> /*keys*/,
                        const Runner& /*executor*/) const {}
+};
+
+namespace detail {
+
+/// NoRefinement is also the base of policies that replace one member, so it cannot declare `kRefines` for them.
+template <class Policy, class Pose>
+concept InheritsNoPlacement = requires {
+  { &Policy::template place_segments<Pose> } -> std::same_as<void (NoRefinement::*)(SegmentGraph<Pose>&) const>;
+  {
+    &Policy::template place_key_scans<Pose, SerialExecutor>
+    } -> std::same_as<decltype(&NoRefinement::place_key_scans<Pose, SerialExecutor>)>;
+};
+
+}  // namespace detail
+
+/// Whether a refinement lets loops move anything. Only then can maps be joined.
+template <class Policy, class Pose>
+concept Refining = !detail::InheritsNoPlacement<Policy, Pose> && !requires {
+  requires !Policy::kRefines;
 };
 
 }  // namespace sdpslam

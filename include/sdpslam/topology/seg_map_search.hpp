@@ -1,7 +1,9 @@
 #pragma once
 
+#include <concepts>
 #include <cstddef>
 
+#include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/topology/chain_search.hpp"
 
@@ -10,7 +12,9 @@ namespace sdpslam {
 /// Makes a filter SegSLAM: each particle chooses for itself to stay in its submap, to start one or to re-enter an old
 /// one, and the submaps form a SegMap. With a refinement, the history on which all particles agree goes on to the loop
 /// search and the refinement.
-struct SegMapSearch final : NoChainSearch {
+struct SegMapSearch : NoChainSearch {
+  static constexpr bool kReenters = true;
+
   std::size_t samples = 2;          ///< Histories that are searched for old submaps at each try.
   std::size_t period = 5;           ///< Key scans between two tries, and the least before the first.
   std::size_t separation = 15;      ///< Key scans for which a submap that was left cannot be re-entered.
@@ -32,6 +36,37 @@ struct SegMapSearch final : NoChainSearch {
     settings.add("merge_overlap", merge_overlap, 0.0, 2.0, "", "shared route at which submaps merge; over 1 never");
     settings.add("entropy_samples", entropy_samples, 0, 1e5, "", "histories searched for the map of least entropy");
   }
+
+  void choose_defaults(const Composition& composition) {
+    if (!composition.refines) {
+      detail::prefer(*this, &SegMapSearch::entropy_samples, 8);
+    }
+    if (composition.dimension == 3) {
+      detail::prefer(*this, &SegMapSearch::period, 3);
+    }
+  }
+
+  [[nodiscard]] const SegMapSearch& reentry() const { return *this; }
 };
+
+/// A search that lets each particle split, or re-enter an old submap, by itself (SegSLAM, 4.3). It declares
+/// `static constexpr bool kReenters = true`, and may give the settings for that by a const `reentry()`.
+template <class Search>
+concept ReenteringSearch = requires {
+  requires Search::kReenters;
+};
+
+namespace detail {
+
+template <ReenteringSearch Search>
+[[nodiscard]] SegMapSearch reentry_settings(const Search& search) {
+  if constexpr (requires { SegMapSearch(search.reentry()); }) {
+    return search.reentry();
+  } else {
+    return {};
+  }
+}
+
+}  // namespace detail
 
 }  // namespace sdpslam

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <numeric>
 #include <span>
 #include <utility>
@@ -72,6 +73,7 @@ class ParticleSet {
   /// Resamples the candidates and makes the survivors the particles. Returns the heaviest as it was proposed.
   template <ResamplingPolicy Resampling>
   Candidate<Pose> advance(std::vector<Candidate<Pose>> candidates, const Resampling& resampling, Random random) {
+    mend_weights(candidates);
     effective_ = candidates.size() > 1 ? resample(candidates, resampling, random) : static_cast<double>(count_);
     std::vector<std::size_t> parents;
     std::vector<Particle<Pose>> next;
@@ -105,17 +107,21 @@ class ParticleSet {
     }
   }
 
-  /// Makes the scan last recorded, at `offset` from each particle, a key scan: it enters every map.
-  template <Executor Runner>
-  void add_key_scan(const Scan<Pose>& scan, const UncertainPose<Pose>& offset, const Runner& executor) {
-    executor.for_each(particles_.size(), [&](std::size_t i) {
+  /// Makes the scan last recorded, at `offset` from each particle, a key scan.
+  void mark_key(const UncertainPose<Pose>& offset) {
+    for (std::size_t i = 0; i < particles_.size(); ++i) {
       Particle<Pose>& particle = particles_[i];
       const UncertainPose<Pose> moved = UncertainPose<Pose>{particle.pose, particle.covariance} * offset;
       particle.pose = moved.mean;
       particle.covariance.setZero();
       paths_.leaf(i).covariances.push_back(moved.covariance);
-      map_.insert(i, particle.pose, scan);
-    });
+    }
+  }
+
+  /// Enters a scan into every map, at its particle's pose.
+  template <Executor Runner>
+  void insert(const Scan<Pose>& scan, const Runner& executor) {
+    executor.for_each(particles_.size(), [&](std::size_t i) { map_.insert(i, particles_[i].pose, scan); });
   }
 
   /// Puts a scan from before this segment into a particle's map.
@@ -183,6 +189,19 @@ class ParticleSet {
       parent = std::min(parent, before);
     }
     paths_.branch(parents);
+  }
+
+  /// A weight that is not finite becomes the worst that is.
+  static void mend_weights(std::vector<Candidate<Pose>>& candidates) {
+    constexpr double kLargest = 1e20;
+    double worst = std::numeric_limits<double>::infinity();
+    for (const Candidate<Pose>& candidate : candidates) {
+      worst = std::isfinite(candidate.particle.log_weight) ? std::min(worst, candidate.particle.log_weight) : worst;
+    }
+    for (Candidate<Pose>& candidate : candidates) {
+      double& weight = candidate.particle.log_weight;
+      weight = std::clamp(std::isfinite(weight) ? weight : std::isfinite(worst) ? worst : 0.0, -kLargest, kLargest);
+    }
   }
 
   /// The policy sees every copy by itself. Offspring of one candidate are then gathered again. Returns the

@@ -89,7 +89,8 @@ class ScanTracker {
     if (known(aligned.target_from_source.mean)) {
       return;
     }
-    modes_.push_back({aligned.target_from_source, 0.0, 0.0, aligned.fit.inliers / static_cast<double>(points_.size())});
+    modes_.push_back({aligned.target_from_source, 0.0, 0.0,
+                      aligned.fit.inliers / std::max(static_cast<double>(points_.size()), 1.0)});
     if (modes_.size() == 2 && step_.particles.size() == 1) {
       weigh(modes_.front());
     }
@@ -105,28 +106,26 @@ class ScanTracker {
   void weigh(ScanMode<Pose>& mode) const {
     constexpr double kIndependentBeams = 45.0;
     const auto& beams = step_.scan.hits;
-    double sum = 0.0;
-    double count = 0.0;
-    for (std::size_t i = 0; Pose::kDimension == 3 && i < points_.size(); ++i) {
-      if (const Surfel<Pose::kDimension>& point = points_[i]; point.oriented() && normal_bin(point) != kLevelBin) {
-        sum += step_.sensor.log_likelihood(map_.view, mode.pose.mean,
-                                           {beams.front().origin, point.position, point.normal});
-        count += 1.0;
+    LikelihoodSum sum;
+    for (std::size_t i = 0; Pose::kDimension == 3 && i < beams.size(); i += 1 + beams.size() / 1400) {
+      if (const Surfel<Pose::kDimension> point{beams[i].end, beams[i].normal};
+          point.oriented() && normal_bin(point) != kLevelBin) {
+        sum.add(step_.sensor.log_likelihood(map_.view, mode.pose.mean, beams[i]));
       }
     }
     for (std::size_t first = 0, end = 0; Pose::kDimension == 2 && first < beams.size(); first = end) {
-      double run = 0.0;
-      do {
-        run += step_.sensor.log_likelihood(map_.view, mode.pose.mean, beams[end]);
-      } while (++end < beams.size() &&
-               (beams[end].end - beams[end - 1].end).norm() < 0.3F + 0.04F * beams[end].end.norm());
-      const double worth = std::sqrt(static_cast<double>(end - first));
-      sum += run * worth / static_cast<double>(end - first);
-      count += worth;
+      while (++end < beams.size() &&
+             (beams[end].end - beams[end - 1].end).norm() < 0.3F + 0.04F * beams[end].end.norm()) {
+      }
+      const double worth = 1.0 / std::sqrt(static_cast<double>(end - first));
+      for (std::size_t i = first; i < end; ++i) {
+        sum.add(step_.sensor.log_likelihood(map_.view, mode.pose.mean, beams[i]), worth);
+      }
     }
-    mode.scan_weight = sum * std::min(kIndependentBeams, static_cast<double>(beams.size())) / std::max(count, 1.0);
+    const double mean = sum.empty() ? step_.perfect : sum.mean();
+    mode.scan_weight = settled(mean - step_.perfect) * std::min(kIndependentBeams, static_cast<double>(beams.size()));
     const double motion = motion_.log_weight(between(last_, mode.pose.mean));
-    mode.log_weight = mode.scan_weight + (1.0 + distrust(sum / std::max(count, 1.0))) * motion;
+    mode.log_weight = mode.scan_weight + (1.0 + distrust(mean)) * motion;
   }
 
   /// How many times over the motion counts against a mode whose beams have this mean log likelihood. A scan that fits
@@ -135,8 +134,7 @@ class ScanTracker {
   [[nodiscard]] double distrust(double log_likelihood) const {
     constexpr double kMost = 3.0;
     constexpr double kTrusted = 0.5;  // Of the way from unknown space to a perfect fit.
-    const std::remove_cvref_t<decltype(step_.map)> empty(map_.view.resolution());
-    const ScoreScale scale{step_.sensor.log_likelihood(empty.view(0), Pose(), step_.scan.hits.front()), 0.0};
+    const ScoreScale scale{step_.blind, step_.perfect};
     return kMost * std::max(0.0, 1.0 - scale(log_likelihood) / kTrusted);
   }
 

@@ -178,7 +178,6 @@ class PoseSearch {
   };
 
   static double cost(const Block& block) { return -static_cast<double>(block.score); }
-  static bool better(const Block& a, const Block& b) { return a.score > b.score; }
 
   void offer(int turn, CellIndex shift, int level, double least, std::vector<Block>& blocks) const {
     if (shift.x < shifts_.max.x && shift.y < shifts_.max.y) {
@@ -230,7 +229,7 @@ class PoseSearch {
     for (; level > 0; --level) {
       std::vector<Block> finer;
       split(block, level, -full_, finer);
-      block = *std::min_element(finer.begin(), finer.end(), better);
+      block = *std::ranges::min_element(finer, {}, cost);
     }
     return block.score;
   }

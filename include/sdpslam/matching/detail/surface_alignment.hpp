@@ -27,13 +27,18 @@ template <RigidPose Pose>
 using Surfels = std::span<const Surfel<Pose::kDimension>>;
 
 /// A scan's end points, at least `spacing` metres apart along the sweep so that a wall close by does not outvote the
-/// rest.
+/// rest, and of those as many as their pulls allow.
 template <RigidPose Pose>
 [[nodiscard]] std::vector<Surfel<Pose::kDimension>> scan_surfels(const Scan<Pose>& scan, float spacing) {
-  using Piece = Surfel<Pose::kDimension>;
-  return spaced<Piece>(scan.hits, spacing, [](const Beam<Pose::kDimension>& beam) {
-    return Piece{beam.end, beam.normal};
+  std::vector<Surfel<Pose::kDimension>> surfels;
+  surfels.reserve(scan.hits.size());
+  Pulling pulls;
+  for_each_spaced(scan.hits, spacing, [&](const Beam<Pose::kDimension>& beam) {
+    if (pulls(beam)) {
+      surfels.push_back({beam.end, beam.normal});
+    }
   });
+  return surfels;
 }
 
 template <RigidPose Pose>

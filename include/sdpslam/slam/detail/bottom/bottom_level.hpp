@@ -10,12 +10,14 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/filter/detail/particle_set.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/resampling_policy.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
+#include "sdpslam/sensor/detail/sensor_probe.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
@@ -45,7 +47,7 @@ struct Mileage {
 };
 
 /// The scans that no closed segment holds yet: follows the robot with a particle filter and builds one submap per
-/// particle.
+/// particle. It keeps its books whatever a policy throws, and holds the exception back in `mishap()`.
 template <ParticleMap Map, MotionModel<typename Map::Pose> Motion,
           SensorModel<typename Map::Pose, typename Map::View> Sensor, Executor Runner,
           Proposal<FilterStep<Map, Motion, Sensor, Runner>> Propose, ResamplingPolicy Resampling>
@@ -62,7 +64,8 @@ class BottomLevel {
         proposal_(std::move(proposal)),
         resampling_(std::move(resampling)),
         random_(random),
-        particles_(parameters.particles, parameters.resolution) {}
+        particles_(parameters.particles, parameters.resolution),
+        probe_(parameters.resolution) {}
 
   [[nodiscard]] const SegmentInput<Pose>& input() const { return input_; }
   [[nodiscard]] const FilterParameters& parameters() const { return parameters_; }
@@ -72,25 +75,29 @@ class BottomLevel {
   [[nodiscard]] ParticleSet<Map>& particles() { return particles_; }
   [[nodiscard]] const Pose& last_motion() const { return last_motion_; }
   [[nodiscard]] double match_quality() const { return quality_; }
+  [[nodiscard]] const Scan<Pose>& latest() const { return latest_; }
+  [[nodiscard]] Mishap& mishap() const { return mishap_; }
 
   /// The best particle after `further` odometry. Its submap lies at `frame`, and `at_key` is the covariance of its
   /// last key scan.
   [[nodiscard]] UncertainPose<Pose> pose(const Pose& frame, const typename Pose::Matrix& at_key,
                                          const Pose& further) const {
     const Pose step = pending_ * further;
-    const UncertainPose<Pose> moved = UncertainPose<Pose>{Pose(), at_key} * since_key() * motion_.predict(step);
+    const UncertainPose<Pose> moved = UncertainPose<Pose>{Pose(), at_key} * since_key() * predict(step);
     return {frame * particles_.all().front().pose * step, moved.covariance};
   }
 
   /// How well a scan would fit a particle's map, 1 being as usual. Always 1 if the proposal cannot tell.
   [[nodiscard]] double fit(std::size_t particle, const Scan<Pose>& scan, const MotionHint<Pose>& hint,
                            const Runner& executor) const {
+    double share = 1.0;
     if constexpr (kFits) {
-      const Step step{particles_.all(), particles_.map(), motion_, sensor_, executor, scan, hint, random_};
-      return mapped_ && !scan.hits.empty() ? proposal_.fit(step, particle) : 1.0;
-    } else {
-      return 1.0;
+      if (mapped_ && !scan.hits.empty()) {
+        mishap_.attempt(
+            [&] { share = proposal_.fit(step_for(particles_.all(), scan, hint, random_, executor), particle); });
+      }
     }
+    return share;
   }
 
   /// How well a particle's map predicts the scans `ahead` of the key scan just added (SegSLAM, eq. 17). A proposal
@@ -122,13 +129,16 @@ class BottomLevel {
     odometry_ = odometry_ * input.hint.step;
     measured_ = measured_ && input.hint.measured;
     last_motion_ = input.hint.step;
-    const bool usable = !input.scan.hits.empty();
+    const bool usable =
+        !input.scan.hits.empty() && (!kMatchesScans || mishap_.attempt([&] { probe_.judge(sensor_, input.scan); }));
     bool key = scans_ == 0 || (usable && !mapped_);
     if (!key && usable && (Propose::kMatchesScans || !measured_ || is_key_motion(parameters_, pending_))) {
-      const bool matched = step_filter(input, executor);
-      last_motion_ = between(waiting, last_motion_);
-      input.status = matched ? Status::kOk : Status::kUnmatched;
-      key = !Propose::kMatchesScans || !matched || is_key_motion(parameters_, moved_);
+      mishap_.attempt([&] {
+        const bool matched = step_filter(input, executor);
+        last_motion_ = between(waiting, last_motion_);
+        input.status = matched ? Status::kOk : Status::kUnmatched;
+        key = !Propose::kMatchesScans || !matched || is_key_motion(parameters_, moved_);
+      });
     }
     ++scans_;
     particles_.record(pending_);
@@ -144,21 +154,18 @@ class BottomLevel {
     }
     if constexpr (Propose::kMatchesScans && requires { motion_.learn(odometry_, since_key()); }) {
       if (measured_ && mapped_) {
-        motion_.learn(odometry_, since_key());
+        mishap_.attempt([&] { motion_.learn(odometry_, since_key()); });
       }
     }
     UncertainPose<Pose> rest{pending_};
     if (!pending_.tangent().isZero(0.0)) {
-      rest.covariance = motion_.predict(pending_).covariance;
+      rest.covariance = predict(pending_).covariance;
     }
-    Mileage<Pose> stride{1, (moved_ * pending_).translation().norm(), since_key() * rest, motion_.predict(odometry_)};
-    particles_.add_key_scan(latest_, rest, executor);
+    Mileage<Pose> stride{1, (moved_ * pending_).translation().norm(), since_key() * rest, predict(odometry_)};
+    particles_.mark_key(rest);
+    mishap_.attempt([&] { particles_.insert(latest_, executor); });
     mapped_ = mapped_ || !latest_.hits.empty();
-    // Beams closer together than the cells add nothing to the map or the refinement.
-    input_.keys.push_back({input_.stamps.size() - 1,
-                           thinned(latest_, std::min(0.03, 0.6 * parameters_.resolution)),
-                           Pose::Point::Zero(),
-                           {}});
+    input_.keys.push_back({input_.stamps.size() - 1, as_key_scan(parameters_, latest_), Pose::Point::Zero(), {}});
     pending_ = moved_ = odometry_ = Pose();
     measured_ = true;
     return stride;
@@ -199,19 +206,34 @@ class BottomLevel {
 
   [[nodiscard]] UncertainPose<Pose> since_key() const { return {moved_, particles_.all().front().covariance}; }
 
+  /// If the motion model throws, the odometry stands as it is, and loosely.
+  [[nodiscard]] UncertainPose<Pose> predict(const Pose& step) const {
+    UncertainPose<Pose> motion{step, isotropic_covariance<Pose>(0.1, 0.1)};
+    mishap_.attempt([&] { motion = motion_.predict(step); });
+    return motion;
+  }
+
+  [[nodiscard]] Step step_for(std::span<const Particle<Pose>> particles, const Scan<Pose>& scan,
+                              const MotionHint<Pose>& hint, Random random, const Runner& executor) const {
+    const ScoreScale scale = probe_.scale(sensor_, scan);
+    return {particles, particles_.map(), motion_, sensor_, executor, scan, hint, random, scale.blind, scale.perfect};
+  }
+
   /// Moves, weighs and resamples the particles. Returns whether the scan told the best of them anything.
   bool step_filter(const CheckedInput<Pose>& input, const Runner& executor) {
     const Random random = random_.fork(scans_);
     const MotionHint<Pose> hint{pending_, input.hint.previous, input.hint.measured};
     const std::vector<Particle<Pose>> before(particles_.all().begin(), particles_.all().end());
-    const Step step{before, particles_.map(), motion_, sensor_, executor, input.scan, hint, random.fork(0)};
+    const Step step = step_for(before, input.scan, hint, random.fork(0), executor);
     const Candidate<Pose> best = particles_.advance(proposal_.propose(step), resampling_, random.fork(1));
-    constexpr std::size_t kBeams = 50;
-    const PlacedScan<Pose> placed{Pose(), &input.scan};
-    quality_ = best.overlap
-                   ? *best.overlap
-                   : std::exp(std::min(0.0, mean_log_likelihood<Pose>(sensor_, particles_.map().view(0),
-                                                                      best.particle.pose, {&placed, 1}, kBeams)));
+    mishap_.attempt([&] {
+      constexpr std::size_t kBeams = 50;
+      const PlacedScan<Pose> placed{Pose(), &input.scan};
+      const auto mean = [&] {
+        return mean_log_likelihood<Pose>(sensor_, particles_.map().view(0), best.particle.pose, {&placed, 1}, kBeams);
+      };
+      quality_ = best.overlap ? *best.overlap : std::exp(std::min(0.0, settled(mean() - step.perfect)));
+    });
     last_motion_ = between(before[best.parent].pose, best.particle.pose);
     moved_ = moved_ * last_motion_;
     pending_ = Pose();
@@ -225,6 +247,8 @@ class BottomLevel {
   Resampling resampling_;
   Random random_;
   ParticleSet<Map> particles_;
+  SensorProbe<Map> probe_;
+  mutable Mishap mishap_;
   SegmentInput<Pose> input_;
   Scan<Pose> latest_;
   std::size_t scans_ = 0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <tuple>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -80,23 +81,24 @@ class JointSplits {
   template <AnyLevels Parts>
   void close(const Parts& levels) {
     auto& particles = levels.bottom.particles();
-    typename std::remove_cvref_t<decltype(levels.top.store())>::Stored segment{
-        levels.bottom.release(levels.bottom.input().keys.size()), {}, {}};
+    typename std::remove_cvref_t<decltype(levels.top.store())>::Stored segment;
     for (const Particle<Pose>& particle : particles.all()) {
       Path<Pose> path = particles.path(segment.submaps.size());
-      const UncertainPose<Pose> end = path_end(segment.input, path);
+      const UncertainPose<Pose> end = path_end(levels.bottom.input(), path);
       segment.submaps.push_back({std::move(path), end, total_log_weight(particle), {}});
     }
-    const auto maps = particles.anchor();
     levels.executor.for_each(segment.submaps.size(), [&](std::size_t i) {
-      segment.submaps[i].features = levels.top.match_policy().describe(maps.view(i));
+      segment.submaps[i].features = levels.top.match_policy().describe(particles.map().view(i));
     });
-    for (const PlacedScan<Pose>& seam : last_key_scans<Pose>(segment.input.keys, segment.submaps.front().path.poses,
-                                                             levels.bottom.parameters().seam_scans)) {
+    const std::size_t closed = levels.top.add(std::move(segment), [&] {
+      mileage_ = {};
+      std::ignore = particles.anchor();
+      return levels.bottom.release(levels.bottom.input().keys.size());
+    });
+    for (const PlacedScan<Pose>& seam : levels.top.store().last_scans(closed, levels.bottom.parameters().seam_scans)) {
       particles.seed(0, seam.map_from_robot, *seam.scan);
     }
-    mileage_ = {};
-    levels.top.add(std::move(segment));
+    levels.top.consider(closed);
   }
 
   Segmentation segmentation_;

@@ -10,6 +10,7 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/geometry/pose.hpp"
+#include "sdpslam/map/map_extent.hpp"
 #include "sdpslam/motion/detail/odometry_guard.hpp"
 #include "sdpslam/slam/detail/entrance/deskewer.hpp"
 #include "sdpslam/slam/update_result.hpp"
@@ -28,6 +29,15 @@ struct CheckedInput {
   /// The faults were reported when the input came, and are left out.
   void persist(Archive& archive) { archive(stamp, scan, hint, status); }
 };
+
+/// Takes the beams out of an input that would make the map too large, and says so. `last` is the robot before it.
+template <RigidPose Pose>
+void keep_within(MapExtent<Pose>& extent, const Pose& last, double resolution, CheckedInput<Pose>& input) {
+  if (!extent.admit(last * input.hint.step, input.scan, resolution)) {
+    input.status = Status::kOutOfBounds;
+    input.scan = {};
+  }
+}
 
 /// The entrance of every system: all faults of the input are found and bridged here.
 template <RigidPose Pose>

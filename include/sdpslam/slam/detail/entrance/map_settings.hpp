@@ -1,9 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <concepts>
 
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose.hpp"
+#include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam::detail {
 
@@ -27,6 +29,12 @@ void list_map_settings(Parameters& parameters, Settings& settings) {
 template <MapSettings Parameters, RigidPose Pose>
 [[nodiscard]] bool is_key_motion(const Parameters& parameters, const Pose& motion) {
   return motion.translation().norm() >= parameters.key_distance || motion.turn() >= parameters.key_angle;
+}
+
+/// What is kept of a key scan. Beams closer together than the cells add nothing to the map or the refinement.
+template <MapSettings Parameters, RigidPose Pose>
+[[nodiscard]] Scan<Pose> as_key_scan(const Parameters& parameters, const Scan<Pose>& scan) {
+  return thinned(scan, std::min(0.03, 0.6 * parameters.resolution));
 }
 
 }  // namespace sdpslam::detail

@@ -42,9 +42,8 @@ class ScanOdometry {
     // The map must not span a leap, or a long way without a hit.
     const bool leap = step.input.hint.measured && step.input.hint.step.translation().norm() > kFar;
     step.input.hint.step = leap ? Pose2() : step.input.hint.step;
-    Scan<Pose2> scan = step.input.scan;
     step.key = bottom_.track(step.input, {}) || bottom_.input().stamps.size() >= kMostScans;
-    step.input.scan = std::move(scan);
+    step.input.scan = bottom_.latest();
     const UncertainPose<Pose2> here = bottom_.pose(origin_, Pose2::Matrix::Zero(), Pose2());
     pose_ = here.mean;
     at_key_ = false;
@@ -60,6 +59,7 @@ class ScanOdometry {
   /// In a frame of its own, which drifts.
   [[nodiscard]] const Pose2& pose() const { return pose_; }
   [[nodiscard]] const Sensor& sensor() const { return bottom_.sensor(); }
+  [[nodiscard]] Mishap& mishap() const { return bottom_.mishap(); }
 
   /// The recent key scans in that frame, oldest first, and then the `latest` scan unless it is one.
   [[nodiscard]] std::vector<PlacedScan<Pose2>> trail(const Scan<Pose2>& latest) const {

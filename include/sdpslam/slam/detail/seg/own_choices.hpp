@@ -23,9 +23,10 @@ class OwnChoices {
  public:
   using Pose = typename Map::Pose;
 
-  OwnChoices(Segmentation segmentation, SegMapSearch settings, Random random)
+  template <ReenteringSearch Search>
+  OwnChoices(Segmentation segmentation, const Search& search, Random random)
       : segmentation_(std::move(segmentation)),
-        settings_(std::move(settings)),
+        settings_(reentry_settings(search)),
         random_(random),
         ties_(random.fork(0)) {}
 
@@ -43,8 +44,9 @@ class OwnChoices {
     advance(levels.bottom, stride);
     ParticleChoices<Map, Match, Parts> choices(levels, settings_, shelf_, now_);
     choices.draw(segmentation_, random_);
-    const bool moved = choices.apply();
-    if ((settings_.entropy_samples == 0 && hand_over(levels)) || moved) {
+    bool moved = choices.apply();
+    levels.bottom.mishap().attempt([&] { moved = (settings_.entropy_samples == 0 && hand_over(levels)) || moved; });
+    if (moved) {
       locate(levels.bottom);
     }
   }
@@ -55,9 +57,11 @@ class OwnChoices {
     ParticleChoices<Map, Match, Parts> choices(levels, settings_, shelf_, now_);
     choices.gather();
     choices.apply();
-    minimise_entropy(levels);
-    while (hand_over(levels)) {
-    }
+    levels.bottom.mishap().attempt([&] {
+      minimise_entropy(levels);
+      while (hand_over(levels)) {
+      }
+    });
     locate(levels.bottom);
   }
 
@@ -255,27 +259,28 @@ class OwnChoices {
         })) {
       return false;
     }
-    Segment<Pose, typename Match::Features> segment{levels.bottom.release(visit.end - visit.first), {}, {}};
-    Path<Pose> path = std::exchange(shelf_[oldest].path, {});
+    Path<Pose> path = shelf_[oldest].path;
     for (Pose& pose : path.poses) {
       pose = between(visit.entry.mean, pose);
     }
     Map map(levels.bottom.parameters().resolution);
     if (const auto& store = levels.top.store(); store.size() > 0) {
-      for (const PlacedScan<Pose>& seam :
-           last_key_scans<Pose>(store[store.size() - 1].input.keys, store.chosen(store.size() - 1).path.poses,
-                                levels.bottom.parameters().seam_scans)) {
+      for (const PlacedScan<Pose>& seam : store.last_scans(store.size() - 1, levels.bottom.parameters().seam_scans)) {
         map.insert(0, seam.map_from_robot, *seam.scan);
       }
     }
-    for (const StoredKeyScan<Pose>& key : segment.input.keys) {
+    for (const StoredKeyScan<Pose>& key : std::span(levels.bottom.input().keys).first(visit.end - visit.first)) {
       map.insert(0, path.poses[key.index], key.scan);
     }
-    const UncertainPose<Pose> end = path_end(segment.input, path);
+    const UncertainPose<Pose> end = path_end(levels.bottom.input(), path);
+    Segment<Pose, typename Match::Features> segment;
     segment.submaps.push_back({std::move(path), end, 0.0, levels.top.match_policy().describe(map.view(0))});
-    levels.top.add(std::move(segment));
+    const std::size_t added =
+        levels.top.add(std::move(segment), [&] { return levels.bottom.release(visit.end - visit.first); });
+    shelf_[oldest].path = {};
     handed_over_ = visit.end;
     shelf_.settle(oldest);
+    levels.bottom.mishap().attempt([&] { levels.top.consider(added); });
     return true;
   }
 

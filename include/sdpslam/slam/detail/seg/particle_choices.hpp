@@ -34,31 +34,37 @@ class ParticleChoices {
   /// Lets every copy of every particle choose.
   template <SegmentationPolicy<Pose> Segmentation>
   void draw(Segmentation& segmentation, Random& random) {
-    std::map<std::size_t, std::vector<std::size_t>> groups;
+    // The heaviest comes first, since an update affords only a few matches.
+    std::vector<std::pair<std::size_t, std::vector<std::size_t>>> groups;
     for (std::size_t i = 0; i < particles_.all().size(); ++i) {
-      groups[particles_.all()[i].visit].push_back(i);
+      const std::size_t visit = particles_.all()[i].visit;
+      const auto found = std::ranges::find_if(groups, [visit](const auto& group) { return group.first == visit; });
+      (found != groups.end() ? *found : groups.emplace_back(visit, std::vector<std::size_t>())).second.push_back(i);
     }
-    for (const auto& group : groups) {
+    for (std::size_t rank = 0; rank < groups.size(); ++rank) {
+      const auto& group = groups[rank];
       const Mileage<Pose>& mileage = shelf_[group.first].mileage;
       std::vector<Particle<Pose>> peers;
       for (const std::size_t i : group.second) {
         peers.push_back(particles_.all()[i]);
       }
-      std::vector<bool> splits;
-      for (const std::size_t i : group.second) {
-        splits.push_back(segmentation.should_split(levels_.progress(mileage, peers, i)));
-      }
+      std::vector<bool> splits(peers.size(), false);
       // A particle in an old submap has found its place, and looks further only when it is about to leave.
-      const bool due =
-          !shelf_.visits()[group.first].parent && mileage.key_scans >= settings_.period && now_ % settings_.period == 0;
+      const bool due = !shelf_.visits()[group.first].parent && mileage.key_scans >= settings_.period &&
+                       (now_ + rank) % settings_.period == 0;
       const std::size_t first_way = ways_.size();
       std::vector<double> weights{settings_.stay_weight};
-      if (due || std::count(splits.begin(), splits.end(), true) > 0) {
-        for (const Reentry<Pose>& reentry : search_.find(peers.front(), window(group.second.front()), random)) {
-          ways_.push_back({reentry});
-          weights.push_back(reentry.weight);
+      levels_.bottom.mishap().attempt([&] {
+        for (std::size_t k = 0; k < peers.size(); ++k) {
+          splits[k] = segmentation.should_split(levels_.progress(mileage, peers, group.second[k]));
         }
-      }
+        if (due || std::count(splits.begin(), splits.end(), true) > 0) {
+          for (const Reentry<Pose>& reentry : search_.find(peers.front(), window(group.second.front()), random)) {
+            ways_.push_back({reentry});
+            weights.push_back(reentry.weight);
+          }
+        }
+      });
       for (std::size_t k = 0; k < peers.size(); ++k) {
         std::vector<std::size_t> copies(weights.size(), 0);
         for (const std::size_t choice : systematic_draws(weights, peers[k].copies, random)) {
@@ -107,13 +113,14 @@ class ParticleChoices {
       live.push_back(move.particle.visit);
     }
     particles_.regroup(std::move(moves_), shelf_.restock(live, particles_.all().size()));
-    levels_.executor.for_each(particles_.all().size(), [&](std::size_t i) {
+    const auto sow = [&](std::size_t i) {
       if (const auto found = seeds.find(particles_.all()[i].visit); found != seeds.end()) {
         for (const PlacedScan<Pose>& placed : found->second) {
           particles_.seed(i, particles_.all()[i].pose * placed.map_from_robot, *placed.scan);
         }
       }
-    });
+    };
+    levels_.bottom.mishap().attempt([&] { levels_.executor.for_each(particles_.all().size(), sow); });
     return true;
   }
 

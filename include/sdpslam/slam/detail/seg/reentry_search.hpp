@@ -57,6 +57,7 @@ class ReentrySearch {
         candidates.push_back(*next);
       }
     }
+    candidates.resize(levels_.top.grant_matches(candidates.size()));
     if (candidates.empty()) {
       return {};
     }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cstddef>
 #include <map>
 #include <optional>
@@ -7,6 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/executor.hpp"
 #include "sdpslam/map/particle_map.hpp"
 #include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
@@ -17,6 +20,8 @@ namespace sdpslam::detail {
 
 /// Scores chains by their loops. The alignment of two submaps does not depend on the chain between them, so each
 /// pair is matched once, and a chain then costs a few pose products per loop.
+///
+/// Scoring matches nothing itself. A sibling stands in for a pair that is new, and the pair waits for `match_wanted`.
 template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match>
 class ChainErrors {
  public:
@@ -36,22 +41,39 @@ class ChainErrors {
   /// Call when the accepted loops have changed.
   void forget_errors() { errors_.clear(); }
 
-  /// A loop's alignment for the two submaps that `chain` picks. The search starts from that of a sibling pair,
-  /// which also stands in if this pair will not match.
-  const SubmapMatch<Pose>& match_in(const Chain& chain, std::size_t index, const Sources& from) {
-    const Loop<Pose>& loop = from.graph.loops[index];
-    auto& known = matches_[index];
-    const std::pair pair(chain[loop.target], chain[loop.source]);
-    if (const auto found = known.find(pair); found != known.end()) {
-      return found->second;
+  /// Matches up to `count` of the pairs that chains have asked for, those of the chosen chain first and then the
+  /// newest. A sibling stands in for a pair that will not match. Returns how many there were.
+  template <Executor Runner>
+  std::size_t match_wanted(std::size_t count, const Sources& from, const Runner& executor) {
+    std::vector<Wanted> taken;
+    for (const bool chosen : {true, false}) {
+      for (auto next = wanted_.size(); next-- > 0 && taken.size() < count;) {
+        const Loop<Pose>& loop = from.graph.loops[wanted_[next][0]];
+        if (!chosen || (from.store.chain()[loop.target] == wanted_[next][1] &&
+                        from.store.chain()[loop.source] == wanted_[next][2])) {
+          taken.push_back(wanted_[next]);
+          wanted_.erase(wanted_.begin() + static_cast<std::ptrdiff_t>(next));
+        }
+      }
     }
-    const std::optional<SubmapMatch<Pose>> match = from.match.match(
-        from.store[loop.target].submaps[pair.first].features, from.store[loop.source].submaps[pair.second].features,
-        UncertainPose<Pose>{loop.target_from_source.mean, isotropic_covariance<Pose>(0.1, 0.015)});
-    return known.emplace(pair, match.value_or(known.begin()->second)).first->second;
+    if (!taken.empty()) {
+      forget_errors();
+    }
+    std::vector<std::optional<SubmapMatch<Pose>>> found(taken.size());
+    executor.for_each(taken.size(), [&](std::size_t i) {
+      const Loop<Pose>& loop = from.graph.loops[taken[i][0]];
+      found[i] = from.match.match(
+          from.store[loop.target].submaps[taken[i][1]].features, from.store[loop.source].submaps[taken[i][2]].features,
+          UncertainPose<Pose>{loop.target_from_source.mean, isotropic_covariance<Pose>(0.1, 0.015)});
+    });
+    for (std::size_t i = 0; i < taken.size(); ++i) {
+      auto& known = matches_[taken[i][0]];
+      known.emplace(std::pair(taken[i][1], taken[i][2]), found[i].value_or(known.begin()->second));
+    }
+    return taken.size();
   }
 
-  /// The same as far as it is known, without a search.
+  /// A loop's alignment for the two submaps that `chain` picks, or for a sibling pair.
   [[nodiscard]] const SubmapMatch<Pose>& known_match(const Chain& chain, std::size_t index,
                                                      const Loop<Pose>& loop) const {
     const auto found = matches_[index].find({chain[loop.target], chain[loop.source]});
@@ -73,7 +95,8 @@ class ChainErrors {
     double count = 0.0;
     for (std::size_t i = 0; i < from.graph.loops.size(); ++i) {
       if (const Loop<Pose>& loop = from.graph.loops[i]; loop.state == LoopState::kAccepted) {
-        sum += match_in(chain, i, from).pairs.mean_square_error(between(frames[loop.target], frames[loop.source]));
+        want({i, chain[loop.target], chain[loop.source]});
+        sum += known_match(chain, i, loop).pairs.mean_square_error(between(frames[loop.target], frames[loop.source]));
         count += 1.0;
       }
     }
@@ -84,7 +107,8 @@ class ChainErrors {
   }
 
   /// The errors follow from the matches, and are left out.
-  void persist(Archive& archive, std::size_t loops) {
+  void persist(Archive& archive, const Sources& from) {
+    const std::vector<Loop<Pose>>& loops = from.graph.loops;
     archive.list(matches_, [&archive](auto& known) {
       std::vector<std::pair<std::pair<std::size_t, std::size_t>, SubmapMatch<Pose>>> listed(known.begin(), known.end());
       archive.list(listed, [&archive](auto& entry) {
@@ -95,10 +119,32 @@ class ChainErrors {
         known.insert(listed.begin(), listed.end());
       }
     });
-    archive.require(matches_.size() == loops, "the matches are not as many as the loops");
+    archive.require(matches_.size() == loops.size(), "the matches are not as many as the loops");
+    if (archive.version() >= 2) {
+      archive(wanted_);
+    }
+    for (const auto& [loop, target, source] : wanted_) {
+      archive.require(loop < loops.size() && loops[loop].source < from.store.size() &&
+                          target < from.store[loops[loop].target].submaps.size() &&
+                          source < from.store[loops[loop].source].submaps.size(),
+                      "a pair of submaps that waits to be matched is not there");
+    }
+    archive.require(std::is_sorted(wanted_.begin(), wanted_.end()), "the pairs that wait are out of order");
   }
 
  private:
+  using Wanted = std::array<std::size_t, 3>;  ///< A loop, and a submap of its target and of its source.
+
+  void want(const Wanted& pair) {
+    if (!matches_[pair[0]].contains({pair[1], pair[2]})) {
+      if (const auto place = std::lower_bound(wanted_.begin(), wanted_.end(), pair);
+          place == wanted_.end() || *place != pair) {
+        wanted_.insert(place, pair);
+      }
+    }
+  }
+
+  std::vector<Wanted> wanted_;                                                             ///< Ascending.
   std::vector<std::map<std::pair<std::size_t, std::size_t>, SubmapMatch<Pose>>> matches_;  ///< One per loop.
   std::map<Chain, double> errors_;
 };

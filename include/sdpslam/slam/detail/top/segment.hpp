@@ -93,7 +93,7 @@ template <RigidPose Pose>
 template <RigidPose Pose>
 [[nodiscard]] UncertainPose<Pose> path_end(const SegmentInput<Pose>& input, const Path<Pose>& path) {
   UncertainPose<Pose> end;
-  for (std::size_t key = 0; key < input.keys.size(); ++key) {
+  for (std::size_t key = 0; key < path.covariances.size(); ++key) {
     end = end * key_step(input, path, key);
   }
   return end;

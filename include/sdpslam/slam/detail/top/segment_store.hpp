@@ -83,6 +83,11 @@ class SegmentStore {
     }
   }
 
+  /// Up to `count` of a segment's last key scans, from its end: the seam with which the next one's map starts.
+  [[nodiscard]] std::vector<PlacedScan<Pose>> last_scans(std::size_t segment, std::size_t count) const {
+    return last_key_scans<Pose>(segments_[segment].input.keys, chosen(segment).path.poses, count);
+  }
+
   /// Frees a key scan's beams. `anchor.key` is a number among all key scans.
   void anchor(const KeyScan<Pose>& key, const Anchor<Pose>& anchor) {
     StoredKeyScan<Pose>& stored = segments_[key.segment].input.keys[key.number - first_key_[key.segment]];

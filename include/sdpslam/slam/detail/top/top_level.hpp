@@ -82,18 +82,29 @@ class TopLevel {
     return scans;
   }
 
-  void add(typename Store::Stored segment) {
-    graph_.segments.push_back(summarise(open_frame_.mean, segment.input, segment.submaps.front().path));
-    open_frame_ = open_frame_ * graph_.segments.back().end;
+  /// Adds a segment and returns its number. Its input comes from `release()`, once no policy can throw any more.
+  template <std::invocable Release>
+  std::size_t add(typename Store::Stored segment, const Release& release) {
     std::vector<double> log_weights;
     for (const auto& submap : segment.submaps) {
       // Resampling may have left the first submap with fewer copies than a later one.
       log_weights.push_back(log_weights.empty() ? submap.log_weight : std::min(submap.log_weight, log_weights.back()));
     }
-    has_choice_ = has_choice_ || log_weights.size() > 1;
-    store_.add(std::move(segment));
     search_.add_segment(log_weights, random_);
-    loop_search_.consider(graph_, store_.size() - 1);
+    has_choice_ = has_choice_ || log_weights.size() > 1;
+    segment.input = release();
+    graph_.segments.push_back(summarise(open_frame_.mean, segment.input, segment.submaps.front().path));
+    open_frame_ = open_frame_ * graph_.segments.back().end;
+    store_.add(std::move(segment));
+    return store_.size() - 1;
+  }
+
+  /// Starts the search for a segment's loops.
+  void consider(std::size_t segment) {
+    if (!graph_.segments[segment].absorbed) {
+      loop_search_.consider(graph_, segment);
+      heed_loops();
+    }
   }
 
   /// Takes in the chosen submaps of a later recording, after `finish()`. `ties`, of which there is at least one, lead
@@ -133,57 +144,64 @@ class TopLevel {
           {tie.target, first + tie.source, tie.match.target_from_source, tie.match.conclusive, LoopState::kAccepted});
       errors_.add_loop(store_.chain()[tie.target], 0, tie.match);
     }
-    errors_.forget_errors();
     anchored_segments_ = first + later.anchored_segments_;
     anchored_keys_ = later.anchored_keys_;
-    stale_ = true;
+    heed_loops();
     place();
     for (std::size_t segment = first; segment < store_.size(); ++segment) {
-      if (!graph_.segments[segment].absorbed) {
-        loop_search_.consider(graph_, segment);
-      }
+      consider(segment);
     }
   }
 
-  /// One bounded piece of work, if any is waiting: two matches, the placement, or a few revisited scans.
-  bool work(const Runner& executor) { return match_some(executor) || place() || anchor_some(executor); }
+  /// An update may match two pairs of submaps, for whatever purpose.
+  void begin_update() { matches_left_ = kMatchesPerUpdate; }
 
-  [[nodiscard]] double chain_error() { return errors_.error(store_.chain(), {match_, store_, graph_}); }
+  /// How many of these matches the update still affords. They count as done.
+  [[nodiscard]] std::size_t grant_matches(std::size_t wanted) {
+    const std::size_t granted = std::min(wanted, matches_left_);
+    matches_left_ -= granted;
+    return granted;
+  }
+
+  /// One bounded piece of work, if any is waiting: the matches that are left, the placement, or a few revisited scans.
+  bool work(const Runner& executor) {
+    const std::size_t matches = grant_matches(kMatchesPerUpdate);
+    return matches == 0 || match_some(matches, executor) || place() || anchor_some(executor) ||
+           match_siblings(matches, executor);
+  }
+
+  [[nodiscard]] double chain_error() { return errors_.error(store_.chain(), sources()); }
 
   /// One step of the search for the best chain.
   void search() {
-    if (!has_choice_ || graph_.accepted_loops() == 0) {
-      return;
+    if (has_choice_ && graph_.accepted_loops() > 0) {
+      search_.step([this](const Chain& chain) { return errors_.error(chain, sources()); }, random_);
+      if (search_.best() != store_.chain()) {
+        store_.choose(search_.best());
+        for (std::size_t i = 0; i < store_.size(); ++i) {
+          graph_.segments[i].end = store_.link(i, store_.chain()[i]);
+        }
+        follow_chain();
+        stale_ = true;
+      }
     }
-    const typename ChainErrors<Map, Match>::Sources sources{match_, store_, graph_};
-    search_.step([&](const Chain& chain) { return errors_.error(chain, sources); }, random_);
-    if (search_.best() == store_.chain()) {
-      return;
-    }
-    store_.choose(search_.best());
-    for (std::size_t i = 0; i < store_.size(); ++i) {
-      graph_.segments[i].end = store_.link(i, store_.chain()[i]);
-    }
-    for (std::size_t i = 0; i < graph_.loops.size(); ++i) {
-      graph_.loops[i].target_from_source = errors_.match_in(store_.chain(), i, sources).target_from_source;
-    }
-    stale_ = true;
   }
 
   /// Does all that is left, with a second look for the loops that were too uncertain when their segments closed.
   void finish(const Runner& executor) {
     constexpr int kLastSearchSteps = 100;
-    while (work(executor)) {
-    }
+    do {
+      begin_update();
+    } while (work(executor));
     for (std::size_t segment = 0; segment < store_.size(); ++segment) {
-      if (!graph_.segments[segment].absorbed) {
-        loop_search_.consider(graph_, segment);
-      }
-      while (match_some(executor)) {
+      consider(segment);
+      while (match_some(kMatchesPerUpdate, executor)) {
       }
     }
     for (int i = 0; i < kLastSearchSteps; ++i) {
       search();
+      while (match_siblings(kMatchesPerUpdate, executor)) {
+      }
     }
     place();
     std::vector<KeyScan<Pose>> keys;
@@ -206,8 +224,11 @@ class TopLevel {
     archive.part("refinement", refinement_);
     archive(random_, store_);
     persist_graph(archive, graph_);
-    errors_.persist(archive, graph_.loops.size());
+    errors_.persist(archive, sources());
     archive(open_frame_, has_choice_, stale_, anchored_segments_, anchored_keys_);
+    if (archive.loading()) {
+      heeded_ = accepted();
+    }
 
     const std::vector<std::size_t> submaps = store_.submap_counts();
     archive.require(graph_.segments.size() == submaps.size() && !(stale_ && submaps.empty()),
@@ -231,9 +252,48 @@ class TopLevel {
   /// The share of its key scans that a segment must keep to be worth matching against.
   static constexpr double kLeastKept = 0.2;
 
-  bool match_some(const Runner& executor) {
+  [[nodiscard]] typename ChainErrors<Map, Match>::Sources sources() const { return {match_, store_, graph_}; }
+
+  [[nodiscard]] std::vector<std::size_t> accepted() const {
+    std::vector<std::size_t> loops;
+    for (std::size_t i = 0; i < graph_.loops.size(); ++i) {
+      if (graph_.loops[i].state == LoopState::kAccepted) {
+        loops.push_back(i);
+      }
+    }
+    return loops;
+  }
+
+  /// Call after a policy has had the graph. It may have changed any loop.
+  void heed_loops() {
+    if (std::vector<std::size_t> now = accepted(); now != heeded_) {
+      heeded_ = std::move(now);
+      errors_.forget_errors();
+      stale_ = true;
+    }
+  }
+
+  /// Gives each loop the match of the two submaps that are chosen.
+  void follow_chain() {
+    for (std::size_t i = 0; i < graph_.loops.size(); ++i) {
+      Loop<Pose>& loop = graph_.loops[i];
+      const UncertainPose<Pose>& match = errors_.known_match(store_.chain(), i, loop).target_from_source;
+      stale_ = stale_ || match.mean.translation() != loop.target_from_source.mean.translation();
+      loop.target_from_source = match;
+    }
+  }
+
+  bool match_siblings(std::size_t count, const Runner& executor) {
+    const bool any = errors_.match_wanted(count, sources(), executor) > 0;
+    if (any) {
+      follow_chain();
+    }
+    return any;
+  }
+
+  bool match_some(std::size_t count, const Runner& executor) {
     std::vector<LoopQuery<Pose>> queries;
-    while (queries.size() < kMatchesPerUpdate) {
+    while (queries.size() < count) {
       const std::optional<LoopQuery<Pose>> query = loop_search_.next(graph_);
       if (!query) {
         break;
@@ -247,29 +307,23 @@ class TopLevel {
     });
     for (std::size_t i = 0; i < queries.size(); ++i) {
       const LoopQuery<Pose>& query = queries[i];
-      const std::size_t accepted = graph_.accepted_loops();
       if (const std::optional<SubmapMatch<Pose>>& match = matches[i]) {
         graph_.loops.push_back({query.target, query.source, match->target_from_source, match->conclusive});
         errors_.add_loop(store_.chain()[query.target], store_.chain()[query.source], *match);
       }
       loop_search_.judge(graph_, query, matches[i].has_value());
-      if (graph_.accepted_loops() != accepted) {
-        stale_ = true;
-        errors_.forget_errors();
-      }
+      heed_loops();
     }
     return !queries.empty();
   }
 
   bool place() {
-    if (!std::exchange(stale_, false)) {
+    if (!stale_) {
       return false;
     }
-    const std::size_t accepted = graph_.accepted_loops();
     refinement_.place_segments(graph_);
-    if (graph_.accepted_loops() != accepted) {
-      errors_.forget_errors();
-    }
+    heed_loops();
+    stale_ = false;
     store_.forget_refinement();
     const SegmentNode<Pose>& last = graph_.segments.back();
     open_frame_ = {last.map_from_segment * last.end.mean, (graph_.relate(0, store_.size() - 1) * last.end).covariance};
@@ -324,6 +378,8 @@ class TopLevel {
   SegmentGraph<Pose> graph_;
   ChainErrors<Map, Match> errors_;
   UncertainPose<Pose> open_frame_;
+  std::vector<std::size_t> heeded_;  ///< The loops that were accepted when last looked at.
+  std::size_t matches_left_ = kMatchesPerUpdate;
   bool has_choice_ = false;            ///< Some segment has more than one submap.
   bool stale_ = false;                 ///< The graph has changed since the segments were placed.
   std::size_t anchored_segments_ = 0;  ///< Segments whose key scans have all been offered an anchor,

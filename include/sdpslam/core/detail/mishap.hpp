@@ -1,0 +1,37 @@
+#pragma once
+
+#include <concepts>
+#include <exception>
+#include <utility>
+
+namespace sdpslam::detail {
+
+/// Holds a policy's exception back until the call in which it was thrown has done its bookkeeping.
+class Mishap {
+ public:
+  /// Runs a step that leaves everything whole if it throws. Returns whether it ran to its end.
+  template <std::invocable Step>
+  bool attempt(const Step& step) {
+    try {
+      step();
+      return true;
+    } catch (...) {
+      if (!first_) {
+        first_ = std::current_exception();
+      }
+      return false;
+    }
+  }
+
+  /// Throws the first exception since the last call, if there was one.
+  void rethrow() {
+    if (first_) {
+      std::rethrow_exception(std::exchange(first_, nullptr));
+    }
+  }
+
+ private:
+  std::exception_ptr first_;
+};
+
+}  // namespace sdpslam::detail
