@@ -15,8 +15,12 @@ target_link_libraries(example_policies PRIVATE sdpslam::sdpslam Threads::Threads
 add_executable(example_two_days two_days.cpp)
 target_link_libraries(example_two_days PRIVATE sdpslam::sdpslam)
 
-foreach(example policies two_days)
-  # They run for about a second, so more optimisation would only lengthen the build.
+# A sensor model that discounts weak echoes, with the error before and after.
+add_executable(example_weak_echoes weak_echoes.cpp)
+target_link_libraries(example_weak_echoes PRIVATE sdpslam::sdpslam)
+
+foreach(example policies two_days weak_echoes)
+  # They run for seconds, so more optimisation would only lengthen the build.
   target_compile_options(example_${example} PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang>:-O1>)
   sdpslam_configure_program(example_${example})
   if(SDPSLAM_BUILD_TESTS)

@@ -24,7 +24,7 @@ endif()
 
 file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
 if(NOT SDPSLAM_BUILD_COMMAND)
-  list(REMOVE_ITEM entries cli systems)
+  list(REMOVE_ITEM entries cli policies systems)
 endif()
 if(NOT SDPSLAM_BUILD_FUZZERS)
   list(REMOVE_ITEM entries fuzz)

@@ -168,7 +168,7 @@ TEST_CASE("a damaged, cut or newer state is refused by name and cause") {
   const std::string content = room.bytes.substr(io::detail::kStateHeaderSize);
   check("", "is empty");
   check("FLASER 0", "is not a state file");
-  check(changed(8, 2), "is from a newer release");
+  check(changed(8, 100), "is from a newer release");
   check(changed(19, 0x7F), "is cut short");
   check(room.bytes + ' ', "is damaged");
   check(sealed(content + ' '), "more data than the system takes");
