@@ -40,6 +40,13 @@ void add_input_options(CLI::App& command, std::filesystem::path& input, io::Reco
           "--no-odometry", [&options] { options.use_odometry = false; }, "Use the scans alone")
       ->excludes(topic, frame)
       ->group(group);
+  CLI::Option* const imu =
+      command.add_option("--imu-topic", options.imu_topic, "An Imu topic")->type_name("NAME")->group(group);
+  command
+      .add_flag_callback(
+          "--no-imu", [&options] { options.use_imu = false; }, "Use no IMU")
+      ->excludes(imu)
+      ->group(group);
 }
 
 AnyInput open_input(const std::filesystem::path& path, const io::RecordingOptions& options, const NamedPreset* preset) {

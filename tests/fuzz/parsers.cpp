@@ -64,7 +64,8 @@ void drain_clouds(const std::filesystem::path& path) {
 bool decode_message(std::string_view bytes) {
   using io::detail::MessageKind;
   const unsigned choice = bytes.empty() ? 0U : static_cast<unsigned char>(bytes[0]);
-  const io::detail::Topic topic{"/topic", "", static_cast<MessageKind>(1 + choice % 4), choice / 4 % 2 == 1};
+  const io::detail::Topic topic{"/topic", std::string(choice % 6 == 5 ? io::detail::kMultiEchoType : ""),
+                                static_cast<MessageKind>(1 + choice % 6 % 5), choice / 6 % 2 == 1};
   const std::string file = "message";
   try {
     io::detail::MessageDecoder decoder(file, {&topic, 0.0, bytes.substr(bytes.empty() ? 0 : 1)});
@@ -73,6 +74,9 @@ bool decode_message(std::string_view bytes) {
     }
     if (topic.kind == MessageKind::kCloud) {
       return io::to_points(decoder.cloud()).has_value();
+    }
+    if (topic.kind == MessageKind::kImu) {
+      return io::to_imu_sample(decoder.imu()).turn_rate.allFinite();
     }
     const std::vector<io::detail::TransformMessage> transforms = decoder.transforms();
     return !transforms.empty() && io::to_pose2(transforms.back()).tangent().allFinite();

@@ -8,6 +8,7 @@
 
 #include "io/bag_writer.hpp"
 #include "io/cloud_samples.hpp"
+#include "io/image_samples.hpp"
 #include "sdpslam/io/carmen_writer.hpp"
 #include "sdpslam/io/detail/image.hpp"
 #include "support/temp_dir.hpp"
@@ -23,6 +24,7 @@ inline LaserScan seed_scan(double stamp) {
   LaserScan scan;
   scan.stamp = stamp;
   scan.ranges = {1.5F, 1.25F, 9.0F, 9.0F, 9.0F, 9.0F, 9.0F, 0.0F};
+  scan.intensities = scan.ranges;
   scan.angle_increment = 0.25;
   scan.time_increment = 0.001;
   return scan;
@@ -41,8 +43,11 @@ inline BagWriter seed_bag(bool with_tf_odometry) {
       bag.add("/tf", time, tf_message(time, "odom", "base_link", pose));
       bag.add("/tf", time, tf_message(time, "base_link", "rear", lifted({0.0, 0.0, time})));
       bag.add("/rear", time, scan_message("rear", seed_scan(time)));
-      bag.add("/copy", time, scan_message("rear", seed_scan(time)));
+      bag.add("/copy", time, scan_message("rear", seed_scan(time), true));
+      bag.add("/imu", time, imu_message("rear", {time, Point3::UnitZ()}));
+      bag.add("/tf_static", time + 1.0, tf_message(0.0, "base_link", "front", pose));
     } else {
+      bag.add("/a/tf_static", time, tf_message(0.0, "odom_ned", "front", pose));
       bag.add("/odom", time, odometry_message(time, "odom", "base_link", pose));
       bag.add("/cloud", time, cloud_message(time, "front", {{1.0, 2.0, 3.0}}));
     }
@@ -59,18 +64,26 @@ inline std::vector<std::string> log_seeds() {
   for (const char c : dpslam) {
     utf16 += {c, '\0'};
   }
-  return {read_bytes(folder / "log"), dpslam, utf16,
+  return {read_bytes(folder / "log"),
+          dpslam,
+          utf16,
+          "ODOM 0 0 0 1 0 0 1 host 0\nRAWLASER1 0 -1 2 1 50 0.1 0 3 1 2 3 0 1.5 host 0\nODOM 1 0 0 1 0 0 2 host 0\n",
+          "PARAM laser_laser1_fov 100\nPARAM robot_frontlaser_offset 0.5\nFLASER 2 1 2 0 0 0 0 0 0 host 0\n"
+          "FLASER 2 1 2 1 0 0 0 0 0 host 0\n",
           "\xEF\xBB\xBFPARAM a b\nFLASER 3 1 2 81.9 0 0 0 0 0 0 1.5 host 0\nRLASER 2 1 2 0 0 3 0 0 0 1.5 host 0 # c\n"
           "ROBOTLASER1 0 -1 2 1 50 0.1 0 3 1 2 81.9 1 7 0 0 0 0 0 0 0 0 0 0 0 1.5 host 0\n"};
 }
 
 inline std::vector<std::string> message_seeds() {
-  const std::array<RosMessage, 4> messages{scan_message("laser", seed_scan(1.0)),
+  const std::array<RosMessage, 6> messages{scan_message("laser", seed_scan(1.0)),
                                            cloud_message(1.0, "lidar", {{1.0, 2.0, 3.0}, {4.0, 5.0, 6.0}}),
-                                           odometry_message(1.0, "odom", "base", {}), tf_message(1.0, "a", "b", {})};
+                                           odometry_message(1.0, "odom", "base", {}),
+                                           tf_message(1.0, "a", "b", {}),
+                                           imu_message("imu", {}),
+                                           scan_message("laser", seed_scan(1.0), true)};
   std::vector<std::string> seeds;
   for (std::size_t kind = 0; kind < messages.size(); ++kind) {
-    const auto cdr = static_cast<char>(kind + 4);
+    const auto cdr = static_cast<char>(kind + messages.size());
     seeds.push_back(static_cast<char>(kind) + messages[kind].encode(Encoding::kRos1));
     seeds.push_back(cdr + messages[kind].encode(Encoding::kCdrBigEndian));
     seeds.push_back(cdr + compress("zstd", messages[kind].encode(Encoding::kCdr)));
@@ -88,10 +101,12 @@ inline std::vector<std::string> seeds_for(std::string_view parser) {
   if (parser == "compressed") {
     const std::string log = log_seeds().back();
     return {compress("gzip", log) + compress("gzip", log), compress("bz2", log), compress("lz4", log),
-            compress("zstd", log), compress("zstd", two.mcap())};
+            "P*M\x18" + sized("skip") + compress("zstd", log), compress("zstd", two.mcap())};
   }
   if (parser == "ros1") {
-    return {one.ros1(), two.ros1(), one.ros1("lz4"), two.ros1("bz2")};
+    BagWriter shuffled = one.part(one.size() / 2, one.size());
+    shuffled.append(one.part(0, one.size() / 2));
+    return {one.ros1(), two.ros1(), one.ros1("lz4"), two.ros1("bz2"), shuffled.ros1()};
   }
   if (parser == "mcap") {
     return {one.mcap("unchunked"), two.mcap("", Encoding::kRos1), one.mcap("lz4"), two.mcap("zstd")};
@@ -110,7 +125,10 @@ inline std::vector<std::string> seeds_for(std::string_view parser) {
     const std::array<std::uint8_t, 4> cells{0, 1, 1, 0};
     const std::array<png_color, 2> palette{{{0, 0, 0}, {255, 255, 255}}};
     io::detail::write_png(folder / "png", 2, 2, palette, [&cells](std::size_t y) { return &cells[2 * y]; });
-    return {read_bytes(folder / "png"), "P5\n# c\n2 2\n255\nabcd", "P3 1 1 9 1 2 3\n", "P6 1 1 65535 abcdef"};
+    std::vector<std::string> images = sample_images();
+    images.insert(images.end(),
+                  {read_bytes(folder / "png"), "P5\n# c\n2 2\n255\nabcd", "P3 1 1 9 1 2 3\n", "P6 1 1 65535 abcdef"});
+    return images;
   }
   if (parser == "table") {
     return {"# t x y z q\n1.5 1 2 0 0 0 0.6 0.8\n2\t1,5 -2e0 0 0 0 0 1\r\n"};

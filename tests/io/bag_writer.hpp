@@ -67,6 +67,9 @@ class BagWriter {
     return copy;
   }
 
+  /// Adds the messages of a `part` of the same bag.
+  void append(const BagWriter& other) { entries_.insert(entries_.end(), other.entries_.begin(), other.entries_.end()); }
+
   [[nodiscard]] std::size_t size() const { return entries_.size(); }
 
   [[nodiscard]] std::string ros1(const std::string& compression = "none") const {
@@ -120,7 +123,8 @@ class BagWriter {
           checksums ? crc32_z(0, reinterpret_cast<const Bytef*>(records.data()), records.size()) : 0);
       std::string chunk = std::string(16, '\0') + raw<std::uint64_t>(records.size()) + raw(crc) + sized(compression);
       chunk += raw<std::uint64_t>(packed.size()) + packed;
-      body += compression == "unchunked" ? records : mcap_record(6, chunk) + mcap_record(7, std::string(6, '\0'));
+      body += compression == "unchunked" ? records
+                                         : mcap_record(6, chunk) + mcap_record(7, std::string(6, '\0') + new_fields);
     }
     return body + mcap_record(15, raw(0)) + mcap_record(2, std::string(20, '\0')) + magic;
   }
@@ -160,6 +164,7 @@ class BagWriter {
 
   std::size_t chunk_messages = 40;
   bool checksums = true;
+  std::string new_fields;  ///< At the end of each of MCAP's message indexes.
 
  private:
   struct Channel {

@@ -144,6 +144,88 @@ TEST_CASE("names that are times order and stamp the scans, and KITTI's subfolder
   CHECK(all_clouds(sequence.path()).at(0).scans[0].stamp == 0.0);
 }
 
+/// Points on the walls of a room, as a lidar at `pose` sees them.
+PointCloud room_from(const Pose3& pose) {
+  PointCloud cloud;
+  for (int i = 0; i < 600; ++i) {
+    const Point2 ray(std::cos(0.0105 * i), std::sin(0.0105 * i));
+    const Point2 wall = ray / std::max(std::abs(ray.x()) / 6.0, std::abs(ray.y()) / 4.0);
+    cloud.points.emplace_back((pose.inverse() * Point3(wall.x(), wall.y(), 0.1 * (i % 16))).cast<float>());
+    cloud.intensities.push_back(static_cast<float>(i % 61));
+  }
+  return cloud;
+}
+
+TEST_CASE("a VIEWPOINT that travels is the odometry, in whichever frame the points lie") {
+  const Pose3 origin = lifted({GENERATE(0.0, 70.0), 0.0, 0.0});
+  const bool points_in_world = GENERATE(false, true);
+  const auto pose = [](int scan) { return lifted({0.4 * scan, 0.1 * scan, 0.3 * scan}); };
+  const TempDir folder;
+  for (int scan = 0; scan < 5; ++scan) {
+    PointCloud cloud = room_from(pose(scan));
+    const std::string name = std::to_string(scan) + ".pcd";
+    io::write_pcd(folder / name, cloud);
+    const std::string in_sensor_frame = read_bytes(folder / name);
+    cloud.robot_from_sensor = origin * pose(scan);
+    io::write_pcd(folder / name, cloud);
+    const std::string in_world = read_bytes(folder / name);
+    if (!points_in_world) {
+      folder.write(name,
+                   in_world.substr(0, in_world.find("DATA")) + in_sensor_frame.substr(in_sensor_frame.find("DATA")));
+    }
+  }
+  const CloudMeasurement last = all_clouds(folder.path()).at(4);
+  CHECK(between(last.odometry.value(), origin * pose(4)).tangent().norm() < 1e-6);
+  CHECK(last.scans[0].robot_from_sensor.tangent().isZero());
+  CHECK((last.scans[0].points.at(77) - room_from(pose(4)).points[77]).norm() < 1e-4F);
+  CHECK(last.scans[0].intensities == room_from({}).intensities);
+}
+
+TEST_CASE("a .bin file is read with as many floats a point as it has, or refused") {
+  const PointCloud room = room_from({});
+  const auto with_more = [&](std::size_t floats) {
+    std::string bytes;
+    for (std::size_t i = 0; i < room.points.size(); ++i) {
+      bytes += raw(room.points[i].x()) + raw(room.points[i].y()) + raw(room.points[i].z()) + raw(room.intensities[i]);
+      for (std::size_t more = 0; more < floats; ++more) {
+        bytes += raw(static_cast<float>(i % 16 + 20 * more));
+      }
+    }
+    return one_cloud("1.bin", bytes);
+  };
+  for (const std::size_t floats : {0U, 1U}) {
+    CHECK(with_more(floats).points == room.points);
+    CHECK(with_more(floats).intensities == room.intensities);
+  }
+  CHECK_THROWS_WITH(with_more(2), ContainsSubstring("seems to have 6 floats a point"));
+}
+
+TEST_CASE("times come from KITTI's lists, and from names without padding") {
+  const auto stamps = [](const std::vector<std::pair<std::string, std::string>>& files) {
+    const TempDir folder;
+    for (const auto& [name, bytes] : files) {
+      std::filesystem::create_directories((folder / name).parent_path());
+      folder.write(name, bytes);
+    }
+    std::vector<double> all;
+    for (const CloudMeasurement& measurement : all_clouds(folder.path())) {
+      all.push_back(measurement.scans[0].stamp);
+    }
+    return all;
+  };
+  const std::string scan = sample_kitti();
+  CHECK(stamps({{"velodyne/000000.bin", scan}, {"velodyne/000002.bin", scan}, {"times.txt", "0\n1e-1\r\n2.5e-1"}}) ==
+        std::vector{0.0, 0.25});
+  CHECK(stamps({{"velodyne_points/data/0.bin", scan}, {"velodyne_points/timestamps.txt", "2011-09-26 13:02:25.5"}}) ==
+        std::vector{1317042145.5});
+  CHECK(stamps({{"7.500000000.bin", scan}, {"7.62500000.bin", scan}}) == std::vector{7.0625, 7.5});
+  CHECK_THROWS_WITH(stamps({{"0.bin", scan}, {"times.txt", "0\nnoon"}}), ContainsSubstring("times.txt:2: \"noon\""));
+}
+
+TEST_CASE("a PCD whose WIDTH was left at zero goes by its POINTS") {
+  CHECK(one_cloud("1.pcd", with_swap(sample_pcd("binary"), "WIDTH 2", "WIDTH 0")).points == finite_sample_points());
+}
+
 TEST_CASE("a bag is 3D if it has only clouds or they are asked for, and its lidars are grouped") {
   const TempDir folder;
   BagWriter bag;

@@ -92,8 +92,9 @@ inline Pose3 lifted(const Pose2& pose, double roll = 0.0) {
           Eigen::AngleAxisd(pose.yaw(), Point3::UnitZ()) * Eigen::AngleAxisd(roll, Point3::UnitX())};
 }
 
-inline RosMessage scan_message(const std::string& frame, const LaserScan& scan) {
-  return {"sensor_msgs/LaserScan", [frame, scan](Encoder& out) {
+/// As a MultiEchoLaserScan, a beam has a second, later echo, or none at all if its range is NaN.
+inline RosMessage scan_message(const std::string& frame, const LaserScan& scan, bool multi_echo = false) {
+  return {multi_echo ? "sensor_msgs/MultiEchoLaserScan" : "sensor_msgs/LaserScan", [=](Encoder& out) {
             // angle_max is one step too far, as many drivers have it.
             const double angle_max = scan.angle_min + static_cast<double>(scan.ranges.size()) * scan.angle_increment;
             out.header(scan.stamp, frame);
@@ -101,11 +102,37 @@ inline RosMessage scan_message(const std::string& frame, const LaserScan& scan) 
                                        scan.range_min, scan.range_max}) {
               out.put(static_cast<float>(value));
             }
-            out.count(scan.ranges.size());
-            for (const float range : scan.ranges) {
-              out.put(range);
+            for (const std::vector<float>& values : {scan.ranges, scan.intensities}) {
+              out.count(values.size());
+              for (const float value : values) {
+                if (!multi_echo) {
+                  out.put(value);
+                } else if (std::isnan(value)) {
+                  out.count(0);
+                } else {
+                  out.count(2);
+                  out.put(value);
+                  out.put(value + 1.0F);
+                }
+              }
             }
-            out.count(0);
+          }};
+}
+
+inline RosMessage imu_message(const std::string& frame, const ImuSample& sample) {
+  return {"sensor_msgs/Imu", [=](Encoder& out) {
+            const auto put = [&out](const auto& values, bool measured) {
+              for (const double value : values) {
+                out.put(value);
+              }
+              for (int i = 0; i < 9; ++i) {
+                out.put(i == 0 && !measured ? -1.0 : 0.0);
+              }
+            };
+            out.header(sample.stamp, frame);
+            put(sample.orientation.value_or(Eigen::Quaterniond::Identity()).coeffs(), sample.orientation.has_value());
+            put(sample.turn_rate, true);
+            put(sample.acceleration, true);
           }};
 }
 

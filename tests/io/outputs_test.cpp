@@ -2,6 +2,7 @@
 #include <locale>
 #include <string>
 
+#include "io/image_samples.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/io/map_picture.hpp"
 #include "sdpslam/io/ros_map.hpp"
@@ -119,7 +120,17 @@ TEST_CASE("a map is read by map_server's rules") {
   CHECK_THROWS_WITH(map_from("mode: grey", shades), ContainsSubstring("m.yaml:6: mode is \"grey\""));
   CHECK_THROWS_WITH(map_from("", "P5 30000 30000 255 x"), ContainsSubstring("m.pgm: the image is cut short"));
   CHECK_THROWS_WITH(map_from("", "P5 90000 90000 255 x"), ContainsSubstring("must have from 1 to 1073741824 cells"));
-  CHECK_THROWS_WITH(map_from("", "GIF89a"), ContainsSubstring("m.pgm: is not a PGM, PPM or PNG"));
+  CHECK_THROWS_WITH(map_from("", "GIF89a"), ContainsSubstring("m.pgm: is not a PGM, PPM, PNG or BMP"));
+}
+
+TEST_CASE("a map's pixels are values, whatever the image's format, gamma and transparency") {
+  CHECK(letters_of(map_from("mode: Trinary", "P2 3 1 255 0 205 254")) == "#?.");
+  for (const std::string& image : sample_images()) {
+    CAPTURE(image);
+    CHECK(letters_of(map_from("", image)) == letters_of(map_from("", "P2 3 2 255 0 205 254 254 0 205")));
+    CHECK_THROWS_WITH(map_from("", image.substr(0, image.size() - 20)), ContainsSubstring("cut short"));
+  }
+  CHECK_THROWS_WITH(map_from("", sample_images().back().replace(30, 1, "\1")), ContainsSubstring("RLE compression"));
 }
 
 TEST_CASE("the picture has north up and a colour for each segment") {

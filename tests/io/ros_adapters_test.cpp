@@ -12,6 +12,7 @@
 #include <geometry_msgs/TransformStamped.h>
 #include <nav_msgs/OccupancyGrid.h>
 #include <nav_msgs/Odometry.h>
+#include <sensor_msgs/Imu.h>
 #include <sensor_msgs/LaserScan.h>
 #include <sensor_msgs/PointCloud2.h>
 
@@ -44,6 +45,11 @@ TEST_CASE("a ROS LaserScan keeps its beams, times and mount") {
 
   message.ranges[0] = 13.0F;  // Removed by a filter.
   CHECK(std::isnan(io::to_laser_scan(message).ranges[0]));
+  message.ranges = {65.533F, 12.25F, 1.0F};  // An error code, and a beam that met nothing.
+  message.intensities = {7.0F, 8.0F, 9.0F};
+  CHECK(std::isnan(io::to_laser_scan(message).ranges[0]));
+  CHECK(io::to_laser_scan(message).ranges[1] == 12.25F);
+  CHECK(io::to_laser_scan(message).intensities == std::vector{7.0F, 8.0F, 9.0F});
 
   message.angle_increment = 0.0F;
   message.range_max = 0.0F;
@@ -52,6 +58,21 @@ TEST_CASE("a ROS LaserScan keeps its beams, times and mount") {
   CHECK(careless.angle_increment == -0.75);
   CHECK(std::isinf(careless.range_max));
   CHECK(careless.time_increment == 0.0);
+}
+
+TEST_CASE("a ROS Imu gives what it measures") {
+  sensor_msgs::Imu_<io::Ros1Allocator<>> message;
+  message.header.stamp.sec = 5;
+  message.angular_velocity.z = 0.5;
+  message.linear_acceleration.y = 9.75;
+  const ImuSample sample = io::to_imu_sample(message);
+  CHECK(std::tuple(sample.stamp, sample.turn_rate.z(), sample.acceleration.y()) == std::tuple(5.0, 0.5, 9.75));
+  CHECK_FALSE(sample.orientation);
+  message.orientation.x = 1.0;
+  CHECK(io::to_imu_sample(message).orientation.value().x() == 1.0);
+  message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1.0;
+  CHECK_FALSE(io::to_imu_sample(message).orientation);
+  CHECK(io::to_imu_sample(message).acceleration.isZero());
 }
 
 TEMPLATE_TEST_CASE("a pose goes to a ROS message and back", "", geometry_msgs::Pose,

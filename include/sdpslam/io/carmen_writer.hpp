@@ -17,8 +17,8 @@ namespace sdpslam::io {
 
 /// Writes measurements as ROBOTLASER lines, which state their geometry; scan i of a measurement is laser i + 1.
 /// A laser that is upside down is written as its mirror image, a beam that met nothing as `range_max`, and one
-/// that measured nothing as 0. Sonar rings are SONAR lines after an ODOM line. The log appears on `commit`. Failures
-/// throw FileError.
+/// that measured nothing as 0. Intensities are remissions. Sonar rings are SONAR lines after an ODOM line. The log
+/// appears on `commit`. Failures throw FileError.
 class CarmenWriter {
  public:
   explicit CarmenWriter(const std::filesystem::path& path) : name_(path.string()), file_(path) {
@@ -64,10 +64,11 @@ class CarmenWriter {
     const double sign = scan.upside_down ? -1.0 : 1.0;
     const double steps = scan.ranges.empty() ? 0.0 : static_cast<double>(scan.ranges.size() - 1);
     const std::string no_return = format_number(scan.range_max);
+    const std::size_t remissions = scan.intensities.size() == scan.ranges.size() ? scan.ranges.size() : 0;
     std::ostream& out = file_.stream();
     out << detail::kRobotLaserTag << number << " 0 " << format_number(sign * scan.angle_min) << ' '
         << format_number(sign * steps * scan.angle_increment) << ' ' << format_number(sign * scan.angle_increment)
-        << ' ' << no_return << " 0.01 0 " << scan.ranges.size();
+        << ' ' << no_return << (remissions > 0 ? " 0.01 1 " : " 0.01 0 ") << scan.ranges.size();
     for (const float beam : scan.ranges) {
       const auto range = static_cast<double>(beam);
       if (range >= scan.range_max) {
@@ -76,8 +77,11 @@ class CarmenWriter {
         out << ' ' << (range > 0.0 && range >= scan.range_min ? format_number(range, 4) : "0");
       }
     }
-    out << " 0" << pose_text(robot * scan.robot_from_sensor) << pose_text(robot) << " 0 0 0 0 0"
-        << line_end(scan.stamp);
+    out << ' ' << remissions;
+    for (std::size_t i = 0; i < remissions; ++i) {
+      out << ' ' << format_number(scan.intensities[i]);
+    }
+    out << pose_text(robot * scan.robot_from_sensor) << pose_text(robot) << " 0 0 0 0 0" << line_end(scan.stamp);
   }
 
   void write_sonar(const SonarScan& ring, const std::optional<Pose2>& odometry) {

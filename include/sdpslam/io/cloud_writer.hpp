@@ -18,40 +18,59 @@
 namespace sdpslam::io {
 namespace detail {
 
-inline void append_little_endian(std::string& bytes, const Eigen::Vector3f& point) {
-  for (const float value : point) {
-    for (unsigned shift = 0; shift < 32; shift += 8) {
-      bytes.push_back(static_cast<char>(std::bit_cast<std::uint32_t>(value) >> shift));
-    }
+inline void append_little_endian(std::string& bytes, float value) {
+  for (unsigned shift = 0; shift < 32; shift += 8) {
+    bytes.push_back(static_cast<char>(std::bit_cast<std::uint32_t>(value) >> shift));
   }
+}
+
+/// Adds the point, and its intensity if there are any.
+inline void append_point(std::string& bytes, const Eigen::Vector3f& point, std::span<const float> intensities,
+                         std::size_t index) {
+  for (const float value : point) {
+    append_little_endian(bytes, value);
+  }
+  if (!intensities.empty()) {
+    append_little_endian(bytes, intensities[index]);
+  }
+}
+
+[[nodiscard]] inline std::span<const float> one_for_each(std::span<const float> intensities, std::size_t points) {
+  return intensities.first(intensities.size() == points ? points : 0);
 }
 
 }  // namespace detail
 
-/// Writes binary PLY, whole or not at all. Throws FileError.
-inline void write_ply(const std::filesystem::path& path, std::span<const Eigen::Vector3f> points) {
+/// Writes binary PLY, whole or not at all, with the intensities if there is one for each point. Throws FileError.
+inline void write_ply(const std::filesystem::path& path, std::span<const Eigen::Vector3f> points,
+                      std::span<const float> intensities = {}) {
+  intensities = detail::one_for_each(intensities, points.size());
   std::string bytes = "ply\nformat binary_little_endian 1.0\nelement vertex " + std::to_string(points.size()) +
-                      "\nproperty float x\nproperty float y\nproperty float z\nend_header\n";
-  for (const Eigen::Vector3f& point : points) {
-    detail::append_little_endian(bytes, point);
+                      "\nproperty float x\nproperty float y\nproperty float z\n" +
+                      (intensities.empty() ? "" : "property float intensity\n") + "end_header\n";
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    detail::append_point(bytes, points[i], intensities, i);
   }
   write_file(path, bytes);
 }
 
-/// Writes binary PCD, whole or not at all: the points in the robot's frame, and the mount as VIEWPOINT. Throws
-/// FileError.
+/// Writes binary PCD, whole or not at all: the points in the robot's frame, their intensities, and the mount as
+/// VIEWPOINT. Throws FileError.
 inline void write_pcd(const std::filesystem::path& path, const PointCloud& cloud) {
   const std::string count = std::to_string(cloud.points.size());
-  std::string bytes = "# .PCD v0.7\nVERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\nWIDTH " + count +
-                      "\nHEIGHT 1\nVIEWPOINT";
+  const std::span<const float> intensities = detail::one_for_each(cloud.intensities, cloud.points.size());
+  const std::string fields = intensities.empty() ? "x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1"
+                                                 : "x y z intensity\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 1 1 1 1";
+  std::string bytes = "# .PCD v0.7\nVERSION 0.7\nFIELDS " + fields + "\nWIDTH " + count + "\nHEIGHT 1\nVIEWPOINT";
   const Point3 t = cloud.robot_from_sensor.translation();
   const Eigen::Quaterniond q = cloud.robot_from_sensor.orientation();
   for (const double value : {t.x(), t.y(), t.z(), q.w(), q.x(), q.y(), q.z()}) {
     bytes += ' ' + format_number(value);
   }
   bytes += "\nPOINTS " + count + "\nDATA binary\n";
-  for (const Eigen::Vector3f& point : cloud.points) {
-    detail::append_little_endian(bytes, (cloud.robot_from_sensor * Point3(point.cast<double>())).cast<float>());
+  for (std::size_t i = 0; i < cloud.points.size(); ++i) {
+    const Point3 point = cloud.robot_from_sensor * Point3(cloud.points[i].cast<double>());
+    detail::append_point(bytes, point.cast<float>(), intensities, i);
   }
   write_file(path, bytes);
 }

@@ -20,7 +20,16 @@ inline constexpr std::uint64_t kMaxCompressionRatio = 500;
 /// Points in one PCD, PLY or KITTI file. A file's binary data is also held to kMaxRecordBytes.
 inline constexpr std::size_t kMaxFilePoints = std::size_t{1} << 24U;
 
-/// Topics in a bag, and frames in its transform tree.
+/// Fields on one line of a table. A sweep of kMaxBeams with intensities fits.
+inline constexpr std::size_t kMaxColumns = std::size_t{1} << 18U;
+
+/// Poses in a trajectory or an odometry file, and times in a KITTI sequence.
+inline constexpr std::size_t kMaxFilePoses = std::size_t{1} << 23U;
+
+/// Messages in a bag that has to be sorted by time.
+inline constexpr std::size_t kMaxSortedMessages = std::size_t{1} << 24U;
+
+/// Topics in a bag, frames in its transform tree, and replacements of its static transforms.
 inline constexpr std::size_t kMaxNames = 65'536;
 
 }  // namespace sdpslam::io

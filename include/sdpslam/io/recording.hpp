@@ -1,6 +1,7 @@
 #pragma once
 
 #include <concepts>
+#include <filesystem>
 #include <optional>
 #include <string>
 #include <vector>
@@ -17,6 +18,10 @@ struct RecordingOptions {
   std::string odometry_frame;            ///< The tf frame in which the base moves. Bags only.
   std::string base_frame;                ///< The tf frame whose pose is estimated. Bags only.
   bool use_odometry = true;              ///< False delivers scans alone.
+  /// The base's odometry, in place of the recording's own: any file with orientations that `read_poses` takes.
+  std::filesystem::path odometry_file{};
+  std::string imu_topic{};  ///< A sensor_msgs/Imu topic. Bags only.
+  bool use_imu = true;      ///< False delivers no IMU samples.
 };
 
 /// A stream of measurements from a file, in input order. Memory does not grow with the file.

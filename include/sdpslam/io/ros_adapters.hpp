@@ -52,6 +52,14 @@ concept RosLaserScan = requires(Message message) {
 };
 
 template <class Message>
+concept RosImu = requires(Message message) {
+  message.header.stamp;
+  message.orientation.w + message.angular_velocity.x + message.linear_acceleration.x;
+  message.orientation_covariance[0] + message.angular_velocity_covariance[0] +
+      message.linear_acceleration_covariance[0];
+};
+
+template <class Message>
 concept RosGrid = requires(Message message) {
   message.info.origin;
   message.data.resize(message.info.width);
@@ -128,7 +136,8 @@ template <detail::HoldsRosPose Message>
 }
 
 /// A sensor_msgs LaserScan with its mount. As in ROS, beam i points at `angle_min + i * angle_increment`;
-/// `angle_max` is used only where the increment is missing. Beam times that cannot be true are dropped.
+/// `angle_max` is used only where the increment is missing. Beam times that cannot be true are dropped, and so are
+/// finite ranges a metre or more above `range_max`.
 template <detail::RosLaserScan Message>
 [[nodiscard]] LaserScan to_laser_scan(const Message& message, const Pose3& robot_from_sensor = {}) {
   LaserScan scan;
@@ -142,10 +151,16 @@ template <detail::RosLaserScan Message>
   }
   scan.range_min = message.range_min > 0 ? static_cast<double>(message.range_min) : 0.0;
   scan.range_max = message.range_max > 0 ? static_cast<double>(message.range_max) : scan.range_max;
-  if (std::isfinite(scan.range_max)) {
-    // laser_filters marks the beams it removes this way. They say nothing about free space.
-    std::replace(scan.ranges.begin(), scan.ranges.end(), static_cast<float>(scan.range_max) + 1.0F,
-                 std::numeric_limits<float>::quiet_NaN());
+  // A range beyond the limit is to be discarded, but many drivers give one just beyond it for a beam that met nothing.
+  // From laser_filters' mark for a removed beam upward, it is a code that says nothing about free space.
+  const float first_code = static_cast<float>(scan.range_max) + 1.0F;
+  std::replace_if(
+      scan.ranges.begin(), scan.ranges.end(), [&](float range) { return range >= first_code && std::isfinite(range); },
+      std::numeric_limits<float>::quiet_NaN());
+  if constexpr (requires { message.intensities.size(); }) {
+    if (message.intensities.size() == scan.ranges.size()) {
+      scan.intensities.assign(message.intensities.begin(), message.intensities.end());
+    }
   }
   const double sweep_time = std::abs(steps * static_cast<double>(message.time_increment));
   const double scan_time = message.scan_time;
@@ -154,6 +169,26 @@ template <detail::RosLaserScan Message>
   }
   detail::set_mount(robot_from_sensor, scan);
   return scan;
+}
+
+/// A sensor_msgs Imu with its mount. A covariance that starts with -1 marks a part that the unit does not measure: the
+/// turn rate is then NaN, the acceleration zero, and the orientation empty, as it is for a quaternion left at zero.
+template <detail::RosImu Message>
+[[nodiscard]] ImuSample to_imu_sample(const Message& message, const Pose3& robot_from_sensor = {}) {
+  const auto measured = [](const auto& vector, const auto& covariance, double otherwise) {
+    return covariance[0] == -1.0 ? Point3(otherwise, otherwise, otherwise) : Point3(vector.x, vector.y, vector.z);
+  };
+  ImuSample sample;
+  sample.stamp = to_seconds(message.header.stamp);
+  sample.turn_rate = measured(message.angular_velocity, message.angular_velocity_covariance, std::nan(""));
+  sample.acceleration = measured(message.linear_acceleration, message.linear_acceleration_covariance, 0.0);
+  const Eigen::Quaterniond turn(message.orientation.w, message.orientation.x, message.orientation.y,
+                                message.orientation.z);
+  if (message.orientation_covariance[0] != -1.0 && std::abs(turn.norm() - 1.0) < 0.1) {
+    sample.orientation = turn.normalized();
+  }
+  sample.robot_from_sensor = robot_from_sensor;
+  return sample;
 }
 
 /// Any message that `to_pose2` takes. The header and the frames are left to the caller.

@@ -98,11 +98,9 @@ struct MapRules {
     const auto sample = [&](std::size_t i) -> double { return image.samples[pixel * image.channels + i]; };
     const bool has_alpha = image.channels % 2 == 0;
     const double alpha = has_alpha ? sample(image.channels - 1) : 255.0;
-    double shade = image.channels < 3 ? sample(0) : (sample(0) + sample(1) + sample(2)) / 3.0;
-    if (has_alpha && mode == "trinary") {
-      shade = (3.0 * shade + alpha) / 4.0;
-    }
-    if ((mode == "scale" && alpha < 255.0) || (mode == "raw" && shade > 100.0)) {
+    const double shade = image.channels < 3 ? sample(0) : (sample(0) + sample(1) + sample(2)) / 3.0;
+    // Older servers average alpha into a trinary map's shade, which makes opaque grey free and clear grey occupied.
+    if (alpha < 255.0 || (mode == "raw" && shade > 100.0)) {
       return Occupancy::kUnknown;
     }
     const double darkness = (negate ? shade : 255.0 - shade) / 255.0;
@@ -170,14 +168,15 @@ inline void write_ros_map(const std::filesystem::path& yaml_path, const Occupanc
   return yaml_path.parent_path() / name.Scalar();
 }
 
-/// Reads a map by map_server's rules, from a PGM, PPM or PNG image. Cells between the two thresholds are unknown.
-/// A map whose origin has a yaw is resampled onto an axis-aligned grid. Throws FileError.
+/// Reads a map by map_server's rules, from a PGM, PPM, PNG or BMP image. Cells between the two thresholds, and
+/// those that are not opaque, are unknown. A map whose origin has a yaw is resampled onto an axis-aligned grid. Throws
+/// FileError.
 [[nodiscard]] inline OccupancyGrid read_ros_map(const std::filesystem::path& yaml_path) {
   const detail::MapDescription yaml(yaml_path);
   const double resolution = yaml.number("resolution", 1e-4, 1e3);
   const Pose2 origin = yaml.origin();
-  const detail::MapRules rules{yaml.word("mode", "trinary"), yaml.negate(), yaml.number("occupied_thresh", 0.0, 1.0),
-                               yaml.number("free_thresh", 0.0, 1.0)};
+  const detail::MapRules rules{detail::lower_case(yaml.word("mode", "trinary")), yaml.negate(),
+                               yaml.number("occupied_thresh", 0.0, 1.0), yaml.number("free_thresh", 0.0, 1.0)};
   if (rules.mode != "trinary" && rules.mode != "scale" && rules.mode != "raw") {
     yaml.fail(yaml.at("mode"), "mode is " + detail::in_quotes(rules.mode) + ", but must be trinary, scale or raw");
   }

@@ -9,9 +9,12 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "sdpslam/io/detail/point_fields.hpp"
+#include "sdpslam/io/ros_adapters.hpp"
+#include "sdpslam/scan/point_cloud.hpp"
 
 namespace sdpslam::io {
 namespace detail {
@@ -23,19 +26,15 @@ concept RosCloud = requires(Message message) {
   message.width + message.height + message.point_step + message.row_step + message.is_bigendian;
 };
 
-}  // namespace detail
-
-/// The finite points of a sensor_msgs PointCloud2, in the sensor's frame, for any field layout, type and byte order.
-/// Nothing if the cloud lacks x, y or z, or its sizes contradict each other.
-template <detail::RosCloud Message>
-[[nodiscard]] std::optional<std::vector<Eigen::Vector3f>> to_points(const Message& message) {
+template <RosCloud Message>
+[[nodiscard]] std::optional<PointCloud> decode_cloud(const Message& message) {
   const std::string_view data(reinterpret_cast<const char*>(message.data.data()), message.data.size());
   const std::uint64_t row_size = std::uint64_t{message.width} * message.point_step;
   // Some drivers leave row_step at zero.
   const std::uint64_t row_step = std::max<std::uint64_t>(message.row_step, row_size);
-  std::vector<Eigen::Vector3f> points;
+  PointCloud cloud;
   if (message.width == 0 || message.height == 0) {
-    return points;
+    return cloud;
   }
   if (message.point_step < 3 || row_size > data.size() || message.height - 1 > (data.size() - row_size) / row_step) {
     return std::nullopt;
@@ -49,21 +48,53 @@ template <detail::RosCloud Message>
       return std::nullopt;
     }
   }
+  auto strength = message.fields.end();
+  std::size_t best = 0;
+  for (auto field = message.fields.begin(); field != message.fields.end(); ++field) {
+    const auto type = static_cast<FieldType>(field->datatype);
+    const bool readable = type >= FieldType::kInt8 && type <= FieldType::kDouble &&
+                          std::uint64_t{field->offset} + size_of(type) <= message.point_step;
+    if (const std::size_t rank = intensity_rank(field->name); readable && rank > best) {
+      best = rank;
+      strength = field;
+    }
+  }
   const std::endian order = message.is_bigendian ? std::endian::big : std::endian::little;
   try {
     for (std::uint64_t i = 0; i < std::uint64_t{message.width} * message.height; ++i) {
       const std::string_view bytes =
           data.substr(i / message.width * row_step + i % message.width * message.point_step, message.point_step);
       const auto read = [&](const auto& field) {
-        return detail::read_point_field(detail::Wire(bytes.substr(field->offset), order),
-                                        static_cast<detail::FieldType>(field->datatype));
+        return read_point_field(Wire(bytes.substr(field->offset), order), static_cast<FieldType>(field->datatype));
       };
-      detail::add_if_finite(points, {read(axes[0]), read(axes[1]), read(axes[2])});
+      add_if_finite(cloud, {read(axes[0]), read(axes[1]), read(axes[2])},
+                    best > 0 ? std::optional(read(strength)) : std::nullopt);
     }
-  } catch (const detail::Malformed&) {
+  } catch (const Malformed&) {
     return std::nullopt;
   }
-  return points;
+  return cloud;
+}
+
+}  // namespace detail
+
+/// The finite points of a sensor_msgs PointCloud2, in the sensor's frame, for any field layout, type and byte order.
+/// Nothing if the cloud lacks x, y or z, or its sizes contradict each other.
+template <detail::RosCloud Message>
+[[nodiscard]] std::optional<std::vector<Eigen::Vector3f>> to_points(const Message& message) {
+  std::optional<PointCloud> cloud = detail::decode_cloud(message);
+  return cloud ? std::optional(std::move(cloud->points)) : std::nullopt;
+}
+
+/// The same points with their intensities, where the message has any, its stamp and a mount.
+template <detail::RosCloud Message>
+[[nodiscard]] std::optional<PointCloud> to_point_cloud(const Message& message, const Pose3& robot_from_sensor = {}) {
+  std::optional<PointCloud> cloud = detail::decode_cloud(message);
+  if (cloud) {
+    cloud->stamp = to_seconds(message.header.stamp);
+    cloud->robot_from_sensor = robot_from_sensor;
+  }
+  return cloud;
 }
 
 }  // namespace sdpslam::io

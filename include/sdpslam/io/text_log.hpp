@@ -5,15 +5,14 @@
 #include <cstddef>
 #include <deque>
 #include <filesystem>
-
 #include <map>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/io/detail/log_lasers.hpp"
 #include "sdpslam/io/detail/log_parser.hpp"
-#include "sdpslam/io/detail/no_return.hpp"
 #include "sdpslam/io/detail/sonar_lines.hpp"
 #include "sdpslam/io/detail/sweep.hpp"
 #include "sdpslam/io/detail/warnings.hpp"
@@ -32,10 +31,17 @@ class TextLog final : public Recording {
       : TextLog(TextReader(path), options) {}
 
   TextLog(TextReader text, RecordingOptions options) : text_(std::move(text)), options_(std::move(options)) {
-    if (!(options_.odometry_topic + options_.odometry_frame + options_.base_frame).empty()) {
-      warnings_.add("a text log has no frames or odometry topics, so the options that name them are ignored");
+    if (!(options_.odometry_topic + options_.odometry_frame + options_.base_frame + options_.imu_topic).empty()) {
+      warnings_.add("a text log has no frames or topics, so the options that name them are ignored");
+    }
+    if (!options_.odometry_file.empty()) {
+      throw ParameterError("TextLog takes no odometry file; open_recording does");
     }
     read_ahead();
+    if (broken_raw_ && raw_rank_ > 0) {
+      throw FileError(*broken_raw_);
+    }
+    opened_ = true;
     for (const std::string& tag : options_.scan_topics) {
       if (!tags_.contains(tag)) {
         throw FileError(text_.name(), "has no " + tag + " lines; it has " + detail::joined(contents()));
@@ -54,6 +60,7 @@ class TextLog final : public Recording {
     progress_ = measurement ? progress_ : 1.0;
     for (std::size_t i = 0; measurement && i < measurement->scans.size(); ++i, carried_.pop_front()) {
       for (detail::SonarLine& line : carried_.front()) {
+        line.odometry = lasers_.corrected(line.odometry);
         measurement->sonars.push_back(
             sonars_.ring_at(std::move(line), measurement->odometry, measurement->scans.front().stamp));
       }
@@ -66,22 +73,21 @@ class TextLog final : public Recording {
 
   [[nodiscard]] std::vector<std::string> description() const override {
     std::vector<std::string> lines{dpslam_ ? "format: DP-SLAM log" : "format: CARMEN log"};
-    bool odometry = false;
-    for (const auto& entry : lasers_) {
-      const Laser& laser = entry.second;
-      const std::optional<float> found = laser.no_return.value();
-      const double limit = found ? static_cast<double>(*found) : laser.range_max;
-      lines.push_back("laser: " + laser.summary + detail::describe_limit(limit));
-      odometry = odometry || (laser.has_odometry && !laser.places.odometry_is_dead());
-    }
+    lasers_.describe(lines);
     if (sonars_.any()) {
       lines.push_back(sonars_.describe());
-      odometry = odometry || (lasers_.empty() && sonars_.has_odometry());
     }
     if (twins_ > 0) {
       lines.emplace_back("duplicates: scans that stand under two tags count once");
     }
-    lines.emplace_back(odometry && options_.use_odometry ? "odometry: the log's robot poses" : "odometry: none");
+    const std::string odometry =
+        lasers_.empty() && sonars_.has_odometry() ? "the log's robot poses" : lasers_.odometry();
+    lines.push_back("odometry: " + (options_.use_odometry && !odometry.empty() ? odometry : "none"));
+    for (const auto& entry : tags_) {
+      if (raw_rank_ > 0 && detail::number_in(entry.first, detail::kRawLaserTag) > raw_rank_) {
+        lines.push_back("not used: " + entry.first + ", whose lines give no mount; --scan-topic chooses it");
+      }
+    }
     return lines;
   }
 
@@ -101,23 +107,12 @@ class TextLog final : public Recording {
   static constexpr std::size_t kMaxTags = 64;
   static constexpr std::size_t kNoLaser = 9;  ///< The number of the sweep that only stamps a ring.
   static constexpr std::size_t kMaxWaitingRings = 200;
-  static constexpr double kMaxMountOffset = 10.0;  ///< Metres.
 
   struct Queued {
     detail::LaserLine line;
     double progress = 0.0;
     bool has_twin = false;
     std::vector<detail::SonarLine> sonars{};
-  };
-
-  struct Laser {
-    std::string summary;
-    Pose2 first_mount;
-    double range_max = 0.0;
-    bool has_odometry = false;
-    std::size_t delivered = 0;
-    detail::NoReturnFinder no_return;
-    detail::PlaceTracker places;
   };
 
   [[nodiscard]] std::string why_no_scans() const {
@@ -128,9 +123,10 @@ class TextLog final : public Recording {
       return text_.line_number() == 0 ? "is empty" : "is empty but for comments and blank lines";
     }
     if (tags_.contains("ODOM") || tags_.contains("PARAM") || tags_.contains("Odometry")) {
-      return "is a log without scans: it has no FLASER, RLASER, ROBOTLASER, Laser or SONAR lines";
+      return "is a log without scans: it has no FLASER, RLASER, ROBOTLASER, RAWLASER, Laser or SONAR lines";
     }
-    return "is not a recognised recording (CARMEN or DP-SLAM log, ROS 1 bag, ROS 2 SQLite bag or MCAP)";
+    return "is not a recognised recording (CARMEN or DP-SLAM log, ROS 1 bag, "
+           "ROS 2 SQLite bag, MCAP or rostopic CSV)";
   }
 
   [[nodiscard]] std::optional<detail::Sweep> next_sweep() {
@@ -138,23 +134,19 @@ class TextLog final : public Recording {
     if (queue_.empty()) {
       return std::nullopt;
     }
-    detail::Sweep sweep = std::move(queue_.front().line.sweep);
+    detail::LaserLine line = std::move(queue_.front().line);
     progress_ = queue_.front().progress;
     carried_.push_back(std::move(queue_.front().sonars));
     queue_.pop_front();
-    queued_ranges_ -= sweep.scan.ranges.size();
-    if (sweep.laser == kNoLaser) {
-      sweep.scan.stamp = timeless_ ? static_cast<double>(lone_rings_++) : sweep.scan.stamp;
-      sweep.odometry = options_.use_odometry ? sweep.odometry : std::nullopt;
-      return sweep;
+    queued_ranges_ -= line.sweep.scan.ranges.size();
+    if (line.tag.starts_with(detail::kRawLaserTag) && !timeless_) {
+      const std::optional<Pose2> between_lines = parser_.odometry().at(line.sweep.scan.stamp);
+      line.sweep.odometry = between_lines ? between_lines : line.sweep.odometry;
     }
-    Laser& laser = lasers_.at(sweep.laser);
-    sweep.scan.stamp = timeless_ ? static_cast<double>(laser.delivered) : sweep.scan.stamp;
-    ++laser.delivered;
-    if (const std::optional<float> no_return = laser.no_return.value()) {
-      sweep.scan.range_max = std::min(sweep.scan.range_max, static_cast<double>(*no_return));
-    }
-    if (!options_.use_odometry || laser.places.odometry_is_dead()) {
+    const bool ring = line.sweep.laser == kNoLaser;
+    detail::Sweep sweep = ring ? std::move(line.sweep) : lasers_.settle(std::move(line), timeless_, warnings_);
+    sweep.scan.stamp = ring && timeless_ ? static_cast<double>(lone_rings_++) : sweep.scan.stamp;
+    if (!options_.use_odometry) {
       sweep.odometry.reset();
       sweep.scan.sweep_motion.reset();
     }
@@ -197,26 +189,47 @@ class TextLog final : public Recording {
 
   void read_line() {
     const std::string tag(text_.field(0).substr(0, 40));
-    const bool chosen =
-        options_.scan_topics.empty() || std::count(options_.scan_topics.begin(), options_.scan_topics.end(), tag) > 0;
+    const bool automatic = options_.scan_topics.empty();
+    const std::size_t rank = detail::number_in(tag, detail::kRawLaserTag);
+    const bool chosen = automatic ? rank == 0 || rank == raw_rank_ || (rank < raw_rank_ && !opened_)
+                                  : std::count(options_.scan_topics.begin(), options_.scan_topics.end(), tag) > 0;
     std::optional<detail::LaserLine> line;
     try {
-      line = parser_.parse(text_);
+      line = chosen || rank == 0 ? parser_.parse(text_) : std::nullopt;
       if (chosen && tag == detail::kSonarTag) {
         read_sonar();
       }
-    } catch (const FileError&) {
-      if (text_.line_ended()) {
+    } catch (const FileError& error) {
+      if (!text_.line_ended()) {
+        cut_ = true;
+      } else if (rank > 0 && automatic && !opened_) {
+        broken_raw_ = broken_raw_.value_or(error);
+      } else {
         throw;
       }
-      cut_ = true;
     }
     if (line || tags_.size() < kMaxTags || tags_.contains(tag)) {
       ++tags_[tag];
     }
     if (line && chosen) {
+      if (automatic && rank < raw_rank_) {
+        outrank(rank);
+      }
       enqueue(std::move(*line));
     }
+  }
+
+  /// RAWLASER lines repeat the other laser lines without their poses, so the lowest of them serves only by itself.
+  void outrank(std::size_t rank) {
+    if (!opened_ && !lasers_.empty()) {
+      for (auto queued = queue_.rbegin(); queued != queue_.rend(); ++queued) {
+        waiting_.insert(waiting_.begin(), queued->sonars.begin(), queued->sonars.end());
+      }
+      queue_.clear();
+      queued_ranges_ = 0;
+      lasers_ = {};
+    }
+    raw_rank_ = rank;
   }
 
   /// A broken SONAR line must not cost a laser's log, so it is an error only once no laser has come.
@@ -234,54 +247,18 @@ class TextLog final : public Recording {
   }
 
   void enqueue(detail::LaserLine line) {
-    LaserScan& scan = line.sweep.scan;
-    // Odometry that is broken, or a laser pose that was corrected afterwards, says nothing about the mount.
-    if (!(scan.robot_from_sensor.translation().norm() < kMaxMountOffset) || std::isnan(scan.robot_from_sensor.yaw())) {
-      if (line.sweep.odometry && line.sweep.odometry->tangent().allFinite()) {
-        warnings_.count("the laser's pose is not near the robot's, so the mount is taken as unchanged", "scan",
-                        "line " + std::to_string(text_.line_number()));
-      }
-      const auto known = lasers_.find(line.sweep.laser);
-      scan.robot_from_sensor = known == lasers_.end() ? Pose2() : known->second.first_mount;
+    if (!merge_twin(line)) {
+      lasers_.add(line);
+      queued_ranges_ += line.sweep.scan.ranges.size();
+      queue_.push_back({std::move(line), text_.progress(), false, std::exchange(waiting_, {})});
     }
-    if (merge_twin(line)) {
-      return;
-    }
-    Laser& laser = lasers_[line.sweep.laser];
-    if (laser.summary.empty()) {
-      introduce(line, laser);
-    }
-    laser.has_odometry = laser.has_odometry || line.sweep.odometry.has_value();
-    laser.no_return.add(scan, laser.places.is_new(scan, line.sweep.odometry));
-    queued_ranges_ += scan.ranges.size();
-    queue_.push_back({std::move(line), text_.progress(), false, std::exchange(waiting_, {})});
-  }
-
-  static void introduce(const detail::LaserLine& line, Laser& laser) {
-    laser.summary = line.tag + ", " + detail::describe_scan(line.sweep.scan);
-    laser.first_mount = line.sweep.scan.robot_from_sensor;
-    laser.range_max = line.sweep.scan.range_max;
-  }
-
-  [[nodiscard]] static bool are_twins(const detail::LaserLine& a, const detail::LaserLine& b) {
-    const LaserScan& one = a.sweep.scan;
-    const LaserScan& two = b.sweep.scan;
-    if (a.tag == b.tag || one.ranges.size() != two.ranges.size()) {
-      return false;
-    }
-    const bool same_laser = a.sweep.laser == b.sweep.laser;
-    const bool same_mount = between(one.robot_from_sensor, two.robot_from_sensor).tangent().norm() < 1e-3;
-    const auto close = [](float x, float y) { return !(std::abs(x - y) > 0.006F); };
-    return (same_laser && one.stamp != 0.0 && one.stamp == two.stamp) ||
-           ((same_laser || (same_mount && one.angle_min == two.angle_min)) &&
-            std::equal(one.ranges.begin(), one.ranges.end(), two.ranges.begin(), close));
   }
 
   /// Of two copies of a scan, ROBOTLASER gives the geometry, which it states, and the other the stamp.
   [[nodiscard]] bool merge_twin(detail::LaserLine& line) {
     for (std::size_t i = queue_.size(); i-- > queue_.size() - std::min(queue_.size(), kTwinDistance);) {
       detail::LaserLine& kept = queue_[i].line;
-      if (queue_[i].has_twin || !are_twins(kept, line)) {
+      if (queue_[i].has_twin || !detail::are_twins(kept, line)) {
         continue;
       }
       if (kept.sweep.laser == line.sweep.laser) {
@@ -290,7 +267,7 @@ class TextLog final : public Recording {
         }
         kept.sweep.scan.stamp = line.stamped ? line.sweep.scan.stamp : kept.sweep.scan.stamp;
         if (twins_ == 0) {
-          introduce(kept, lasers_.at(kept.sweep.laser));
+          lasers_.introduce(kept);
         }
       }
       queue_[i].has_twin = true;
@@ -311,11 +288,14 @@ class TextLog final : public Recording {
   std::deque<std::vector<detail::SonarLine>> carried_;  ///< Of each sweep that the grouper holds.
   std::size_t lone_rings_ = 0;
   std::optional<FileError> broken_sonar_;  ///< The first.
-  std::map<std::size_t, Laser> lasers_;
+  std::optional<FileError> broken_raw_;    ///< The first, while it is open whether RAWLASER lines are needed.
+  std::size_t raw_rank_ = 10;              ///< The number of the RAWLASER in use; 0 once another laser line has come.
+  detail::LogLasers lasers_;
   std::map<std::string, std::size_t> tags_;
   std::size_t queued_ranges_ = 0;
   std::size_t twins_ = 0;
   double progress_ = 0.0;
+  bool opened_ = false;
   bool dpslam_ = false;
   bool timeless_ = false;  ///< Its stamps are missing or all zero.
   bool ended_ = false;

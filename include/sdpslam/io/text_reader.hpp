@@ -57,6 +57,9 @@ class TextReader {
     return bytes;
   }
 
+  /// Up to `count` of the bytes that are not yet read, as UTF-8. Valid until the next call.
+  [[nodiscard]] std::string_view peek(std::size_t count) { return source_->peek(count); }
+
   /// The whole line with its comment, without its end.
   [[nodiscard]] const std::string& line() const { return line_; }
   [[nodiscard]] std::size_t line_number() const { return line_number_; }

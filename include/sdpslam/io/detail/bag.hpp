@@ -5,7 +5,6 @@
 #include <filesystem>
 #include <memory>
 #include <optional>
-#include <random>
 #include <string>
 #include <string_view>
 #include <system_error>
@@ -18,6 +17,7 @@
 #include "sdpslam/io/detail/mcap_stream.hpp"
 #include "sdpslam/io/detail/ros1_stream.hpp"
 #include "sdpslam/io/detail/sqlite_stream.hpp"
+#include "sdpslam/io/detail/temp_folder.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -56,26 +56,20 @@ class Bag {
   Bag& operator=(const Bag&) = delete;
   Bag(Bag&&) = delete;
   Bag& operator=(Bag&&) = delete;
-
-  ~Bag() {
-    std::error_code ignored;
-    if (!scratch_.empty()) {
-      std::filesystem::remove_all(scratch_, ignored);
-    }
-  }
+  virtual ~Bag() = default;
 
   [[nodiscard]] const std::string& name() const { return name_; }
-  [[nodiscard]] std::size_t size() const { return parts_.size(); }
+  [[nodiscard]] virtual std::size_t size() const { return parts_.size(); }
   /// What was wrong with the folder.
-  [[nodiscard]] const Warnings& warnings() const { return warnings_; }
+  [[nodiscard]] virtual const Warnings& warnings() const { return warnings_; }
 
-  [[nodiscard]] std::string description() const {
+  [[nodiscard]] virtual std::string description() const {
     const BagFormat format = parts_.front().second;
     const std::string ros2 = format == BagFormat::kSqlite ? "ROS 2 SQLite bag" : "MCAP";
     return (format == BagFormat::kRos1 ? "ROS 1 bag" : ros2) + (size() > 1 ? " in " + counted(size(), "file") : "");
   }
 
-  [[nodiscard]] std::unique_ptr<BagStream> stream(std::size_t index, Warnings& warnings) const {
+  [[nodiscard]] virtual std::unique_ptr<BagStream> stream(std::size_t index, Warnings& warnings) const {
     const auto& [part, format] = parts_.at(index);
     if (format == BagFormat::kRos1) {
       return std::make_unique<Ros1Stream>(part, warnings);
@@ -100,7 +94,7 @@ class Bag {
           files.push_back(entry.path());
         }
       }
-      sort_series(folder, files);
+      sort_series(folder, files, warnings_);
       if (described) {
         warnings_.add("metadata.yaml is broken or lists no file that exists; the folder's bag files are read");
       }
@@ -126,7 +120,7 @@ class Bag {
       parts_.emplace_back(BagPart{path, path.string()}, *format);
       return;
     }
-    const std::filesystem::path copy = scratch() / std::to_string(parts_.size());
+    const std::filesystem::path copy = scratch_.path(name_) / std::to_string(parts_.size());
     AtomicFile file(copy);
     for (std::string_view block = content.available(); !block.empty() && file.stream(); block = content.available()) {
       file.stream() << block;
@@ -136,25 +130,9 @@ class Bag {
     parts_.emplace_back(BagPart{copy, path.string()}, *format);
   }
 
-  [[nodiscard]] const std::filesystem::path& scratch() {
-    std::error_code error;
-    while (scratch_.empty() && !error) {
-      const std::filesystem::path folder =
-          std::filesystem::temp_directory_path(error) / ("sdpslam-" + std::to_string(std::random_device()()));
-      if (!error && std::filesystem::create_directory(folder, error)) {
-        scratch_ = folder;
-        std::filesystem::permissions(folder, std::filesystem::perms::owner_all, error);
-      }
-    }
-    if (error) {
-      throw FileError(name_, "needs a temporary folder to be unpacked in (set TMPDIR): " + error.message());
-    }
-    return scratch_;
-  }
-
   std::string name_;
   std::vector<std::pair<BagPart, BagFormat>> parts_;
-  std::filesystem::path scratch_;
+  TempFolder scratch_;
   Warnings warnings_;
 };
 

@@ -3,6 +3,7 @@
 #include <yaml-cpp/yaml.h>
 
 #include <algorithm>
+#include <cstddef>
 #include <filesystem>
 #include <string>
 #include <string_view>
@@ -43,26 +44,50 @@ inline constexpr std::string_view kBagMetadataKey = "rosbag2_bagfile_information
   return files;
 }
 
-/// A split file's name without its number: "run_12.db3" gives "run_.db3".
-[[nodiscard]] inline std::string series_of(const std::filesystem::path& file) {
-  std::string name = file.filename().string();
-  const std::size_t mark = name.rfind('_');
-  if (mark != std::string::npos) {
-    name.erase(mark + 1, name.find_first_not_of("0123456789", mark + 1) - mark - 1);
+/// The name of a file of a split bag: "run_12.db3" is number 12 of "run_.db3". rosbag puts the time at which it began
+/// each file before the number, and ".active" behind the one that it is writing. Neither counts.
+struct SplitName {
+  explicit SplitName(const std::filesystem::path& file)
+      : series((file.extension() == ".active" ? file.stem() : file.filename()).string()) {
+    constexpr std::string_view kDate = "0000-00-00-00-00-00";
+    const auto is_digit = [](char c) { return c >= '0' && c <= '9'; };
+    const std::size_t mark = series.rfind('_');
+    const std::size_t end = mark == std::string::npos ? mark : series.find_first_not_of("0123456789", mark + 1);
+    if (mark == std::string::npos || end == mark + 1) {
+      return;
+    }
+    number = parse_number(series.substr(mark + 1, end - mark - 1)).value_or(0.0);
+    series.erase(mark + 1, end - mark - 1);
+    const auto fits = [&](char wanted, char found) { return wanted == '0' ? is_digit(found) : wanted == found; };
+    if (mark >= kDate.size() && std::ranges::equal(kDate, series.substr(mark - kDate.size(), kDate.size()), fits)) {
+      date = series.substr(mark - kDate.size(), kDate.size());
+      series.erase(mark - kDate.size(), kDate.size());
+    }
   }
-  return name;
-}
+
+  std::string series;
+  std::string date;
+  double number = 0.0;
+};
 
 /// Puts the files of one split bag in order. Throws FileError, listing them, if they are of different bags.
-inline void sort_series(const std::filesystem::path& folder, std::vector<std::filesystem::path>& files) {
+inline void sort_series(const std::filesystem::path& folder, std::vector<std::filesystem::path>& files,
+                        Warnings& warnings) {
   std::sort(files.begin(), files.end(), [](const std::filesystem::path& a, const std::filesystem::path& b) {
-    return std::pair(a.native().size(), a.native()) < std::pair(b.native().size(), b.native());
+    return std::pair(SplitName(a).number, a.native()) < std::pair(SplitName(b).number, b.native());
   });
   std::vector<std::string> names;
   bool mixed = false;
-  for (const std::filesystem::path& file : files) {
-    names.push_back(file.filename().string());
-    mixed = mixed || series_of(file) != series_of(files.front());
+  for (std::size_t i = 0; i < files.size(); ++i) {
+    names.push_back(printable(files[i].filename().string()));
+    if (i > 0) {
+      const SplitName before(files[i - 1]);
+      const SplitName name(files[i]);
+      mixed = mixed || name.series != before.series || name.number == before.number || name.date < before.date;
+      if (name.number > before.number + 1.0) {
+        warnings.count("files of the split bag are missing", "gap", "before " + names.back());
+      }
+    }
   }
   if (mixed) {
     throw FileError(folder.string(), "holds several recordings; name one of " + joined(names));

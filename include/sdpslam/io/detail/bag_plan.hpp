@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <iterator>
 #include <numbers>
@@ -12,6 +13,7 @@
 #include <vector>
 
 #include "sdpslam/io/detail/robot_frames.hpp"
+#include "sdpslam/io/detail/tf_spaces.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -19,6 +21,8 @@ struct MountedSensor {
   std::string topic;
   std::string frame;
   FramePath mount;
+  std::size_t messages = 0;
+  bool registered = false;  ///< Its points lie in a frame that the robot moves in.
 };
 
 /// Which sensors and which odometry of a bag are used.
@@ -27,7 +31,6 @@ class BagPlan {
   /// Throws FileError if the bag has no such sensor or the choice is ambiguous; the message lists the candidates.
   BagPlan(const BagSurvey& survey, MessageKind kind, const RecordingOptions& options)
       : warnings(survey.warnings), kind_(kind) {
-    const RobotFrames frames(survey, options);
     Sensors chosen;
     for (const auto& entry : survey.sensors) {
       if (entry.second.kind == kind) {
@@ -38,10 +41,18 @@ class BagPlan {
       }
     }
     if (chosen.empty()) {
-      frames.fail(why_none(survey));
+      throw FileError(survey.bag->name(), why_none(survey));
     }
     description.push_back("format: " + survey.bag->description());
-    chosen = options.scan_topics.empty() ? automatic(frames, chosen) : named(frames, chosen, options.scan_topics);
+    if (!options.scan_topics.empty()) {
+      chosen = named(survey, chosen, options.scan_topics);
+    }
+    const TfSpaces spaces(survey);
+    const std::string space = one_space(survey, spaces, chosen);
+    const RobotFrames frames(survey, spaces.links(space), options);
+    if (options.scan_topics.empty()) {
+      chosen = automatic(frames, chosen);
+    }
     if (chosen.size() > kMaxSensors) {
       frames.fail("has more than the limit of " + std::to_string(kMaxSensors) + " sensors; choose with --scan-topic");
     }
@@ -50,14 +61,18 @@ class BagPlan {
       add(frames, robot, *sensor);
     }
     odometry = robot.odometry;
-    description.push_back("base frame: " + robot.base);
+    description.push_back("base frame: " + robot.base + (robot.up == Point3::UnitZ() ? "" : ", turned upright"));
     description.push_back("odometry: " + robot.source);
+    if (options.use_imu) {
+      add_imu(survey, frames, robot, *chosen.front(), options.imu_topic,
+              [&](const Sensor* s) { return spaces.of(s->topic) == space; });
+    }
     description.insert(description.end(), left_out_.begin(), left_out_.end());
   }
 
   std::vector<MountedSensor> sensors;
   std::optional<FramePath> odometry;
-  std::size_t messages = 0;  ///< Of all chosen sensors.
+  std::vector<MountedSensor> imu;  ///< One or none.
   std::vector<std::string> description;
   Warnings warnings;
 
@@ -65,7 +80,8 @@ class BagPlan {
   using Sensors = std::vector<const Sensor*>;
 
   static constexpr std::size_t kMaxSensors = 16;
-  static constexpr double kMaxTilt = 20.0;  ///< Degrees from level, either way up.
+  static constexpr double kMaxTilt = 20.0;   ///< Degrees from level, either way up.
+  static constexpr double kMaxDelay = 10.0;  ///< Seconds by which stamps of one clock may differ from record times.
 
   [[nodiscard]] std::string type() const { return kind_ == MessageKind::kCloud ? "PointCloud2" : "LaserScan"; }
 
@@ -94,19 +110,32 @@ class BagPlan {
     return std::acos(std::min(1.0, std::abs(first_value(mount).rotation()(2, 2)))) * 180.0 / std::numbers::pi;
   }
 
-  [[nodiscard]] Sensors named(const RobotFrames& frames, const Sensors& all,
+  [[nodiscard]] Sensors named(const BagSurvey& survey, const Sensors& all,
                               const std::vector<std::string>& topics) const {
     Sensors chosen;
     for (const std::string& topic : topics) {
       const auto on_topic = [&](const Sensor* sensor) { return sensor->topic == topic_name(topic); };
       if (std::none_of(all.begin(), all.end(), on_topic)) {
-        frames.fail("has no " + type() + " on " + topic_name(topic) + "; it has " + names_of(all));
+        throw FileError(survey.bag->name(),
+                        "has no " + type() + " on " + topic_name(topic) + "; it has " + names_of(all));
       }
       if (std::none_of(chosen.begin(), chosen.end(), on_topic)) {
         std::copy_if(all.begin(), all.end(), std::back_inserter(chosen), on_topic);
       }
     }
     return chosen;
+  }
+
+  [[nodiscard]] std::string one_space(const BagSurvey& survey, const TfSpaces& spaces, const Sensors& chosen) {
+    std::string space = spaces.of(chosen.front()->topic);
+    if (std::any_of(chosen.begin(), chosen.end(), [&](const Sensor* s) { return spaces.of(s->topic) != space; })) {
+      throw FileError(survey.bag->name(), "has several robots, each with its own tf topics: " + names_of(chosen) +
+                                              "; choose one robot's sensors with --scan-topic");
+    }
+    if (space.empty() && !spaces.names().empty()) {
+      left_out_.push_back("not used: the tf topics in " + joined(spaces.names()) + ", which hold another tree");
+    }
+    return space;
   }
 
   [[nodiscard]] Sensors automatic(const RobotFrames& frames, Sensors chosen) {
@@ -119,17 +148,19 @@ class BagPlan {
         }
       }
     };
+    leave_out("whose frame does not ride on the robot", [&](const Sensor* s) { return !frames.is_ground(s->frame); });
     leave_out("whose frame is not in tf", [&](const Sensor* s) { return frames.tree().frames().contains(s->frame); });
     leave_out("which is not level", [&](const Sensor* s) {
-      return kind_ == MessageKind::kCloud ||
-             tilt_of(*frames.tree().path(frames.body_of(s->frame), s->frame)) <= kMaxTilt;
+      return kind_ == MessageKind::kCloud || tilt_of(frames.own_mount(s->frame)) <= kMaxTilt;
     });
     chosen = without_copies(chosen);
     const std::string robot = frames.robot_of(chosen.front()->frame);
     if (std::any_of(chosen.begin(), chosen.end(),
                     [&](const Sensor* s) { return frames.robot_of(s->frame) != robot; })) {
-      frames.fail("has several sensors that tf does not put on one robot: " + names_of(chosen) +
-                  "; choose with --scan-topic");
+      const std::string cause = frames.tree().frames().contains(chosen.front()->frame)
+                                    ? "that tf does not put on one robot: "
+                                    : "and no tf that says where they are mounted: ";
+      frames.fail("has several sensors " + cause + names_of(chosen) + "; choose with --scan-topic");
     }
     return chosen;
   }
@@ -161,7 +192,8 @@ class BagPlan {
   }
 
   void add(const RobotFrames& frames, const Robot& robot, const Sensor& sensor) {
-    std::optional<FramePath> mount = frames.tree().path(robot.base, sensor.frame);
+    std::optional<FramePath> mount = frames.mount(robot, sensor.frame);
+    const bool registered = mount && kind_ == MessageKind::kCloud && frames.is_ground(sensor.frame) && moves(*mount);
     if (!mount) {
       warnings.add("tf does not join " + robot.base + " to " + in_quotes(sensor.frame) + ", so " + sensor.topic +
                    " is taken to sit at the base, facing forward");
@@ -170,6 +202,10 @@ class BagPlan {
     const std::string name = sensor.topic + " in frame " + sensor.frame + ", ";
     if (kind_ == MessageKind::kCloud) {
       description.push_back("cloud: " + name + "up to " + counted(sensor.most_points, "point"));
+      if (registered) {
+        warnings.add("the points of " + sensor.topic + " lie in " + sensor.frame +
+                     ", not in a lidar's frame, so they are taken as seen from the base");
+      }
     } else {
       LaserScan scan = sensor.widest_scan;
       set_mount(first_value(*mount), scan);
@@ -179,8 +215,50 @@ class BagPlan {
                      " deg, but is mapped as if it were level");
       }
     }
-    messages += sensor.count;
-    sensors.push_back({sensor.topic, sensor.frame, std::move(*mount)});
+    sensors.push_back({sensor.topic, sensor.frame, std::move(*mount), sensor.count, registered});
+  }
+
+  /// No choice of IMU is an error, since the scans can be mapped with none.
+  template <std::predicate<const Sensor*> InSpace>
+  void add_imu(const BagSurvey& survey, const RobotFrames& frames, const Robot& robot, const Sensor& scanner,
+               const std::string& topic, const InSpace& in_space) {
+    Sensors all;
+    for (const auto& entry : survey.imus) {
+      all.push_back(&entry.second);
+    }
+    const auto in_tf = [&](const Sensor* s) { return frames.tree().frames().contains(s->frame); };
+    Sensors fit = all;
+    std::erase_if(fit, [&](const Sensor* s) {
+      const bool foreign = in_tf(s) && in_tf(&scanner) && frames.robot_of(s->frame) != frames.robot_of(scanner.frame);
+      return topic.empty() ? !s->has_gyro || !in_space(s) || foreign : s->topic != topic_name(topic);
+    });
+    if (fit.empty() && !topic.empty()) {
+      frames.fail("has no Imu on " + topic_name(topic) + "; it has " + (all.empty() ? "no Imu topic" : names_of(all)));
+    }
+    if (fit.empty()) {
+      if (!all.empty()) {
+        left_out_.push_back("not used: " + names_of(all) + ", with no turn rate or on another robot");
+      }
+      return;
+    }
+    const auto on_clock = [&](const Sensor* s) {
+      return std::abs(s->first_stamp - scanner.first_stamp) <=
+             std::abs(s->first_record_time - scanner.first_record_time) + kMaxDelay;
+    };
+    prefer(fit, on_clock);
+    prefer(fit, in_tf);
+    prefer(fit, [](const Sensor* s) { return s->has_accelerometer; });
+    const Sensor& best = **std::min_element(fit.begin(), fit.end(), [](const Sensor* a, const Sensor* b) {
+      return std::pair(a->topic.size(), b->count) < std::pair(b->topic.size(), a->count);
+    });
+    if (!on_clock(&best)) {
+      warnings.add(best.topic + " is stamped by another clock than " + scanner.topic + ", so it is not used");
+      return;
+    }
+    const std::optional<FramePath> mount = frames.mount(robot, best.frame);
+    imu.push_back({best.topic, best.frame, mount.value_or(FramePath()), best.count});
+    description.push_back("imu: " + best.topic + " in frame " + best.frame +
+                          (mount ? "" : ", whose mount tf does not give"));
   }
 
   MessageKind kind_;

@@ -8,26 +8,35 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/io/detail/pose_feed.hpp"
-#include "sdpslam/io/detail/sensor_feed.hpp"
+#include "sdpslam/io/detail/imu_feed.hpp"
 #include "sdpslam/io/recording.hpp"
 
 namespace sdpslam::io::detail {
 
-/// The laser scans of a ROS bag of any format, with mounts and odometry.
+/// The laser scans of a ROS bag of any format, with mounts, odometry and IMU samples.
 class BagRecording final : public Recording {
  public:
   BagRecording(const BagSurvey& survey, const RecordingOptions& options)
       : contents_(survey.contents()),
         plan_(survey, MessageKind::kLaserScan, options),
         poses_(survey.bag, plan_),
-        scans_(survey.bag, plan_, MessageKind::kLaserScan, [](MessageDecoder& decoder) {
+        imu_(survey.bag, plan_),
+        scans_(survey.bag, plan_.sensors, MessageKind::kLaserScan, [](MessageDecoder& decoder) {
           const ScanMessage message = decoder.scan();
           return std::pair(message.header, to_laser_scan(message));
         }) {}
 
   [[nodiscard]] std::optional<Measurement> next() override {
-    return grouper_.next([this] { return next_sweep(); });
+    std::optional<Measurement> measurement = grouper_.next([this] { return next_sweep(); });
+    if (measurement) {
+      const double stamp = measurement->scans.front().stamp;
+      double end = stamp;
+      for (const LaserScan& scan : measurement->scans) {
+        end = std::max(end, scan.stamp + sweep_time(scan));
+      }
+      measurement->imu = imu_.take(stamp, end, poses_);
+    }
+    return measurement;
   }
 
   [[nodiscard]] double progress() const override { return scans_.progress(); }
@@ -38,6 +47,7 @@ class BagRecording final : public Recording {
  private:
   [[nodiscard]] std::optional<Sweep> next_sweep() {
     std::optional<SensorFeed<LaserScan>::Item> item = scans_.next();
+    imu_.note_sweep(item ? std::optional(item->moment) : std::nullopt);
     if (!item) {
       return std::nullopt;
     }
@@ -46,8 +56,7 @@ class BagRecording final : public Recording {
     const std::size_t print = fingerprint(sweep.scan.ranges);
     const bool repeated = std::exchange(previous_prints_[item->sensor], print) == print;
     item->moment.stamp_trusted = item->moment.stamp_trusted || repeated;
-    const double steps = std::max(0.0, static_cast<double>(sweep.scan.ranges.size()) - 1.0);
-    const double duration = steps * sweep.scan.time_increment;
+    const double duration = sweep_time(sweep.scan);
     poses_.advance(item->moment, std::max(duration, 0.0));
     set_mount(poses_.mount(plan_.sensors[item->sensor].mount, item->moment), sweep.scan);
     if (plan_.odometry) {
@@ -78,6 +87,7 @@ class BagRecording final : public Recording {
   std::vector<std::string> contents_;
   BagPlan plan_;
   PoseFeed poses_;
+  ImuFeed imu_;
   SensorFeed<LaserScan> scans_;
   SweepGrouper grouper_;
   std::map<std::size_t, std::size_t> previous_prints_;  ///< By sensor.

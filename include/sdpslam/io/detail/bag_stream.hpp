@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <compare>
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
@@ -17,14 +18,18 @@
 
 namespace sdpslam::io::detail {
 
-enum class MessageKind : std::uint8_t { kOther, kLaserScan, kCloud, kOdometry, kTransforms };
+enum class MessageKind : std::uint8_t { kOther, kLaserScan, kCloud, kOdometry, kTransforms, kImu };
 
 struct Topic {
   std::string name;  ///< With a leading slash.
   std::string type;
   MessageKind kind = MessageKind::kOther;
   bool cdr = false;  ///< ROS 2's encoding, not ROS 1's.
+
+  auto operator<=>(const Topic&) const = default;
 };
+
+inline constexpr std::string_view kMultiEchoType = "sensor_msgs/MultiEchoLaserScan";
 
 [[nodiscard]] inline std::string topic_name(std::string_view name) {
   return std::string(name.starts_with('/') ? 0 : 1, '/').append(printable(name));
@@ -37,10 +42,12 @@ struct Topic {
   }
   if (encoding != "cdr" && encoding != "ros1") {
     topic.type += " as " + printable(encoding);
-  } else if (topic.type == "sensor_msgs/LaserScan") {
+  } else if (topic.type == "sensor_msgs/LaserScan" || topic.type == kMultiEchoType) {
     topic.kind = MessageKind::kLaserScan;
   } else if (topic.type == "sensor_msgs/PointCloud2") {
     topic.kind = MessageKind::kCloud;
+  } else if (topic.type == "sensor_msgs/Imu") {
+    topic.kind = MessageKind::kImu;
   } else if (topic.type == "nav_msgs/Odometry") {
     topic.kind = MessageKind::kOdometry;
   } else if (topic.type == "tf2_msgs/TFMessage" || topic.type == "tf/tfMessage") {

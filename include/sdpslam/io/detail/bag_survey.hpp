@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <compare>
 #include <cstddef>
 #include <functional>
+#include <limits>
 #include <map>
 #include <memory>
 #include <optional>
@@ -14,48 +14,18 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/io/detail/bag.hpp"
-#include "sdpslam/io/detail/ros_messages.hpp"
+#include "sdpslam/io/detail/sorted_bag.hpp"
 #include "sdpslam/io/detail/sweep.hpp"
+#include "sdpslam/io/detail/tf_link.hpp"
 
 namespace sdpslam::io::detail {
-
-[[nodiscard]] inline bool is_finite(const Pose3& pose) {
-  return pose.translation().allFinite() && pose.orientation().coeffs().allFinite();
-}
-
-[[nodiscard]] inline bool is_static(const Topic& topic) {
-  return topic.name.ends_with("tf_static");
-}
 
 /// Equal for equal ranges, NaN included.
 [[nodiscard]] inline std::size_t fingerprint(const std::vector<float>& ranges) {
   return std::hash<std::string_view>()({reinterpret_cast<const char*>(ranges.data()), ranges.size() * sizeof(float)});
 }
 
-/// Where a transform comes from: an Odometry topic, or tf if `topic` is empty.
-struct LinkName {
-  std::string topic;
-  std::string parent;
-  std::string child;
-
-  auto operator<=>(const LinkName&) const = default;
-};
-
-[[nodiscard]] inline LinkName link_name(const Topic& topic, const TransformMessage& message) {
-  return {topic.kind == MessageKind::kOdometry ? topic.name : "", message.header.frame_id, message.child_frame_id};
-}
-
-struct Link {
-  LinkName name;
-  std::size_t count = 0;
-  std::optional<Pose3> fixed;  ///< Its value if it does not move: the first on /tf, else the last on /tf_static.
-  bool dynamic = false;        ///< It has been on a topic other than /tf_static.
-  bool moves = false;
-  bool travels = false;  ///< It moves further than a joint would.
-};
-
-/// The scans or clouds of one topic in one frame.
+/// The scans, clouds or IMU samples of one topic in one frame.
 struct Sensor {
   std::string topic;
   std::string frame;
@@ -65,25 +35,28 @@ struct Sensor {
   std::size_t early = 0;               ///< Scans recorded before their stamp says that the sweep had ended.
   std::set<std::size_t> fingerprints;  ///< Of the ranges of its first scans.
   LaserScan widest_scan;
+  double first_stamp = 0.0;
+  double first_record_time = 0.0;
+  bool has_gyro = false;
+  bool has_accelerometer = false;
 };
 
 /// What one pass over a bag finds. Its size does not grow with the bag's length.
 class BagSurvey {
  public:
   explicit BagSurvey(std::shared_ptr<const Bag> source) : bag(std::move(source)) {
-    BagCursor cursor(bag);
-    while (const std::optional<BagMessage> message = cursor.next()) {
-      ++topics[{message->topic->name, message->topic->type}];
-      try {
-        add(*message, cursor.warnings());
-      } catch (const Malformed&) {
-        cursor.warnings().count("messages that cannot be decoded are skipped", "message", place_of(*message));
-      }
-      if (std::max({topics.size(), links.size(), sensors.size()}) > kMaxNames) {
-        throw FileError(bag->name(), "has more than the limit of " + std::to_string(kMaxNames) + " topics or frames");
-      }
+    if (read().is_shuffled()) {
+      bag = std::make_shared<SortedBag>(bag);
+      read();
     }
-    warnings = cursor.warnings();
+    // A recorder is sent the static transforms as it connects, in any order.
+    double start = std::numeric_limits<double>::infinity();
+    for (const auto& entry : sensors) {
+      start = std::min(start, entry.second.first_record_time + kConnecting);
+    }
+    for (auto& entry : links) {
+      entry.second.start_at(start);
+    }
   }
 
   /// A line for each topic, then for each transform.
@@ -100,8 +73,10 @@ class BagSurvey {
       lines.push_back(line);
     }
     for (const auto& [name, link] : links) {
-      lines.push_back((name.topic.empty() ? "tf" : name.topic) + ' ' + name.parent + " -> " + name.child + ": " +
-                      (link.moves ? "moves, " : "fixed, ") + counted(link.count, "message"));
+      const std::string tf = name.space.empty() ? "tf" : name.space + "/tf";
+      const std::string fixed = link.replacements && !link.replacements->empty() ? "replaced, " : "fixed, ";
+      lines.push_back((name.topic.empty() ? tf : name.topic) + ' ' + name.parent + " -> " + name.child + ": " +
+                      (link.moves ? "moves, " : fixed) + counted(link.count, "message"));
     }
     return lines;
   }
@@ -109,17 +84,58 @@ class BagSurvey {
   std::shared_ptr<const Bag> bag;
   std::map<std::pair<std::string, std::string>, std::size_t> topics;  ///< Message counts by name and type.
   std::map<std::pair<std::string, std::string>, Sensor> sensors;      ///< By topic and frame.
+  std::map<std::pair<std::string, std::string>, Sensor> imus;         ///< The same.
   std::map<LinkName, Link> links;
   Warnings warnings;
 
  private:
   static constexpr std::size_t kFingerprints = 64;
+  static constexpr double kConnecting = 1.0;  ///< Seconds.
+
+  RecordOrder read() {
+    topics.clear();
+    sensors.clear();
+    imus.clear();
+    links.clear();
+    replacements_ = 0;
+    RecordOrder order;
+    std::map<std::string, std::pair<std::string, std::size_t>> unread;  // Encoding and count, by topic.
+    BagCursor cursor(bag);
+    while (const std::optional<BagMessage> message = cursor.next()) {
+      const Topic& topic = *message->topic;
+      ++topics[{topic.name, topic.type}];
+      try {
+        add(*message, order, cursor.warnings());
+      } catch (const UnreadEncoding& encoding) {
+        cursor.warnings().count(std::string("messages in ") + encoding.what() + ", which is not read, are skipped",
+                                "message", place_of(*message));
+        if (topic.kind != MessageKind::kImu) {
+          unread[topic.name] = {encoding.what(), unread[topic.name].second + 1};
+        }
+      } catch (const Malformed&) {
+        cursor.warnings().count("messages that cannot be decoded are skipped", "message", place_of(*message));
+      }
+      if (std::max({topics.size(), links.size(), sensors.size(), imus.size(), replacements_}) > kMaxNames) {
+        throw FileError(bag->name(), "has more than the limit of " + std::to_string(kMaxNames) +
+                                         " topics, frames or replaced static transforms");
+      }
+    }
+    // A few such messages may be damaged ones.
+    for (const auto& [topic, count] : topics) {
+      if (const auto found = unread.find(topic.first); found != unread.end() && 2 * found->second.second > count) {
+        throw FileError(bag->name(), topic.first + " is encoded in " + found->second.first +
+                                         ", which is not read; record or convert the bag with plain CDR");
+      }
+    }
+    warnings = cursor.warnings();
+    return order;
+  }
 
   [[nodiscard]] static std::string place_of(const BagMessage& message) {
     return format_number(message.record_time, 3) + " s on " + message.topic->name;
   }
 
-  void add(const BagMessage& message, Warnings& found) {
+  void add(const BagMessage& message, RecordOrder& order, Warnings& found) {
     const Topic& topic = *message.topic;
     if (topic.kind == MessageKind::kOther) {
       return;
@@ -127,22 +143,36 @@ class BagSurvey {
     MessageDecoder decoder(bag->name(), message);
     if (topic.kind == MessageKind::kLaserScan) {
       add_scan(message, decoder.scan(), found);
+      order.add(message);
     } else if (topic.kind == MessageKind::kCloud) {
       const CloudMessage cloud = decoder.cloud();
-      count_sensor(topic, cloud.header, std::size_t{cloud.width} * cloud.height);
+      count_sensor(message, cloud.header, std::size_t{cloud.width} * cloud.height);
+      order.add(message);
+    } else if (topic.kind == MessageKind::kImu) {
+      add_imu(message, decoder.imu());
     } else {
       for (const TransformMessage& transform : decoder.transforms()) {
-        add_transform(topic, transform);
+        const LinkName name = link_name(topic, transform);
+        Link& link = links[name];
+        link.name = name;
+        replacements_ += link.add(to_pose3(transform), message.record_time, is_static(topic)) ? 1U : 0U;
       }
     }
   }
 
-  Sensor& count_sensor(const Topic& topic, const RosHeader& header, std::size_t points) {
-    Sensor& sensor = sensors[{topic.name, header.frame_id}];
+  Sensor& count_sensor(const BagMessage& message, const RosHeader& header, std::size_t points) {
+    const Topic& topic = *message.topic;
+    Sensor& sensor = (topic.kind == MessageKind::kImu ? imus : sensors)[{topic.name, header.frame_id}];
     if (sensor.count == 0) {
       sensor.topic = topic.name;
       sensor.frame = header.frame_id;
       sensor.kind = topic.kind;
+    }
+    // Some drivers start before their clock does.
+    if (sensor.first_stamp == 0.0) {
+      sensor.first_stamp = to_seconds(header.stamp);
+      sensor.first_record_time =
+          sensor.count == 0 || sensor.first_stamp != 0.0 ? message.record_time : sensor.first_record_time;
     }
     ++sensor.count;
     sensor.most_points = std::max(sensor.most_points, points);
@@ -150,7 +180,7 @@ class BagSurvey {
   }
 
   void add_scan(const BagMessage& message, const ScanMessage& raw, Warnings& found) {
-    Sensor& sensor = count_sensor(*message.topic, raw.header, raw.ranges.size());
+    Sensor& sensor = count_sensor(message, raw.header, raw.ranges.size());
     const LaserScan scan = to_laser_scan(raw);
     if (scan.ranges.size() > sensor.widest_scan.ranges.size()) {
       sensor.widest_scan = scan;
@@ -168,24 +198,14 @@ class BagSurvey {
     }
   }
 
-  void add_transform(const Topic& topic, const TransformMessage& transform) {
-    const LinkName name = link_name(topic, transform);
-    Link& link = links[name];
-    link.name = name;
-    ++link.count;
-    const Pose3 pose = to_pose3(transform);
-    const bool dynamic = !is_static(topic);
-    if (!is_finite(pose) || (link.dynamic && !dynamic)) {
-      return;
-    }
-    if (!link.dynamic) {
-      link.fixed = pose;
-      link.dynamic = dynamic;
-    }
-    const Pose3 change = between(*link.fixed, pose);
-    link.moves = link.moves || change.translation().norm() > 1e-6 || change.turn() > 1e-6;
-    link.travels = link.travels || (pose.translation() - link.fixed->translation()).head<2>().norm() > 0.5;
+  void add_imu(const BagMessage& message, const ImuMessage& raw) {
+    Sensor& imu = count_sensor(message, raw.header, 0);
+    const ImuSample sample = to_imu_sample(raw);
+    imu.has_gyro = imu.has_gyro || sample.turn_rate.norm() > 0.0;
+    imu.has_accelerometer = imu.has_accelerometer || sample.acceleration.norm() > 0.0;
   }
+
+  std::size_t replacements_ = 0;
 };
 
 }  // namespace sdpslam::io::detail

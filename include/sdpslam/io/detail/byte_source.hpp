@@ -1,6 +1,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
@@ -21,12 +23,50 @@ namespace sdpslam::io::detail {
   return errno != 0 ? std::generic_category().message(errno) : "input/output error";
 }
 
-/// Text from a file, made short and harmless enough to stand in a message.
+/// How many bytes the first character of `text` takes, or 0 if it is a control character or not valid UTF-8.
+[[nodiscard]] inline std::size_t printable_size(std::string_view text) {
+  const auto byte = [text](std::size_t i) -> unsigned {
+    return i < text.size() ? static_cast<unsigned char>(text[i]) : 0U;
+  };
+  const auto size = static_cast<std::size_t>(std::countl_one(static_cast<unsigned char>(byte(0))));
+  if (size < 2 || size > 4) {
+    return byte(0) >= ' ' && byte(0) <= '~' ? 1 : 0;
+  }
+  unsigned code = byte(0) & (0x7FU >> size);
+  for (std::size_t i = 1; i < size; ++i) {
+    if (byte(i) >> 6U != 2) {
+      return 0;
+    }
+    code = code << 6U | (byte(i) & 0x3FU);
+  }
+  constexpr std::array kLowest{0xA0U, 0x800U, 0x10000U};
+  return code >= kLowest.at(size - 2) && code <= 0x10FFFFU && code >> 11U != 0x1BU ? size : 0;
+}
+
+/// Text from a file, made short and harmless enough to stand in a message: UTF-8, with other bytes as \xNN.
 [[nodiscard]] inline std::string printable(std::string_view text, std::size_t max_size = 200) {
-  std::string shown(text.substr(0, max_size));
-  std::replace_if(
-      shown.begin(), shown.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
-  return text.size() > max_size ? shown + "..." : shown;
+  constexpr std::string_view kHex = "0123456789ABCDEF";
+  std::string shown;
+  while (!text.empty() && shown.size() < max_size) {
+    const std::size_t size = printable_size(text);
+    const auto byte = static_cast<unsigned char>(text[0]);
+    if (size > 0) {
+      shown += text.substr(0, size);
+    } else {
+      shown += {'\\', 'x', kHex[byte >> 4U], kHex[byte & 15U]};
+    }
+    text.remove_prefix(std::max<std::size_t>(size, 1));
+  }
+  return text.empty() ? shown : shown + "...";
+}
+
+/// ASCII letters only, under any locale.
+[[nodiscard]] inline std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) {
+    c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  }
+  return lower;
 }
 
 [[nodiscard]] inline std::string in_quotes(std::string_view text) {

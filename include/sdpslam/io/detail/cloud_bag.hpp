@@ -8,8 +8,7 @@
 #include <vector>
 
 #include "sdpslam/io/detail/cloud_file.hpp"
-#include "sdpslam/io/detail/pose_feed.hpp"
-#include "sdpslam/io/detail/sensor_feed.hpp"
+#include "sdpslam/io/detail/imu_feed.hpp"
 #include "sdpslam/io/recording.hpp"
 #include "sdpslam/io/ros_points.hpp"
 
@@ -29,24 +28,30 @@ namespace sdpslam::io::detail {
   return has(MessageKind::kCloud, options.scan_topics) && !has(MessageKind::kLaserScan, options.scan_topics);
 }
 
-/// The point clouds of a ROS bag of any format, with mounts and odometry.
+/// The point clouds of a ROS bag of any format, with mounts, odometry and IMU samples.
 class CloudBag final : public CloudRecording {
  public:
   CloudBag(const BagSurvey& survey, const RecordingOptions& options)
       : contents_(survey.contents()),
         plan_(survey, MessageKind::kCloud, options),
         poses_(survey.bag, plan_),
-        clouds_(survey.bag, plan_, MessageKind::kCloud, [](MessageDecoder& decoder) {
+        imu_(survey.bag, plan_),
+        clouds_(survey.bag, plan_.sensors, MessageKind::kCloud, [](MessageDecoder& decoder) {
           const CloudMessage message = decoder.cloud();
           std::optional<CloudFile> file;
-          if (auto points = to_points(message)) {
-            file = CloudFile{{0.0, std::move(*points), {}}, std::size_t{message.width} * message.height};
+          if (std::optional<PointCloud> cloud = to_point_cloud(message)) {
+            file = CloudFile{std::move(*cloud), std::size_t{message.width} * message.height};
           }
           return std::pair(message.header, std::move(file));
         }) {}
 
   [[nodiscard]] std::optional<CloudMeasurement> next() override {
-    return grouper_.next([this] { return next_sweep(); });
+    std::optional<CloudMeasurement> measurement = grouper_.next([this] { return next_sweep(); });
+    if (measurement) {
+      const double stamp = measurement->scans.front().stamp;
+      measurement->imu = imu_.take(stamp, stamp, poses_);
+    }
+    return measurement;
   }
 
   [[nodiscard]] double progress() const override { return clouds_.progress(); }
@@ -65,17 +70,33 @@ class CloudBag final : public CloudRecording {
       count_dropped(*item->data, place, plan_.warnings);
       poses_.advance(item->moment, 0.0);
       const auto odometry = plan_.odometry ? poses_.odometry(*plan_.odometry, item->moment) : std::nullopt;
-      return CloudSweep{item->sensor,
-                        {item->moment.stamp, std::move(item->data->cloud.points),
-                         poses_.mount(plan_.sensors[item->sensor].mount, item->moment)},
-                        odometry ? std::optional(odometry->pose) : std::nullopt};
+      const MountedSensor& sensor = plan_.sensors[item->sensor];
+      PointCloud& cloud = item->data->cloud;
+      cloud.robot_from_sensor = poses_.mount(sensor.mount, item->moment);
+      if (sensor.registered) {
+        move_to_base(cloud);
+      }
+      imu_.note_sweep(item->moment);
+      return CloudSweep{item->sensor, std::move(cloud), odometry ? std::optional(odometry->pose) : std::nullopt};
     }
+    imu_.note_sweep(std::nullopt);
     return std::nullopt;
+  }
+
+  static void move_to_base(PointCloud& cloud) {
+    const Pose3 base_from_points = std::exchange(cloud.robot_from_sensor, {});
+    const std::vector<Eigen::Vector3f> points = std::exchange(cloud.points, {});
+    const std::vector<float> intensities = std::exchange(cloud.intensities, {});
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      add_if_finite(cloud, base_from_points * Point3(points[i].cast<double>()),
+                    i < intensities.size() ? std::optional<double>(intensities[i]) : std::nullopt);
+    }
   }
 
   std::vector<std::string> contents_;
   BagPlan plan_;
   PoseFeed poses_;
+  ImuFeed imu_;
   SensorFeed<std::optional<CloudFile>> clouds_;
   GrouperOf<CloudSweep, CloudMeasurement> grouper_;
 };

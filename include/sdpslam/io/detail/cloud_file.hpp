@@ -35,25 +35,4 @@ inline void count_dropped(const CloudFile& file, const std::string& place, Warni
   throw FileError(file, "is cut short: it has " + std::to_string(found) + " of its " + counted(promised, "point"));
 }
 
-/// Records of four little-endian floats: x, y, z and reflectance.
-[[nodiscard]] inline CloudFile read_kitti(ByteSource& source) {
-  constexpr std::size_t kRecord = 16;
-  CloudFile file;
-  for (std::string_view record = source.peek(kRecord); !record.empty() || file.listed == 0;
-       record = source.peek(kRecord)) {
-    if (record.size() < kRecord) {
-      throw FileError(source.name(), "is cut short or is no KITTI scan: it has " +
-                                         counted(file.listed * kRecord + record.size(), "byte") +
-                                         ", and each point takes 16");
-    }
-    if (++file.listed > kMaxFilePoints) {
-      throw FileError(source.name(), "has more than the limit of " + counted(kMaxFilePoints, "point"));
-    }
-    Wire wire(record);
-    add_if_finite(file.cloud.points, {wire.read<float>(), wire.read<float>(), wire.read<float>()});
-    source.consume(kRecord);
-  }
-  return file;
-}
-
 }  // namespace sdpslam::io::detail

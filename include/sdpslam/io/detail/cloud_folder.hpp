@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <filesystem>
@@ -9,9 +10,12 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/io/detail/kitti.hpp"
 #include "sdpslam/io/detail/pcd_parser.hpp"
 #include "sdpslam/io/detail/ply_parser.hpp"
 #include "sdpslam/io/detail/scan_files.hpp"
+#include "sdpslam/io/detail/scan_times.hpp"
+#include "sdpslam/io/detail/viewpoints.hpp"
 #include "sdpslam/io/recording.hpp"
 #include "sdpslam/io/tum.hpp"
 
@@ -20,23 +24,30 @@ namespace sdpslam::io::detail {
 /// A folder with one file for each scan, and perhaps odometry.tum with one pose for each.
 class CloudFolder final : public CloudRecording {
  public:
-  CloudFolder(ScanFiles files, const RecordingOptions& options) : files_(std::move(files)) {
+  /// Of an odometry file in `options` it notes only that the scans' times are needed.
+  CloudFolder(ScanFiles files, const RecordingOptions& options)
+      : files_(std::move(files)), use_odometry_(options.use_odometry) {
     if (!options.scan_topics.empty() || !options.odometry_topic.empty() || !options.odometry_frame.empty() ||
-        !options.base_frame.empty()) {
+        !options.base_frame.empty() || !options.imu_topic.empty()) {
       files_.warnings.add("a folder of point clouds has no topics or frames, so those that were named are ignored");
     }
     const std::filesystem::path odometry = files_.folder / "odometry.tum";
     std::error_code error;
     if (std::filesystem::exists(std::filesystem::symlink_status(odometry, error))) {
       poses_ = read_tum<Pose3>(odometry);
-      use_odometry_ = options.use_odometry;
     }
-    if (poses_.size() != files_.paths.size()) {
+    if (!poses_.empty() && poses_.size() != files_.paths.size()) {
       if (use_odometry_) {
         throw FileError(odometry.string(), "has " + counted(poses_.size(), "pose") + ", but the folder has " +
                                                counted(files_.paths.size(), "scan") + "; it needs one pose for each");
       }
       poses_.clear();
+    }
+    if (poses_.empty()) {
+      times_ = scan_times(files_, !options.odometry_file.empty());
+    }
+    if (files_.format == CloudFormat::kPcd) {
+      viewpoint_ = judge_viewpoints(samples(), !poses_.empty());
     }
   }
 
@@ -47,8 +58,17 @@ class CloudFolder final : public CloudRecording {
     const std::filesystem::path& path = files_.paths[delivered_];
     CloudFile file = read(path);
     count_dropped(file, printable(path.filename().string()), files_.warnings);
-    file.cloud.stamp = poses_.empty() ? stamp_from_name(path) : poses_[delivered_].stamp;
-    CloudMeasurement measurement{use_odometry_ ? std::optional(poses_[delivered_].pose) : std::nullopt, {}};
+    file.cloud.stamp = poses_.empty() ? times_[delivered_] : poses_[delivered_].stamp;
+    CloudMeasurement measurement;
+    if (viewpoint_ != Viewpoint::kMount) {
+      measurement.odometry = std::exchange(file.cloud.robot_from_sensor, {});
+    }
+    if (!poses_.empty()) {
+      measurement.odometry = poses_[delivered_].pose;
+    }
+    if (!use_odometry_) {
+      measurement.odometry.reset();
+    }
     measurement.scans.push_back(std::move(file.cloud));
     ++delivered_;
     return measurement;
@@ -61,8 +81,10 @@ class CloudFolder final : public CloudRecording {
 
   [[nodiscard]] std::vector<std::string> description() const override {
     constexpr std::array kNames{"PCD", "PLY", "KITTI"};
+    const std::string viewpoints = viewpoint_ == Viewpoint::kMount ? "none" : "each file's VIEWPOINT";
+    const std::string odometry = poses_.empty() ? viewpoints : "odometry.tum";
     return {"format: folder of " + std::string(kNames.at(static_cast<std::size_t>(files_.format))) + " point clouds",
-            use_odometry_ ? "odometry: odometry.tum" : "odometry: none"};
+            "odometry: " + (use_odometry_ ? odometry : "none")};
   }
 
   [[nodiscard]] std::vector<std::string> contents() const override {
@@ -77,19 +99,30 @@ class CloudFolder final : public CloudRecording {
       return read_kitti(source);
     }
     TextReader text(open_content(path));
-    return files_.format == CloudFormat::kPcd ? PcdParser::read(text) : PlyParser::read(text);
+    return files_.format == CloudFormat::kPcd ? PcdParser::read(text, viewpoint_ == Viewpoint::kPoseBesidePoints)
+                                              : PlyParser::read(text);
   }
 
-  /// A name with decimals is a time in seconds. Any other leaves the scan its index.
-  [[nodiscard]] double stamp_from_name(const std::filesystem::path& path) const {
-    const std::string name = path.filename().string();
-    const bool decimals = name.find_first_of("0123456789", name.find('.')) == name.find('.') + 1;
-    return (decimals ? number_of(path) : std::nullopt).value_or(static_cast<double>(delivered_));
+  /// A few PCD files from all over the folder, with their points as they stand.
+  [[nodiscard]] std::vector<PointCloud> samples() const {
+    const std::size_t count = std::min<std::size_t>(files_.paths.size(), 8);
+    std::vector<PointCloud> clouds;
+    for (std::size_t i = 0; i < count; ++i) {
+      try {
+        TextReader text(
+            open_content(files_.paths[i * (files_.paths.size() - 1) / std::max<std::size_t>(count - 1, 1)]));
+        clouds.push_back(thinned(PcdParser::read(text, true).cloud));
+      } catch (const FileError&) {  // NOLINT(bugprone-empty-catch): it fails again when its turn comes.
+      }
+    }
+    return clouds;
   }
 
   ScanFiles files_;
   Trajectory<Pose3> poses_;
-  bool use_odometry_ = false;
+  std::vector<double> times_;  ///< Where there are no poses.
+  Viewpoint viewpoint_ = Viewpoint::kMount;
+  bool use_odometry_;
   std::size_t delivered_ = 0;
 };
 

@@ -34,6 +34,11 @@ enum class Codec : std::uint8_t { kGzip, kBzip2, kLz4, kZstd };
   return head.starts_with("\x28\xB5\x2F\xFD") ? std::optional(Codec::kZstd) : std::nullopt;
 }
 
+/// Whether a frame without content starts here, which zstd and LZ4 allow anywhere (RFC 8878, 3.1.2).
+[[nodiscard]] inline bool is_skippable(std::string_view head) {
+  return head.size() >= 4 && head[0] >= 0x50 && head[0] <= 0x5F && head.substr(1, 3) == "\x2A\x4D\x18";
+}
+
 struct DecodeStep {
   std::size_t read = 0;
   std::size_t written = 0;
@@ -140,7 +145,7 @@ enum class Unpacked : std::uint8_t { kWhole, kCutShort, kCorrupt, kTooLarge };
       return Unpacked::kCorrupt;
     }
     in.remove_prefix(step.read);
-    if (step.finished && codec_of(in) == codec) {
+    if (step.finished && (codec_of(in) == codec || (is_skippable(in) && codec >= Codec::kLz4))) {
       decode = make_decoder(codec);
     } else if (step.finished && out.size() <= max_size) {
       return Unpacked::kWhole;

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "sdpslam/io/detail/bag_survey.hpp"
+#include "sdpslam/io/detail/tf_link.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -34,6 +34,13 @@ using FramePath = std::vector<PathStep>;
   return product;
 }
 
+/// A step that no message gave.
+[[nodiscard]] inline PathStep fixed_step(const Pose3& pose) {
+  PathStep step;
+  step.link.fixed = pose;
+  return step;
+}
+
 /// A frame's or topic's name without its namespace.
 [[nodiscard]] inline std::string last_name(const std::string& name) {
   return name.substr(name.rfind('/') + 1);
@@ -42,15 +49,16 @@ using FramePath = std::vector<PathStep>;
 /// The tf tree of a bag. A frame that is given two parents keeps the one that was sent more often.
 class FrameTree {
  public:
-  /// `survey` must outlive the tree.
-  explicit FrameTree(const BagSurvey& survey) {
-    for (const auto& [name, link] : survey.links) {
-      if (!name.topic.empty() || !link.fixed || name.parent == name.child) {
+  /// The links must outlive the tree.
+  explicit FrameTree(const std::vector<const Link*>& links) {
+    for (const Link* link : links) {
+      const LinkName& name = link->name;
+      if (!name.topic.empty() || !link->fixed || name.parent == name.child) {
         continue;
       }
       frames_.insert({name.parent, name.child});
       const Link*& known = parents_[name.child];
-      known = known == nullptr || link.count > known->count ? &link : known;
+      known = known == nullptr || link->count > known->count ? link : known;
     }
   }
 

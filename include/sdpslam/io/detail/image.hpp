@@ -2,7 +2,7 @@
 
 #include <png.h>
 
-#include <algorithm>
+#include <array>
 #include <csetjmp>
 #include <cstddef>
 #include <cstdint>
@@ -17,107 +17,76 @@
 
 #include "sdpslam/io/atomic_file.hpp"
 #include "sdpslam/io/detail/byte_source.hpp"
+#include "sdpslam/io/detail/raster.hpp"
 #include "sdpslam/io/limits.hpp"
-#include "sdpslam/map/map_extent.hpp"
 
 namespace sdpslam::io::detail {
 
-/// Rows from the top. Channels are grey, grey and alpha, RGB, or RGBA.
-struct Image {
-  std::size_t width = 0;
-  std::size_t height = 0;
-  std::size_t channels = 1;
-  std::vector<std::uint8_t> samples;
+/// What libpng reads from, and why it gave up.
+struct PngInput {
+  std::string_view bytes;
+  std::array<char, 128> error{};
 };
 
-inline void check_image_size(const std::string& name, std::size_t width, std::size_t height) {
-  constexpr auto kMaxCells = static_cast<std::size_t>(kMaxMapCells);
-  if (width == 0 || height == 0 || width > kMaxCells / height) {
-    throw FileError(name, "the image is " + std::to_string(width) + " by " + std::to_string(height) +
-                              ", but must have from 1 to " + std::to_string(kMaxCells) + " cells");
+/// libpng reports an error by a long jump to here, so nothing in this function may need a destructor. Without `rows`
+/// it reads the header. Cells are values, not light, so no gamma curve or colour profile is applied.
+[[nodiscard]] inline bool decode_png(png_structp png, png_infop info, png_bytepp rows) {
+  if (setjmp(png_jmpbuf(png)) != 0) {
+    return false;
   }
-}
-
-/// A decimal number of a Netpbm file, after any blanks and comments, with the one blank that ends it.
-[[nodiscard]] inline std::size_t read_netpbm_number(ByteSource& source) {
-  std::size_t value = 0;
-  std::size_t digits = 0;
-  bool comment = false;
-  while (!source.peek(1).empty() && digits < 10) {
-    const char c = source.peek(1)[0];
-    source.consume(1);
-    comment = c == '#' || (comment && c != '\n' && c != '\r');
-    if (comment) {
-      continue;
-    }
-    if (c >= '0' && c <= '9') {
-      value = 10 * value + static_cast<std::size_t>(c - '0');
-      ++digits;
-    } else if (c < 0 || c > ' ') {
-      throw FileError(source.name(), "byte " + std::to_string(source.position()) + " is not part of a number");
-    } else if (digits > 0) {
-      break;
-    }
+  if (rows != nullptr) {
+    png_read_image(png, rows);
+    return true;
   }
-  if (digits == 0) {
-    throw FileError(source.name(), "the image is cut short");
-  }
-  return value;
-}
-
-/// PGM or PPM, binary or plain.
-[[nodiscard]] inline Image read_netpbm(ByteSource& source) {
-  const char kind = source.peek(2)[1];
-  source.consume(2);
-  Image image;
-  image.width = read_netpbm_number(source);
-  image.height = read_netpbm_number(source);
-  image.channels = kind == '3' || kind == '6' ? 3 : 1;
-  check_image_size(source.name(), image.width, image.height);
-  const std::size_t white = read_netpbm_number(source);
-  if (white == 0 || white > 0xFFFF) {
-    throw FileError(source.name(), "the value of white is " + std::to_string(white) + ", not from 1 to 65535");
-  }
-  const std::size_t bytes = white > 0xFF ? 2 : 1;
-  // The samples grow as they are read, so a header cannot claim memory that the file does not fill.
-  while (image.samples.size() < image.width * image.height * image.channels) {
-    std::size_t value = 0;
-    if (kind <= '3') {
-      value = read_netpbm_number(source);
-    } else if (const std::string_view sample = source.peek(bytes); sample.size() == bytes) {
-      for (const char byte : sample) {
-        value = value << 8U | static_cast<unsigned char>(byte);
-      }
-      source.consume(bytes);
-    } else {
-      throw FileError(source.name(), "the image is cut short");
-    }
-    image.samples.push_back(static_cast<std::uint8_t>(std::min(value, white) * 0xFF / white));
-  }
-  return image;
+  png_read_info(png, info);
+  png_set_expand(png);
+  png_set_scale_16(png);
+  png_set_interlace_handling(png);
+  png_read_update_info(png, info);
+  return true;
 }
 
 [[nodiscard]] inline Image read_png(ByteSource& source) {
-  const std::string_view bytes = source.peek(kMaxRecordBytes);
-  png_image png{};
-  png.version = PNG_IMAGE_VERSION;
-  const std::unique_ptr<png_image, void (*)(png_imagep)> guard(&png, png_image_free);
-  const auto check = [&](int succeeded) {
-    if (succeeded == 0) {
-      throw FileError(source.name(), "is not a readable PNG: " + printable(&png.message[0]));
+  PngInput input{source.peek(kMaxRecordBytes)};
+  const std::size_t file_size = input.bytes.size();
+  png_structp png = png_create_read_struct(
+      PNG_LIBPNG_VER_STRING, &input,
+      [](png_structp failed, png_const_charp message) {
+        std::array<char, 128>& error = static_cast<PngInput*>(png_get_error_ptr(failed))->error;
+        std::string_view(message).copy(error.data(), error.size() - 1);
+        png_longjmp(failed, 1);
+      },
+      [](png_structp, png_const_charp) {});
+  png_infop info = png_create_info_struct(png);
+  const auto destroy = [&info](png_structp done) { png_destroy_read_struct(&done, &info, nullptr); };
+  const std::unique_ptr<png_struct, decltype(destroy)> guard(png, destroy);
+  png_set_read_fn(png, &input, [](png_structp reading, png_bytep out, std::size_t size) {
+    std::string_view& bytes = static_cast<PngInput*>(png_get_io_ptr(reading))->bytes;
+    if (bytes.size() < size) {
+      png_error(reading, "it is cut short");
+    }
+    bytes.remove_prefix(bytes.copy(reinterpret_cast<char*>(out), size));
+  });
+  // Of the optional chunks, this leaves only the transparency to be read.
+  png_set_keep_unknown_chunks(png, PNG_HANDLE_CHUNK_NEVER, nullptr, -1);
+  const auto decode = [&](png_bytepp rows) {
+    if (info == nullptr || !decode_png(png, info, rows)) {
+      throw FileError(source.name(), "is not a readable PNG: " + printable(input.error.data()));
     }
   };
-  check(png_image_begin_read_from_memory(&png, bytes.data(), bytes.size()));
-  check_image_size(source.name(), png.width, png.height);
+  decode(nullptr);
+  Image image{png_get_image_width(png, info), png_get_image_height(png, info), png_get_channels(png, info), {}};
+  check_image_size(source.name(), image.width, image.height);
   // Deflate packs no more than 1032 bytes into one, and a byte holds at most 8 cells.
-  if (std::size_t{png.width} * png.height / (std::size_t{1032} * 8) > bytes.size()) {
+  if (image.width * image.height / (std::size_t{1032} * 8) > file_size) {
     throw FileError(source.name(), "the image is cut short");
   }
-  png.format &= PNG_FORMAT_FLAG_COLOR | PNG_FORMAT_FLAG_ALPHA;
-  png.flags |= PNG_IMAGE_FLAG_16BIT_sRGB;  // Cells are values, not light: no gamma curve.
-  Image image{png.width, png.height, PNG_IMAGE_PIXEL_CHANNELS(png.format), {}};
   image.samples.resize(image.width * image.height * image.channels);
-  check(png_image_finish_read(&png, nullptr, image.samples.data(), 0, nullptr));
+  std::vector<png_bytep> rows(image.height);
+  for (std::size_t y = 0; y < rows.size(); ++y) {
+    rows[y] = &image.samples[y * image.width * image.channels];
+  }
+  decode(rows.data());
   return image;
 }
 
@@ -130,7 +99,10 @@ inline void check_image_size(const std::string& name, std::size_t width, std::si
   if (head == "\x89P") {
     return read_png(source);
   }
-  throw FileError(source.name(), "is not a PGM, PPM or PNG image");
+  if (head == "BM") {
+    return read_bmp(source);
+  }
+  throw FileError(source.name(), "is not a PGM, PPM, PNG or BMP image");
 }
 
 /// Gives row `y`, counted from the top, as indices into a palette. It must not throw.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <limits>
 #include <numbers>
 #include <optional>
 #include <string>
@@ -11,7 +10,10 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/io/detail/sweep.hpp"
+#include "sdpslam/io/detail/laser_line.hpp"
+#include "sdpslam/io/detail/log_params.hpp"
+#include "sdpslam/io/detail/odom_lines.hpp"
+#include "sdpslam/io/detail/point_fields.hpp"
 #include "sdpslam/io/text_reader.hpp"
 
 namespace sdpslam::io::detail {
@@ -20,14 +22,16 @@ namespace sdpslam::io::detail {
 inline constexpr std::string_view kSweepTag = "SDPSLAM_SWEEP";  ///< time_increment [x y yaw of the sweep's motion]
 inline constexpr std::string_view kNoOdometryTag = "SDPSLAM_NO_ODOMETRY";
 inline constexpr std::string_view kRobotLaserTag = "ROBOTLASER";
+inline constexpr std::string_view kRawLaserTag = "RAWLASER";
 inline constexpr std::string_view kDpSlamTag = "Laser";
 inline constexpr std::string_view kSonarTag = "SONAR";
 
-struct LaserLine {
-  std::string tag;
-  Sweep sweep;
-  bool stamped = false;
-};
+/// The digit after `stem` in a tag such as ROBOTLASER2, or 0 for any other tag.
+[[nodiscard]] inline std::size_t number_in(std::string_view tag, std::string_view stem) {
+  const bool numbered =
+      tag.size() == stem.size() + 1 && tag.starts_with(stem) && tag.back() >= '1' && tag.back() <= '9';
+  return numbered ? static_cast<std::size_t>(tag.back() - '0') : 0;
+}
 
 struct SonarLine {
   SonarScan ring;
@@ -37,15 +41,18 @@ struct SonarLine {
 /// Parses the lines of CARMEN and DP-SLAM logs, whose tags do not overlap.
 class LogParser {
  public:
+  [[nodiscard]] const OdomLines& odometry() const { return odometry_; }
+
   /// The sweep on the current line, if it has one. Throws FileError if the line is malformed.
   [[nodiscard]] std::optional<LaserLine> parse(const TextReader& line) {
     const std::string_view tag = line.field(0);
     LaserLine result;
     if (tag == "FLASER" || tag == "RLASER") {
       parse_old_laser(line, result);
-    } else if (tag.size() == kRobotLaserTag.size() + 1 && tag.starts_with(kRobotLaserTag) && tag.back() >= '1' &&
-               tag.back() <= '9') {
+    } else if (number_in(tag, kRobotLaserTag) > 0) {
       parse_robot_laser(line, result);
+    } else if (number_in(tag, kRawLaserTag) > 0) {
+      parse_raw_laser(line, result);
     } else if (tag == kDpSlamTag && line.size() > 1 && parse_number(line.field(1))) {
       parse_dpslam_laser(line, result);
     } else {
@@ -53,20 +60,22 @@ class LogParser {
       return std::nullopt;
     }
     result.tag = tag;
+    result.number = line.line_number();
     result.sweep.scan.time_increment = std::exchange(time_increment_, 0.0);
     result.sweep.scan.sweep_motion = std::exchange(sweep_motion_, std::nullopt);
     if (std::exchange(no_odometry_, false)) {
       result.sweep.odometry.reset();
     }
-    stamped_ = result.stamped;
-    odometry_ = result.sweep.odometry;
-    odometry_stamp_ = result.sweep.scan.stamp;
+    if (!tag.starts_with(kRawLaserTag)) {
+      stamped_ = result.stamped;
+      odometry_.set(result.sweep.odometry, result.sweep.scan.stamp);
+    }
+    raw_ = tag.starts_with(kRawLaserTag);
     return result;
   }
 
   /// The ring on the current line, which is a SONAR line. Throws FileError if it is malformed.
   [[nodiscard]] SonarLine parse_sonar(const TextReader& line) const {
-    constexpr double kLongestGuess = 0.5;  // Seconds.
     SonarLine result;
     SonarScan& ring = result.ring;
     // No cone is wider than half a turn, and none as narrow as 3 degrees.
@@ -85,10 +94,7 @@ class LogParser {
       ring.robot_from_sensor.emplace_back(line.finite_number(i), line.finite_number(i + 1), line.finite_number(i + 2));
     }
     ring.stamp = line.finite_number(line.size() - 3);
-    if (odometry_) {
-      const double since = ring.stamp - odometry_stamp_;
-      result.odometry = *odometry_ * Pose2::from_tangent((std::abs(since) < kLongestGuess ? since : 0.0) * velocity_);
-    }
+    result.odometry = odometry_.latest(ring.stamp);
     return result;
   }
 
@@ -107,26 +113,23 @@ class LogParser {
     }
     ranges.reserve(count);
     for (std::size_t i = 1; i <= count; ++i) {
-      const double range = line.number(at + i);
-      const bool huge = std::abs(range) > static_cast<double>(std::numeric_limits<float>::max());
-      ranges.push_back(static_cast<float>(huge ? range * std::numeric_limits<double>::infinity() : range));
+      ranges.push_back(to_float(line.number(at + i)));
     }
     return at + count + 1;
   }
 
-  /// Half a turn from the right. Even counts such as 180 and 360 leave out the last beam.
-  static void set_half_turn(LaserScan& scan) {
-    const std::size_t count = scan.ranges.size();
-    scan.angle_min = -std::numbers::pi / 2;
-    scan.angle_increment = std::numbers::pi / static_cast<double>(std::max<std::size_t>(count - count % 2, 1));
+  /// Where the laser's pose repeats the robot's, the mount is left to the PARAM lines.
+  void read_poses(const TextReader& line, std::size_t first, LaserLine& result) const {
+    result.laser_pose = pose_at(line, first);
+    result.sweep.odometry = pose_at(line, first + 3);
+    const std::optional<Pose2> stated = params_.mount(result.sweep.laser);
+    const Pose2 mount = between(*result.sweep.odometry, *result.laser_pose);
+    result.stated_mount = stated.value_or(usual_mount(result.sweep.laser));
+    result.sweep.scan.robot_from_sensor = mount.tangent().norm() < 1e-5 ? stated.value_or(mount) : mount;
   }
 
-  static void read_poses(const TextReader& line, std::size_t first, Sweep& sweep) {
-    const Pose2 laser = pose_at(line, first);
-    const Pose2 robot = pose_at(line, first + 3);
-    sweep.odometry = robot;
-    sweep.scan.robot_from_sensor = between(robot, laser);
-  }
+  /// CARMEN's second laser is the rear one.
+  [[nodiscard]] static Pose2 usual_mount(std::size_t laser) { return {0.0, 0.0, laser == 1 ? std::numbers::pi : 0.0}; }
 
   [[noreturn]] static void fail_tail(const TextReader& line, std::size_t first, std::size_t ranges,
                                      const std::string& expected) {
@@ -134,19 +137,33 @@ class LogParser {
               std::to_string(line.size() - std::min(first, line.size())) + " fields, but needs " + expected);
   }
 
-  void parse_old_laser(const TextReader& line, LaserLine& result) const {
-    LaserScan& scan = result.sweep.scan;
-    const std::size_t tail = read_ranges(line, 1, scan.ranges);
-    result.stamped = line.size() == tail + 9;
-    // The oldest logs have no time; but in a log that has, a line without it is broken.
-    if (!result.stamped && (line.size() != tail + 6 || stamped_)) {
-      fail_tail(line, tail, scan.ranges.size(), "9 (laser pose, robot pose, stamp, host, logger time)");
+  /// The stamp after the poses, which start at `tail`. Some logs have none, and some lack the stamp or the logger's
+  /// time on every line; but a line that is shorter than the one before is broken.
+  [[nodiscard]] std::optional<double> old_stamp(const TextReader& line, std::size_t tail, std::size_t beams) {
+    const std::size_t fields = line.size() - tail;
+    const bool short_log = fields == 8 && line.line_ended() && (old_fields_ == 0 || old_fields_ == 8);
+    const bool lacks_stamp = short_log && !parse_number(line.field(tail + 6));
+    const bool lacks_logger_time = short_log && !parse_number(line.field(tail + 7));
+    // If it is a range that is missing, the stamp has moved into the robot's heading.
+    const bool shifted = lacks_stamp && std::abs(line.number(tail + 5)) > 1e4;
+    if (fields != 9 && (fields != 6 || stamped_) && (lacks_stamp == lacks_logger_time || shifted)) {
+      fail_tail(line, tail, beams, "9 (laser pose, robot pose, stamp, host, logger time)");
     }
-    set_half_turn(scan);
-    read_poses(line, tail, result.sweep);
-    scan.stamp = result.stamped ? line.finite_number(tail + 6) : 0.0;
-    if (line.field(0) == "RLASER") {
-      result.sweep.laser = 1;
+    old_fields_ = fields;
+    return fields == 6 ? std::nullopt : std::optional(line.finite_number(tail + (lacks_stamp ? 7 : 6)));
+  }
+
+  void parse_old_laser(const TextReader& line, LaserLine& result) {
+    LaserScan& scan = result.sweep.scan;
+    const bool rear = line.field(0) == "RLASER";
+    result.sweep.laser = rear ? 1 : 0;
+    const std::size_t tail = read_ranges(line, 1, scan.ranges);
+    const std::optional<double> stamp = old_stamp(line, tail, scan.ranges.size());
+    result.stamped = stamp.has_value();
+    scan.stamp = stamp.value_or(0.0);
+    result.guessed_angles = !params_.set_angles(result.sweep.laser, scan);
+    read_poses(line, tail, result);
+    if (rear) {
       // Some loggers give the rear laser the robot's own heading.
       if (scan.robot_from_sensor.turn() < 1e-3 && scan.robot_from_sensor.x() < 1e-3) {
         scan.robot_from_sensor = scan.robot_from_sensor * Pose2(0.0, 0.0, std::numbers::pi);
@@ -154,22 +171,44 @@ class LogParser {
     }
   }
 
-  static void parse_robot_laser(const TextReader& line, LaserLine& result) {
+  /// What RAWLASER and ROBOTLASER lines begin with. Returns the field after it.
+  static std::size_t read_beams(const TextReader& line, LaserLine& result) {
     LaserScan& scan = result.sweep.scan;
     result.sweep.laser = static_cast<std::size_t>(line.field(0).back() - '1');
     scan.angle_min = line.finite_number(2);
     scan.angle_increment = line.finite_number(4);
     scan.range_max = line.number(5) > 0.0 ? line.number(5) : scan.range_max;
     const std::size_t remissions = read_ranges(line, 8, scan.ranges);
-    const std::size_t tail = remissions + 1 + line.count(remissions, kMaxBeams, "remissions");
+    const std::size_t count = line.count(remissions, kMaxBeams, "remissions");
+    if (count == scan.ranges.size()) {
+      read_ranges(line, remissions, scan.intensities, kMaxBeams, "remissions");
+    }
+    refine_increment(line.finite_number(3), scan);
+    result.stamped = true;
+    return remissions + 1 + count;
+  }
+
+  void parse_raw_laser(const TextReader& line, LaserLine& result) const {
+    LaserScan& scan = result.sweep.scan;
+    const std::size_t tail = read_beams(line, result);
+    if (line.size() != tail + 3) {
+      fail_tail(line, tail, scan.ranges.size(), "3 (stamp, host, logger time)");
+    }
+    scan.stamp = line.finite_number(tail);
+    result.stated_mount = params_.mount(result.sweep.laser).value_or(usual_mount(result.sweep.laser));
+    scan.robot_from_sensor = result.stated_mount;
+    result.sweep.odometry = odometry_.latest(scan.stamp);
+  }
+
+  void parse_robot_laser(const TextReader& line, LaserLine& result) const {
+    LaserScan& scan = result.sweep.scan;
+    const std::size_t tail = read_beams(line, result);
     // Early loggers leave out the turn axis. A cut line can have as many fields, but then ends in the host's name.
     if (line.size() != tail + 14 && (line.size() != tail + 13 || !line.line_ended())) {
       fail_tail(line, tail, scan.ranges.size(), "14 (two poses, five motion values, stamp, host, logger time)");
     }
-    refine_increment(line.finite_number(3), scan);
-    read_poses(line, tail, result.sweep);
+    read_poses(line, tail, result);
     scan.stamp = line.finite_number(line.size() - 3);
-    result.stamped = true;
   }
 
   /// The step is printed to six decimals, which adds up over many beams; the field of view gives more digits.
@@ -185,7 +224,7 @@ class LogParser {
     if (line.size() != tail) {
       fail_tail(line, tail, result.sweep.scan.ranges.size(), "none");
     }
-    set_half_turn(result.sweep.scan);
+    params_.set_angles(0, result.sweep.scan);
     result.sweep.odometry = dpslam_odometry_;
   }
 
@@ -198,34 +237,23 @@ class LogParser {
       sweep_motion_ = line.size() > 2 ? std::optional(pose_at(line, 2)) : std::nullopt;
     } else if (tag == kNoOdometryTag) {
       no_odometry_ = true;
-      odometry_.reset();
+      odometry_.set(std::nullopt, 0.0);
     } else if (tag == "ODOM") {
-      parse_odometry(line);
+      odometry_.read(line, raw_);
+    } else if (tag == "PARAM") {
+      params_.read(line);
     }
   }
 
-  /// `ODOM x y yaw speed turn_rate acceleration stamp host logger_time`. Lasers carry their own odometry, so only a
-  /// SONAR line suffers from a broken one, whose odometry is then invalid.
-  void parse_odometry(const TextReader& line) {
-    const auto number = [&line](std::size_t field) {
-      return (field < line.size() ? parse_number(line.field(field)) : std::nullopt).value_or(std::nan(""));
-    };
-    odometry_ = Pose2(number(1), number(2), number(3));
-    velocity_ = {number(4), 0.0, number(5)};
-    odometry_stamp_ = number(7);
-    if (!velocity_.allFinite()) {
-      velocity_.setZero();
-    }
-  }
-
-  std::optional<Pose2> odometry_;  ///< The latest of an ODOM or laser line.
-  double odometry_stamp_ = 0.0;
-  Pose2::Tangent velocity_ = Pose2::Tangent::Zero();
+  LogParams params_;
+  OdomLines odometry_;
   std::optional<Pose2> dpslam_odometry_;
   std::optional<Pose2> sweep_motion_;
   double time_increment_ = 0.0;
   bool no_odometry_ = false;
   bool stamped_ = false;
+  std::size_t old_fields_ = 0;  ///< After the ranges of the last FLASER or RLASER line.
+  bool raw_ = true;             ///< The last laser line, if any, was a RAWLASER line.
 };
 
 }  // namespace sdpslam::io::detail

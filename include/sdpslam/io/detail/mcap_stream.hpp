@@ -66,10 +66,11 @@ class McapStream final : public ChunkedStream {
 
   void load_record(std::uint64_t start, std::uint8_t op, std::uint64_t size, bool cut) {
     if (op == kMessageIndex) {
-      // A channel, then an array with a length of its own.
+      // A channel, then an array with a length of its own. A later version may add fields after it.
       const std::uint64_t inner = 6ULL + Wire(file().read(start + kPrefixBytes + 2, 4)).read<std::uint32_t>();
-      index_is_right_ = index_is_right_ && inner == size;
-      if (inner != size && !is_record(position_)) {
+      const bool misses_next = inner != size && !is_record(position_);
+      index_is_right_ = index_is_right_ && inner <= size && !misses_next;
+      if (misses_next) {
         position_ = start + kPrefixBytes + inner;
       }
     }

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <bit>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -22,13 +23,14 @@
 
 namespace sdpslam::io::detail {
 
-/// The Point Cloud Library's PCD format. VIEWPOINT is the sensor's pose in the frame of the points.
+/// The Point Cloud Library's PCD format. VIEWPOINT is the sensor's pose, and becomes the cloud's mount.
 class PcdParser {
  public:
-  /// Throws FileError.
-  [[nodiscard]] static CloudFile read(TextReader& text) {
+  /// The points lie in the frame that VIEWPOINT is given in, unless they are `in_sensor_frame`. Throws FileError.
+  [[nodiscard]] static CloudFile read(TextReader& text, bool in_sensor_frame) {
     PcdParser parser(text);
     parser.read_header();
+    parser.sensor_from_robot_ = in_sensor_frame ? Pose3() : parser.file_.cloud.robot_from_sensor.inverse();
     parser.lay_out();
     const std::string_view encoding = text.field(1);
     if (encoding == "ascii") {
@@ -46,6 +48,7 @@ class PcdParser {
  private:
   struct Field {
     std::size_t axis = 3;
+    std::size_t intensity_rank = 0;
     std::size_t size = 4;
     char kind = 'F';
     std::size_t count = 1;
@@ -66,6 +69,7 @@ class PcdParser {
         fields_.assign(text_.size() - 1, {});
         for (std::size_t i = 0; i < fields_.size(); ++i) {
           fields_[i].axis = axis_of(text_.field(i + 1));
+          fields_[i].intensity_rank = intensity_rank(text_.field(i + 1));
         }
       } else if (key == "SIZE" || key == "TYPE" || key == "COUNT") {
         read_for_each_field(key);
@@ -76,7 +80,6 @@ class PcdParser {
         const auto value = [this](std::size_t i) { return text_.finite_number(i); };
         file_.cloud.robot_from_sensor = {{value(1), value(2), value(3)},
                                          checked_rotation(text_, {value(5), value(6), value(7), value(4)})};
-        sensor_from_robot_ = file_.cloud.robot_from_sensor.inverse();
       } else if (key != "VERSION") {
         text_.fail(in_quotes(key) + " is no entry of a PCD header");
       }
@@ -115,6 +118,10 @@ class PcdParser {
         field.type = type_of(field);
         axes_.at(field.axis) = field;
       }
+      if (field.intensity_rank > intensity_.intensity_rank && field.count > 0 && is_readable(field)) {
+        field.type = type_of(field);
+        intensity_ = field;
+      }
     }
     if (found != std::array{true, true, true}) {
       text_.fail("the header's FIELDS lack x, y or z");
@@ -122,7 +129,9 @@ class PcdParser {
     if (!width_ && !points_) {
       text_.fail("the header has neither WIDTH nor POINTS");
     }
-    const std::uint64_t area = width_ ? std::uint64_t{*width_} * height_.value_or(1) : *points_;
+    // Programs that fill a cloud point by point may leave its WIDTH or HEIGHT at zero.
+    const std::uint64_t stated = std::uint64_t{width_.value_or(0)} * height_.value_or(1);
+    const std::uint64_t area = stated > 0 ? stated : points_.value_or(0);
     if (area > kMaxFilePoints || area != points_.value_or(area)) {
       text_.fail("WIDTH times HEIGHT is " + std::to_string(area) +
                  (points_ ? ", but POINTS is " + std::to_string(*points_)
@@ -131,8 +140,12 @@ class PcdParser {
     file_.listed = static_cast<std::size_t>(area);
   }
 
+  [[nodiscard]] static bool is_readable(const Field& field) {
+    return field.kind == 'F' ? field.size >= 4 : field.size <= 4;
+  }
+
   [[nodiscard]] FieldType type_of(const Field& field) const {
-    if (field.kind == 'F' ? field.size < 4 : field.size > 4) {
+    if (!is_readable(field)) {
       text_.fail("x, y and z must be floats of 4 or 8 bytes, or integers of up to 4");
     }
     if (field.kind == 'F') {
@@ -141,7 +154,11 @@ class PcdParser {
     return static_cast<FieldType>(2 * std::countr_zero(field.size) + (field.kind == 'I' ? 1 : 2));
   }
 
-  void add(const Point3& point) { add_if_finite(file_.cloud.points, sensor_from_robot_ * point); }
+  template <std::invocable<const Field&> Value>
+  void add(const Value& value) {
+    add_if_finite(file_.cloud, sensor_from_robot_ * Point3{value(axes_[0]), value(axes_[1]), value(axes_[2])},
+                  intensity_.intensity_rank > 0 ? std::optional(value(intensity_)) : std::nullopt);
+  }
 
   void read_ascii() {
     for (std::size_t i = 0; i < file_.listed; ++i) {
@@ -152,7 +169,7 @@ class PcdParser {
         text_.fail("a point needs " + counted(columns_, "value") + ", but this line has " +
                    std::to_string(text_.size()));
       }
-      add({text_.number(axes_[0].column), text_.number(axes_[1].column), text_.number(axes_[2].column)});
+      add([this](const Field& field) { return text_.number(field.column); });
     }
     if (text_.next()) {
       text_.fail("there is more than the header's " + counted(file_.listed, "point"));
@@ -209,13 +226,14 @@ class PcdParser {
             by_field ? field.offset * file_.listed + i * field.size * field.count : i * stride_ + field.offset;
         return read_point_field(Wire(data.substr(at)), field.type);
       };
-      add({value(axes_[0]), value(axes_[1]), value(axes_[2])});
+      add(value);
     }
   }
 
   TextReader& text_;
   std::vector<Field> fields_;
   std::array<Field, 3> axes_{};
+  Field intensity_;
   std::optional<std::size_t> width_;
   std::optional<std::size_t> height_;
   std::optional<std::size_t> points_;

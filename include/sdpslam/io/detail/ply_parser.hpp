@@ -29,7 +29,8 @@ class PlyParser {
           fail_short(text.name(), element.vertex ? i : 0, file.listed);
         }
         if (element.vertex) {
-          add_if_finite(file.cloud.points, {(*values)[0], (*values)[1], (*values)[2]});
+          add_if_finite(file.cloud, {(*values)[0], (*values)[1], (*values)[2]},
+                        element.intensity_rank > 0 ? std::optional((*values)[kIntensity]) : std::nullopt);
         }
       }
     }
@@ -40,8 +41,11 @@ class PlyParser {
   }
 
  private:
+  static constexpr std::size_t kUnused = 3;
+  static constexpr std::size_t kIntensity = 4;
+
   struct Property {
-    std::size_t axis = 3;
+    std::size_t axis = kUnused;  ///< Its place in Values.
     FieldType type = FieldType::kFloat;
     std::optional<FieldType> length;  ///< Of a list.
   };
@@ -49,8 +53,9 @@ class PlyParser {
     bool vertex = false;
     std::size_t count = 0;
     std::vector<Property> properties;
+    std::size_t intensity_rank = 0;  ///< Of the last property that is marked as the intensity.
   };
-  using Values = std::array<double, 3>;
+  using Values = std::array<double, 5>;
 
   explicit PlyParser(TextReader& text) : text_(text) {}
 
@@ -101,9 +106,13 @@ class PlyParser {
       return;
     }
     if (text_.field(1) == "list") {
-      elements_.back().properties.push_back({3, type_at(3), type_at(2)});
+      elements_.back().properties.push_back({kUnused, type_at(3), type_at(2)});
     } else {
-      elements_.back().properties.push_back({axis_of(text_.field(2)), type_at(1), std::nullopt});
+      Element& element = elements_.back();
+      const std::size_t rank = intensity_rank(text_.field(2));
+      element.properties.push_back(
+          {rank > element.intensity_rank ? kIntensity : axis_of(text_.field(2)), type_at(1), std::nullopt});
+      element.intensity_rank = std::max(element.intensity_rank, rank);
     }
     check_header_size();
   }
@@ -146,7 +155,7 @@ class PlyParser {
     Values values{};
     std::size_t column = 0;
     for (const Property& property : element.properties) {
-      if (property.axis < 3) {
+      if (property.axis != kUnused) {
         values.at(property.axis) = text_.number(column);
       }
       column += 1 + (property.length ? text_.count(column, kMaxLineBytes, "values") : 0);
@@ -166,7 +175,7 @@ class PlyParser {
         return std::nullopt;
       }
       const double value = read_point_field(Wire(bytes, *order_), type);
-      if (property.axis < 3) {
+      if (property.axis != kUnused) {
         values.at(property.axis) = value;
       } else if (property.length) {
         if (!(value >= 0.0 && value <= kMaxLineBytes)) {

@@ -1,13 +1,19 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
+#include <array>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <optional>
 #include <string>
-#include <vector>
+#include <string_view>
 
+#include "sdpslam/io/detail/byte_source.hpp"
 #include "sdpslam/io/detail/wire.hpp"
+#include "sdpslam/scan/point_cloud.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -43,10 +49,28 @@ enum class FieldType : std::uint8_t { kInt8 = 1, kUint8, kInt16, kUint16, kInt32
   throw Malformed("a point field has the unknown type " + std::to_string(static_cast<int>(type)));
 }
 
+/// A value too large for a float becomes infinite.
+[[nodiscard]] inline float to_float(double value) {
+  const bool huge = std::abs(value) > static_cast<double>(std::numeric_limits<float>::max());
+  return static_cast<float>(huge ? value * std::numeric_limits<double>::infinity() : value);
+}
+
+/// How well a field of this name serves as the echo's strength: 0 not at all, and more is better.
+[[nodiscard]] inline std::size_t intensity_rank(std::string_view field) {
+  constexpr std::array<std::string_view, 7> kNames{"i",           "remission",        "reflectance", "reflectivity",
+                                                   "intensities", "scalar_intensity", "intensity"};
+  const auto place =
+      static_cast<std::size_t>(std::find(kNames.begin(), kNames.end(), lower_case(field)) - kNames.begin());
+  return place < kNames.size() ? place + 1 : 0;
+}
+
 /// Leaves out a point that is NaN, infinite or too large for a float.
-inline void add_if_finite(std::vector<Eigen::Vector3f>& points, const Eigen::Vector3d& point) {
+inline void add_if_finite(PointCloud& cloud, const Eigen::Vector3d& point, const std::optional<double>& intensity) {
   if ((point.array().abs() <= std::numeric_limits<float>::max()).all()) {
-    points.emplace_back(point.cast<float>());
+    cloud.points.emplace_back(point.cast<float>());
+    if (intensity) {
+      cloud.intensities.push_back(to_float(*intensity));
+    }
   }
 }
 

@@ -18,6 +18,9 @@ class PoseFeed {
     for (const MountedSensor& sensor : plan.sensors) {
       track(sensor.mount);
     }
+    for (const MountedSensor& imu : plan.imu) {
+      track(imu.mount);
+    }
     track(plan.odometry.value_or(FramePath()));
   }
 
@@ -39,8 +42,9 @@ class PoseFeed {
   [[nodiscard]] std::optional<PoseTrack::Found> odometry(const FramePath& path, const Moment& moment) const {
     PoseTrack::Found product;
     for (const PathStep& step : path) {
-      const std::optional<PoseTrack::Found> found =
-          step.link.moves ? tracks_.at(step.link.name).at(moment) : PoseTrack::Found{*step.link.fixed};
+      const std::optional<PoseTrack::Found> found = step.link.moves
+                                                        ? tracks_.at(step.link.name).at(moment)
+                                                        : PoseTrack::Found{step.link.fixed_at(moment.record_time)};
       if (!found) {
         return std::nullopt;
       }
@@ -53,7 +57,7 @@ class PoseFeed {
   [[nodiscard]] Pose3 mount(const FramePath& path, const Moment& moment) const {
     Pose3 product;
     for (const PathStep& step : path) {
-      Pose3 pose = *step.link.fixed;
+      Pose3 pose = step.link.fixed_at(moment.record_time);
       if (step.link.moves) {
         const PoseTrack& joint = tracks_.at(step.link.name);
         const std::optional<PoseTrack::Found> found = joint.at(moment);

@@ -2,13 +2,16 @@
 
 #include <algorithm>
 #include <concepts>
+#include <map>
 #include <optional>
 #include <set>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/io/detail/bag_survey.hpp"
 #include "sdpslam/io/detail/frame_tree.hpp"
+#include "sdpslam/io/detail/upright.hpp"
 #include "sdpslam/io/recording.hpp"
 
 namespace sdpslam::io::detail {
@@ -26,22 +29,34 @@ struct Robot {
   std::string base;
   std::optional<FramePath> odometry;
   std::string source = "none";  ///< Of the odometry, in words.
+  Point3 up =
+      Point3::UnitZ();  ///< The axis of `base` that points up. Mounts and odometry are of a frame that has z there.
 };
 
 /// Finds the robot that carries a sensor, by REP 105's conventions where the bag follows them.
 class RobotFrames {
  public:
-  /// `survey` must outlive this. Throws FileError if an option names what the bag lacks.
-  RobotFrames(const BagSurvey& survey, RecordingOptions options)
-      : survey_(&survey), tree_(survey), options_(std::move(options)) {
+  /// `survey` must outlive this, and `links` are of it. Throws FileError if an option names what the bag lacks.
+  RobotFrames(const BagSurvey& survey, std::vector<const Link*> links, RecordingOptions options)
+      : survey_(&survey), links_(std::move(links)), tree_(links_), options_(std::move(options)) {
     options_.base_frame = frame_name(options_.base_frame);
     options_.odometry_frame = frame_name(options_.odometry_frame);
     std::set<std::string> frames = tree_.frames();
-    for (const auto& [name, link] : survey.links) {
-      if (!name.topic.empty() && link.fixed) {
-        topics_.push_back(&link);
-        topic_parents_.insert(name.parent);
-        frames.insert({name.parent, name.child});
+    for (const Link* link : links_) {
+      if (!link->name.topic.empty() && link->fixed) {
+        topics_.push_back(link);
+        topic_parents_.insert(link->name.parent);
+        frames.insert({link->name.parent, link->name.child});
+      }
+    }
+    for (const Link* link : links_) {
+      if (link->name.topic.empty() && is_odometry(*link)) {
+        odometry_frames_.insert(link->name.parent);
+      }
+    }
+    for (const std::string& frame : tree_.frames()) {
+      if (last_name(frame) == "base_link" || last_name(frame) == "base_footprint") {
+        bases_.try_emplace(body_of(frame), frame);
       }
     }
     for (const auto& entry : survey.sensors) {
@@ -74,16 +89,102 @@ class RobotFrames {
     return link != nullptr && !is_world(link->name.parent) ? link->name.parent : body_of(frame);
   }
 
+  /// Whether `frame` is one that a robot moves in, or is fixed to one.
+  [[nodiscard]] bool is_ground(const std::string& frame) const {
+    const std::string body = body_of(frame);
+    const Link* const link = odometry_above(frame);
+    const bool carried = link != nullptr && link->moves && !is_world(link->name.parent);
+    const auto ground = [this](const std::string& name) {
+      return is_world(name) || topic_parents_.contains(name) || odometry_frames_.contains(name);
+    };
+    return !carried && (ground(frame) || ground(body));
+  }
+
   /// Throws FileError, listing the candidates, if the odometry is ambiguous.
   [[nodiscard]] Robot find(const std::string& sensor_frame, Warnings& warnings) const {
-    const std::string body = body_of(sensor_frame);
-    const Link* link = options_.use_odometry ? choose_odometry(sensor_frame) : nullptr;
-    Robot robot{options_.base_frame, std::nullopt};
-    if (robot.base.empty()) {
-      const bool on_body = link != nullptr && !link->name.child.empty() &&
-                           (tree_.path(link->name.child, sensor_frame) || body == sensor_frame);
-      robot.base = on_body ? link->name.child : body;
+    return upright_robot(sensor_frame, options_.use_odometry ? choose_odometry(sensor_frame) : nullptr, warnings);
+  }
+
+  /// Nothing if tf does not join `frame` to the base.
+  [[nodiscard]] std::optional<FramePath> mount(const Robot& robot, const std::string& frame) const {
+    std::optional<FramePath> path = tree_.path(robot.base, frame);
+    if (path && robot.up != Point3::UnitZ()) {
+      path->insert(path->begin(), fixed_step(upright_in(robot.up).inverse()));
     }
+    return path;
+  }
+
+  /// The mount on whichever robot tf puts the frame on.
+  [[nodiscard]] FramePath own_mount(const std::string& frame) const {
+    Warnings ignored;
+    return mount(upright_robot(frame, odometry_above(frame), ignored), frame).value_or(FramePath());
+  }
+
+  [[noreturn]] void fail(const std::string& cause) const { throw FileError(survey_->bag->name(), cause); }
+
+ private:
+  /// The direction of one frame's z axis in another.
+  [[nodiscard]] std::optional<Point3> z_axis(const std::string& frame, const std::string& seen_from) const {
+    const std::optional<FramePath> path = tree_.path(seen_from, frame);
+    return path ? std::optional<Point3>(first_value(*path).rotation().col(2)) : std::nullopt;
+  }
+
+  /// By the name of the topmost frame that `frame` is fixed to.
+  [[nodiscard]] Point3 up_in(const std::string& frame) const {
+    Point3 up = up_by_name(frame);
+    Pose3 top_from_frame;
+    for (const Link* link : up == Point3::UnitZ() ? tree_.above(frame) : std::vector<const Link*>()) {
+      if (link->moves || last_name(link->name.parent) == "earth") {
+        break;
+      }
+      top_from_frame = *link->fixed * top_from_frame;
+      up = top_from_frame.inverse().orientation() * up_by_name(link->name.parent);
+    }
+    return up_axis(up);
+  }
+
+  /// Both an odometry frame and base_link should have z up. Where they differ, the sensor's z axis decides.
+  [[nodiscard]] Robot upright_robot(const std::string& sensor_frame, const Link* link, Warnings& warnings) const {
+    const auto known = bases_.find(body_of(sensor_frame));
+    const std::string usual = known == bases_.end() ? "" : known->second;
+    Robot robot = robot_on(base_for(sensor_frame, link, usual), link, warnings);
+    const std::optional<Point3> usual_up = usual.empty() ? std::nullopt : z_axis(usual, robot.base);
+    if (!robot.odometry) {
+      robot.up = usual_up ? up_axis(*usual_up) : up_in(robot.base);
+      return robot;
+    }
+    const Eigen::Quaterniond odometry_from_base = first_value(*robot.odometry).orientation();
+    Point3 odometry_up = up_in(options_.odometry_frame.empty() ? link->name.parent : options_.odometry_frame);
+    robot.up = up_axis(odometry_from_base.conjugate() * odometry_up);
+    if (usual_up && odometry_up == Point3::UnitZ() && up_axis(*usual_up) != robot.up &&
+        up_axis(z_axis(sensor_frame, robot.base).value_or(robot.up)) != robot.up) {
+      robot.up = up_axis(*usual_up);
+      odometry_up = up_axis(odometry_from_base * robot.up);
+    }
+    if (odometry_up != Point3::UnitZ()) {
+      robot.odometry->insert(robot.odometry->begin(), fixed_step(upright_in(odometry_up).inverse()));
+    }
+    if (robot.up != Point3::UnitZ()) {
+      robot.odometry->push_back(fixed_step(upright_in(robot.up)));
+    }
+    return robot;
+  }
+
+  /// The odometry's child or the top of the body, unless that lies aslant to the `usual` base.
+  [[nodiscard]] std::string base_for(const std::string& sensor_frame, const Link* link,
+                                     const std::string& usual) const {
+    if (!options_.base_frame.empty()) {
+      return options_.base_frame;
+    }
+    const std::string body = body_of(sensor_frame);
+    const bool on_body = link != nullptr && !link->name.child.empty() &&
+                         (tree_.path(link->name.child, sensor_frame) || body == sensor_frame);
+    const std::string base = on_body ? link->name.child : body;
+    return !usual.empty() && z_axis(usual, base).value_or(Point3::UnitZ()).z() < kSameAxis ? usual : base;
+  }
+
+  [[nodiscard]] Robot robot_on(const std::string& base, const Link* link, Warnings& warnings) const {
+    Robot robot{base, std::nullopt};
     if (link == nullptr) {
       return robot;
     }
@@ -107,9 +208,6 @@ class RobotFrames {
     return robot;
   }
 
-  [[noreturn]] void fail(const std::string& cause) const { throw FileError(survey_->bag->name(), cause); }
-
- private:
   [[nodiscard]] static bool is_world(const std::string& frame) {
     return last_name(frame) == "map" || last_name(frame) == "world" || last_name(frame) == "earth";
   }
@@ -117,7 +215,12 @@ class RobotFrames {
   /// What hangs from "map" is another localiser's output, and is used only on request.
   [[nodiscard]] bool is_odometry(const Link& link) const {
     const std::string& parent = link.name.parent;
-    const bool named = last_name(parent).find("odom") != std::string::npos;
+    bool named = last_name(parent).find("odom") != std::string::npos;
+    if (named && !link.moves) {
+      // The robot stands still, or the frame is a part of it.
+      const std::vector<const Link*> above = tree_.above(parent);
+      named = above.empty() || is_world(above.front()->name.parent);
+    }
     return parent == options_.odometry_frame ||
            (last_name(parent) != "map" && (named || link.travels || (link.moves && topic_parents_.contains(parent))));
   }
@@ -132,7 +235,7 @@ class RobotFrames {
     if (!options_.odometry_topic.empty()) {
       return named_topic();
     }
-    // tf says which odometry the robot itself went by. A topic with the same frames serves if it is much denser.
+    // tf says which odometry the robot itself went by. Only where it is sparse, a denser topic of that name serves.
     const Link* const link = odometry_above(sensor_frame);
     const auto fits_option = [&](const Link* candidate) {
       const std::string& frame = options_.odometry_frame;
@@ -140,19 +243,21 @@ class RobotFrames {
              (candidate->name.topic.empty() && tree_.path(frame, candidate->name.parent));
     };
     if (link != nullptr && fits_option(link) && (link->moves || topics_.empty() || !options_.odometry_frame.empty())) {
+      const bool sparse = static_cast<double>(link->count) < kSparseRate * (link->last_time - link->first_time);
       const auto denser = std::find_if(topics_.begin(), topics_.end(), [&](const Link* topic) {
         return topic->name.parent == link->name.parent && topic->name.child == link->name.child &&
-               topic->count > 2 * link->count;
+               last_name(topic->name.topic) == "odom" && topic->count > 2 * link->count;
       });
-      return denser != topics_.end() && options_.odometry_frame.empty() ? *denser : link;
+      return sparse && denser != topics_.end() && options_.odometry_frame.empty() ? *denser : link;
     }
     std::vector<const Link*> candidates = topics_;
     std::erase_if(candidates, [&](const Link* candidate) { return !fits_option(candidate); });
     if (candidates.empty()) {
-      for (const auto& [name, other] : survey_->links) {
+      for (const Link* other : links_) {
+        const LinkName& name = other->name;
         const bool of_a_base = last_name(name.child).starts_with("base") || name.parent == options_.odometry_frame;
-        if (name.topic.empty() && other.moves && of_a_base && is_odometry(other) && fits_option(&other)) {
-          candidates.push_back(&other);
+        if (name.topic.empty() && other->moves && of_a_base && is_odometry(*other) && fits_option(other)) {
+          candidates.push_back(other);
         }
       }
     }
@@ -197,11 +302,16 @@ class RobotFrames {
     return joined(names);
   }
 
+  static constexpr double kSparseRate = 8.0;  ///< Messages a second.
+
   const BagSurvey* survey_;
+  std::vector<const Link*> links_;
   FrameTree tree_;
   RecordingOptions options_;
   std::vector<const Link*> topics_;
   std::set<std::string> topic_parents_;
+  std::set<std::string> odometry_frames_;     ///< Of tf.
+  std::map<std::string, std::string> bases_;  ///< The frame that REP 105 names as the base, by body.
 };
 
 }  // namespace sdpslam::io::detail

@@ -2,9 +2,11 @@
 
 // The few ROS messages that are read from bags, with ROS's field names, so that the adapters take them too.
 
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -36,6 +38,7 @@ struct ScanMessage {
   float range_min = 0.0F;
   float range_max = 0.0F;
   std::vector<float> ranges;
+  std::vector<float> intensities;
 };
 
 struct CloudMessage {
@@ -55,19 +58,36 @@ struct CloudMessage {
   std::string_view data;
 };
 
+/// A Vector3 or a Quaternion.
+struct RosVector {
+  double x = 0.0;
+  double y = 0.0;
+  double z = 0.0;
+  double w = 0.0;
+};
+
 /// A TransformStamped, or the front of an Odometry, which is laid out the same.
 struct TransformMessage {
-  struct Vector {
-    double x = 0.0;
-    double y = 0.0;
-    double z = 0.0;
-    double w = 0.0;
-  };
-
   RosHeader header;
   std::string child_frame_id;
-  Vector translation;
-  Vector rotation;
+  RosVector translation;
+  RosVector rotation;
+};
+
+struct ImuMessage {
+  RosHeader header;
+  RosVector orientation;
+  std::array<double, 9> orientation_covariance{};
+  RosVector angular_velocity;
+  std::array<double, 9> angular_velocity_covariance{};
+  RosVector linear_acceleration;
+  std::array<double, 9> linear_acceleration_covariance{};
+};
+
+/// A message that may be sound, but is in an encoding that is not read. `what` names that.
+class UnreadEncoding : public Malformed {
+ public:
+  using Malformed::Malformed;
 };
 
 /// tf ignores a leading slash.
@@ -92,13 +112,19 @@ class MessageDecoder {
       }
       wire_ = Wire(result == Unpacked::kWhole ? std::string_view(unpacked_) : std::string_view());
     }
-    // The encapsulation: 0 and 1 are plain CDR, 6 and 7 its second version; odd ones are little-endian.
-    const std::string_view kind = wire_.take(4);
-    if (kind[0] != 0 || (kind[1] != 0 && kind[1] != 1 && kind[1] != 6 && kind[1] != 7)) {
+    // The encapsulation, as DDS numbers it: 0 and 1 are plain CDR, and odd ones are little-endian.
+    const std::string_view header = wire_.take(4);
+    const auto kind = Wire(header, std::endian::big).read<std::uint16_t>();
+    if (kind == 2 || kind == 3) {
+      throw UnreadEncoding("PL_CDR");
+    }
+    if ((kind >= 0x06 && kind <= 0x0B) || (kind >= 0x10 && kind <= 0x15)) {
+      throw UnreadEncoding("XCDR2");
+    }
+    if (kind > 1) {
       throw Malformed("unknown CDR encapsulation");
     }
-    wire_ =
-        Wire(wire_.take(wire_.left()), kind[1] % 2 == 1 ? std::endian::little : std::endian::big, kind[1] < 6 ? 8 : 4);
+    wire_ = Wire(wire_.take(wire_.left()), kind == 1 ? std::endian::little : std::endian::big, 8);
   }
   MessageDecoder(const MessageDecoder&) = delete;
   MessageDecoder& operator=(const MessageDecoder&) = delete;
@@ -106,6 +132,7 @@ class MessageDecoder {
   MessageDecoder& operator=(MessageDecoder&&) = delete;
   ~MessageDecoder() = default;
 
+  /// A LaserScan, or the first echo of each beam of a MultiEchoLaserScan.
   [[nodiscard]] ScanMessage scan() {
     ScanMessage scan;
     scan.header = header();
@@ -113,15 +140,16 @@ class MessageDecoder {
                                &scan.scan_time, &scan.range_min, &scan.range_max}) {
       *value = wire_.read<float>();
     }
-    const std::size_t beams = wire_.count(sizeof(float));
-    if (beams > kMaxBeams) {
-      refuse("has " + std::to_string(beams) + " beams, above the limit of " + std::to_string(kMaxBeams));
-    }
-    scan.ranges.resize(beams);
-    for (float& range : scan.ranges) {
-      range = wire_.read<float>();
+    scan.ranges = beams();
+    try {
+      scan.intensities = beams();
+    } catch (const Malformed&) {  // NOLINT(bugprone-empty-catch): the ranges are of use without them.
     }
     return scan;
+  }
+
+  [[nodiscard]] ImuMessage imu() {
+    return {header(), vector(true), covariance(), vector(false), covariance(), vector(false), covariance()};
   }
 
   [[nodiscard]] CloudMessage cloud() {
@@ -144,12 +172,7 @@ class MessageDecoder {
   [[nodiscard]] std::vector<TransformMessage> transforms() {
     std::vector<TransformMessage> all;
     for (std::size_t left = topic_->kind == MessageKind::kOdometry ? 1 : wire_.count(72); left > 0; --left) {
-      TransformMessage one{header(), frame_name(text()), {}, {}};
-      for (double* const value : {&one.translation.x, &one.translation.y, &one.translation.z, &one.rotation.x,
-                                  &one.rotation.y, &one.rotation.z, &one.rotation.w}) {
-        *value = wire_.read<double>();
-      }
-      all.push_back(std::move(one));
+      all.push_back({header(), frame_name(text()), vector(false), vector(true)});
     }
     return all;
   }
@@ -157,6 +180,34 @@ class MessageDecoder {
  private:
   [[noreturn]] void refuse(const std::string& cause) const {
     throw FileError(*file_, "a message on " + topic_->name + ' ' + cause);
+  }
+
+  [[nodiscard]] std::vector<float> beams() {
+    const std::size_t count = wire_.count(sizeof(float));
+    if (count > kMaxBeams) {
+      refuse("has " + std::to_string(count) + " beams, above the limit of " + std::to_string(kMaxBeams));
+    }
+    const bool multi_echo = topic_->type == kMultiEchoType;
+    std::vector<float> values(count, std::numeric_limits<float>::quiet_NaN());
+    for (float& value : values) {
+      if (const std::size_t echoes = multi_echo ? wire_.count(sizeof(float)) : 1; echoes > 0) {
+        value = wire_.read<float>();
+        wire_.take((echoes - 1) * sizeof(float));
+      }
+    }
+    return values;
+  }
+
+  [[nodiscard]] RosVector vector(bool with_w) {
+    return {wire_.read<double>(), wire_.read<double>(), wire_.read<double>(), with_w ? wire_.read<double>() : 0.0};
+  }
+
+  [[nodiscard]] std::array<double, 9> covariance() {
+    std::array<double, 9> values{};
+    for (double& value : values) {
+      value = wire_.read<double>();
+    }
+    return values;
   }
 
   /// CDR counts a string's final zero.

@@ -15,7 +15,6 @@
 
 #include "sdpslam/io/detail/compressed_source.hpp"
 #include "sdpslam/io/detail/warnings.hpp"
-#include "sdpslam/io/numbers.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -33,12 +32,9 @@ enum class CloudFormat : std::uint8_t { kPcd, kPly, kKitti };
 /// KITTI scans have no header, so only their name tells. For the others, the name counts where the content says
 /// nothing, so that an empty or damaged scan is an error and not a gap.
 [[nodiscard]] inline std::optional<CloudFormat> cloud_format(const std::filesystem::path& file) {
-  std::string extension = file.extension().string();
+  std::string extension = lower_case(file.extension().string());
   if (extension == ".gz" || extension == ".bz2" || extension == ".lz4" || extension == ".zst") {
-    extension = file.stem().extension() == ".bin" ? "" : file.stem().extension().string();
-  }
-  for (char& c : extension) {
-    c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+    extension = file.stem().extension() == ".bin" ? "" : lower_case(file.stem().extension().string());
   }
   const bool kitti = extension == ".bin";
   try {
@@ -54,11 +50,47 @@ enum class CloudFormat : std::uint8_t { kPcd, kPly, kKitti };
   return kitti ? std::optional(CloudFormat::kKitti) : std::nullopt;
 }
 
-/// The number that is the file's whole name before its extension, as in "1317384506.25.pcd".
-[[nodiscard]] inline std::optional<double> number_of(const std::filesystem::path& file) {
-  const std::string name = file.filename().string();
-  const std::size_t end = std::min(name.find_first_not_of("0123456789."), name.size());
-  return end > 0 && name[end - 1] == '.' ? parse_number(std::string_view(name).substr(0, end - 1)) : std::nullopt;
+/// A name such as "cloud_1317384506.25.pcd", which ends in a number, in parts.
+struct NumberedName {
+  explicit NumberedName(const std::filesystem::path& file) {
+    constexpr std::string_view kDigits = "0123456789";
+    std::filesystem::path stem = file.filename();
+    while (stem.has_extension() && stem.extension().string().find_first_not_of(kDigits, 1) != std::string::npos) {
+      stem = stem.stem();
+    }
+    prefix = stem.string();
+    const auto take_digits = [&] {
+      std::string digits = prefix.substr(prefix.find_last_not_of(kDigits) + 1);
+      prefix.resize(prefix.size() - digits.size());
+      return digits;
+    };
+    whole = take_digits();
+    if (prefix.size() > 1 && prefix.back() == '.' && kDigits.find(prefix[prefix.size() - 2]) != std::string::npos) {
+      prefix.pop_back();
+      fraction = std::exchange(whole, take_digits());
+    }
+  }
+
+  std::string prefix;
+  std::string whole;
+  std::string fraction;
+};
+
+/// Some programs print seconds, a point, and nanoseconds or microseconds without the zeros in front. Puts these back.
+inline void pad_fractions(std::vector<NumberedName>& names) {
+  std::size_t longest = 0;
+  bool zero_in_front = false;
+  bool zero_behind = false;
+  for (const NumberedName& name : names) {
+    longest = std::max(longest, name.fraction.size());
+    zero_in_front = zero_in_front || (name.fraction.size() > 1 && name.fraction.front() == '0');
+    zero_behind = zero_behind || (name.fraction.size() > 1 && name.fraction.back() == '0');
+  }
+  if (!zero_in_front && (longest == 9 || (longest == 6 && zero_behind))) {
+    for (NumberedName& name : names) {
+      name.fraction.insert(0, name.fraction.empty() ? 0 : longest - name.fraction.size(), '0');
+    }
+  }
 }
 
 /// Names in the order of this key have their runs of digits in numeric order: "scan9" comes before "scan10".
@@ -74,32 +106,57 @@ enum class CloudFormat : std::uint8_t { kPcd, kPly, kKitti };
   return key;
 }
 
-/// The point clouds in a folder, or in its KITTI subfolder "velodyne", whose names have a number.
+/// The point clouds whose names have a number, in a folder or in the subfolder where KITTI keeps them.
 struct ScanFiles {
   /// Finds none unless `path` is such a folder. Throws FileError if it mixes formats.
   explicit ScanFiles(std::filesystem::path path) : folder(std::move(path)) {
     std::error_code error;
-    const std::filesystem::path kitti = folder / "velodyne";
-    std::vector<std::tuple<double, std::string, std::filesystem::path>> listed;
-    for (const std::filesystem::directory_entry& entry :
-         std::filesystem::directory_iterator(std::filesystem::is_directory(kitti, error) ? kitti : folder, error)) {
-      const std::string name = entry.path().filename().string();
-      if (!name.starts_with('.') && !entry.is_directory(error) && !entry.is_other(error)) {
-        listed.emplace_back(number_of(name).value_or(-1.0), numeric_key(name), entry.path());
+    std::filesystem::path holder = folder;
+    for (const char* const kitti : {"velodyne", "velodyne_points/data"}) {
+      holder = std::filesystem::is_directory(folder / kitti, error) ? folder / kitti : holder;
+    }
+    if (std::filesystem::is_directory(folder / "data", error) &&
+        std::filesystem::exists(folder / "timestamps.txt", error)) {
+      holder = folder / "data";
+    }
+    std::vector<std::filesystem::path> listed;
+    for (const std::filesystem::directory_entry& entry : std::filesystem::directory_iterator(holder, error)) {
+      if (!entry.path().filename().string().starts_with('.') && !entry.is_directory(error) && !entry.is_other(error)) {
+        listed.push_back(entry.path());
       }
     }
     std::sort(listed.begin(), listed.end());
-    for (const auto& entry : listed) {
-      add(std::get<2>(entry));
+    for (const std::filesystem::path& file : listed) {
+      add(file);
     }
+    put_in_order();
   }
 
   std::filesystem::path folder;
   std::vector<std::filesystem::path> paths;  ///< In numeric order.
+  std::vector<NumberedName> names;           ///< Of the paths.
   CloudFormat format = CloudFormat::kPcd;
   Warnings warnings;
 
  private:
+  void put_in_order() {
+    names = std::vector<NumberedName>(paths.begin(), paths.end());
+    pad_fractions(names);
+    // Digits after the point compare as text.
+    std::vector<std::tuple<std::string, std::string, std::size_t>> keys;
+    keys.reserve(names.size());
+    for (const NumberedName& name : names) {
+      keys.emplace_back(numeric_key(name.prefix + name.whole), name.fraction, keys.size());
+    }
+    std::sort(keys.begin(), keys.end());
+    const std::vector<std::filesystem::path> unsorted_paths = std::exchange(paths, {});
+    const std::vector<NumberedName> unsorted_names = std::exchange(names, {});
+    for (const auto& key : keys) {
+      paths.push_back(unsorted_paths[std::get<2>(key)]);
+      names.push_back(unsorted_names[std::get<2>(key)]);
+    }
+  }
+
   void add(const std::filesystem::path& file) {
     const std::optional<CloudFormat> found = cloud_format(file);
     if (!found) {

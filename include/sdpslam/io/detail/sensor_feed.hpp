@@ -29,10 +29,12 @@ class SensorFeed {
     Data data;
   };
 
-  SensorFeed(const std::shared_ptr<const Bag>& bag, const BagPlan& plan, MessageKind kind, Decode decode)
-      : file_(bag->name()), kind_(kind), decode_(std::move(decode)), total_(plan.messages) {
-    lanes_.reserve(plan.sensors.size());
-    for (const MountedSensor& sensor : plan.sensors) {
+  SensorFeed(const std::shared_ptr<const Bag>& bag, const std::vector<MountedSensor>& sensors, MessageKind kind,
+             Decode decode)
+      : file_(bag->name()), kind_(kind), decode_(std::move(decode)) {
+    lanes_.reserve(sensors.size());
+    for (const MountedSensor& sensor : sensors) {
+      total_ += sensor.messages;
       lanes_.push_back({sensor.topic, sensor.frame, BagCursor(bag), std::nullopt});
       refill(lanes_.size() - 1);
     }
@@ -105,7 +107,7 @@ class SensorFeed {
   MessageKind kind_;
   Decode decode_;
   std::vector<Lane> lanes_;
-  std::size_t total_;
+  std::size_t total_ = 0;
   std::size_t delivered_ = 0;
 };
 

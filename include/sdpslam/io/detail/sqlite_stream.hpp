@@ -46,7 +46,8 @@ class SqliteStream final : public BagStream {
       }
       last_row_ = row;
       if (const Topic* const source = topic(sqlite3_column_int64(messages_.get(), 1), place())) {
-        return BagMessage{source, 1e-9 * sqlite3_column_double(messages_.get(), 2), column(messages_, 3)};
+        const auto nanoseconds = static_cast<double>(sqlite3_column_int64(messages_.get(), 2));
+        return BagMessage{source, 1e-9 * nanoseconds, column(messages_, 3)};
       }
     }
     messages_.reset();
@@ -56,7 +57,19 @@ class SqliteStream final : public BagStream {
  private:
   using Statement = std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>;
 
-  /// A bag with no journal beside it is opened as immutable, which also works in a folder that is read-only.
+  static constexpr std::string_view kPrivateIndex = "?mode=ro&vfs=unix-none";
+
+  /// How to open the file without writing beside it, which also works in a folder that is read-only. A journal needs
+  /// an index. Where the recorder has left none, no recorder is running, so one in memory will do, without locks.
+  [[nodiscard]] static std::string_view access_to(const std::filesystem::path& path) {
+    std::error_code error;
+    if (const std::uintmax_t journal = std::filesystem::file_size(path.string() + "-wal", error);
+        error || journal == 0) {
+      return "?immutable=1";
+    }
+    return std::filesystem::exists(path.string() + "-shm", error) ? "?mode=ro" : kPrivateIndex;
+  }
+
   [[nodiscard]] static std::string uri_of(const std::filesystem::path& path) {
     std::error_code error;
     std::string uri = "file://";
@@ -65,13 +78,18 @@ class SqliteStream final : public BagStream {
       const auto byte = static_cast<unsigned char>(c);
       uri += c == '%' || c == '?' || c == '#' ? std::string{'%', kHex[byte >> 4U], kHex[byte & 15U]} : std::string{c};
     }
-    const std::uintmax_t journal = std::filesystem::file_size(path.string() + "-wal", error);
-    return uri + (error || journal == 0 ? "?immutable=1" : "?mode=ro");
+    return uri;
   }
 
-  void open(const std::filesystem::path& path) {
+  void open(const std::filesystem::path& given) {
+    // The journal lies beside the file itself, not beside a link to it.
+    std::error_code error;
+    const std::filesystem::path target = std::filesystem::canonical(given, error);
+    const std::filesystem::path& path = error ? given : target;
+    const std::string_view access = access_to(path);
     sqlite3* handle = nullptr;
-    const int status = sqlite3_open_v2(uri_of(path).c_str(), &handle, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, nullptr);
+    const int status =
+        sqlite3_open_v2(uri_of(path).append(access).c_str(), &handle, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, nullptr);
     database_.reset(handle);
     if (status != SQLITE_OK) {
       throw FileError(name(), std::string("cannot be opened: ") + sqlite3_errstr(status));
@@ -83,6 +101,10 @@ class SqliteStream final : public BagStream {
     sqlite3_drop_modules(handle, nullptr);
     // Despite its name, this writes nothing here. It lets SQLite read a file that is shorter than its header says.
     sqlite3_db_config(handle, SQLITE_DBCONFIG_WRITABLE_SCHEMA, 1, nullptr);
+    sqlite3_db_config(handle, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, nullptr);
+    if (access == kPrivateIndex) {
+      sqlite3_exec(handle, "PRAGMA locking_mode = EXCLUSIVE", nullptr, nullptr, nullptr);
+    }
     sqlite3_exec(handle, "PRAGMA cell_size_check = ON", nullptr, nullptr, nullptr);
     check_length(path);
   }

@@ -30,6 +30,11 @@ struct CloudSweep {
   std::optional<Pose3> odometry;
 };
 
+/// Seconds from the first beam to the last.
+[[nodiscard]] inline double sweep_time(const LaserScan& scan) {
+  return std::max(0.0, static_cast<double>(scan.ranges.size()) - 1.0) * scan.time_increment;
+}
+
 /// Restates a scan as seen from where the robot was before it moved by `motion`.
 inline void move_back(const Pose2& motion, LaserScan& scan) {
   scan.robot_from_sensor = motion * scan.robot_from_sensor;

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <string>
+#include <string_view>
+
+#include "sdpslam/io/detail/cloud_file.hpp"
+
+namespace sdpslam::io::detail {
+
+/// How many floats make a point, which a .bin file does not say. A value is most like the same field of the next point.
+/// KITTI's four stand unless another count is clearly better.
+[[nodiscard]] inline std::size_t floats_per_point(std::string_view bytes) {
+  constexpr std::size_t kFewestFloats = 120;
+  constexpr std::size_t kLongest = 7;
+  const std::size_t floats = bytes.size() / sizeof(float);
+  if (floats < kFewestFloats) {
+    return 4;
+  }
+  // Some thousand samples, at a step that favours no field of any of the counts.
+  const std::size_t step = floats / 1'000'000 * 420 + (floats > 20'000 ? 11 : 1);
+  const auto value = [bytes](std::size_t i) -> double { return Wire(bytes.substr(i * sizeof(float))).read<float>(); };
+  const auto roughness = [&](std::size_t count) {
+    double sum = 0.0;
+    for (std::size_t i = 0; i + kLongest < floats; i += step) {
+      const double change = std::abs(value(i) - value(i + count));
+      sum += std::isfinite(change) ? change / (1.0 + change) : 0.0;
+    }
+    return sum;
+  };
+  std::size_t best = 4;
+  double least = 0.85 * roughness(4);
+  for (const std::size_t count : {3U, 5U, 6U, 7U}) {
+    if (const double rough = roughness(count); rough < least) {
+      best = count;
+      least = 0.85 * rough;
+    }
+  }
+  return best;
+}
+
+/// Records of little-endian floats: x, y, z and reflectance as in KITTI, or with a fifth as in nuScenes.
+[[nodiscard]] inline CloudFile read_kitti(ByteSource& source) {
+  const std::string_view bytes = source.peek(5 * sizeof(float) * (kMaxFilePoints + 1));
+  const bool nuscenes = source.name().ends_with(".pcd.bin") && bytes.size() % 20 == 0;
+  const std::size_t measured = floats_per_point(bytes);
+  const std::size_t floats = nuscenes && bytes.size() % 16 != 0 ? 5 : measured;
+  if (floats != 4 && floats != 5) {
+    throw FileError(source.name(),
+                    "seems to have " + std::to_string(floats) +
+                        " floats a point, but only KITTI's 4 and nuScenes' 5 are read; convert it to PCD");
+  }
+  const std::size_t record = floats * sizeof(float);
+  CloudFile file{{}, bytes.size() / record};
+  if (file.listed > kMaxFilePoints) {
+    throw FileError(source.name(), "has more than the limit of " + counted(kMaxFilePoints, "point"));
+  }
+  if (bytes.empty() || bytes.size() % record != 0) {
+    throw FileError(source.name(), "is cut short or is no KITTI scan: it has " + counted(bytes.size(), "byte") +
+                                       ", and each point takes " + std::to_string(record));
+  }
+  for (std::size_t i = 0; i < file.listed; ++i) {
+    Wire wire(bytes.substr(i * record));
+    const Point3 point{wire.read<float>(), wire.read<float>(), wire.read<float>()};
+    add_if_finite(file.cloud, point, wire.read<float>());
+  }
+  return file;
+}
+
+}  // namespace sdpslam::io::detail
