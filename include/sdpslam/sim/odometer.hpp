@@ -32,19 +32,24 @@ struct Odometer {
 
 namespace detail {
 
-/// What the odometer reports along `truth`, from the identity. `unsigned_distance` counts reversing as forward.
+/// What the odometer reports for a short step. `unsigned_distance` counts reversing as forward.
+[[nodiscard]] inline Pose2 reckon(const Odometer& odometer, const Pose2& step, bool unsigned_distance, Random& random) {
+  const double distance = unsigned_distance ? std::abs(step.x()) : step.x();
+  const double walk = std::sqrt(std::abs(distance));
+  const double x = distance * (1.0 + odometer.distance_bias) + random.normal(odometer.distance_noise * walk);
+  const double y = step.y() + random.normal(odometer.side_noise * walk);
+  const double yaw_sigma = std::hypot(odometer.heading_noise * walk, odometer.turn_noise * std::sqrt(step.turn()));
+  const double yaw = step.yaw() * (1.0 + odometer.turn_bias) + odometer.heading_drift * distance;
+  return {x, y, yaw + random.normal(yaw_sigma)};
+}
+
+/// The same along `truth`, from the identity.
 [[nodiscard]] inline Track dead_reckon(const Odometer& odometer, const Track& truth, bool unsigned_distance,
                                        Random random) {
   Track track{{Pose2()}};
   for (std::size_t i = 1; i < truth.poses.size(); ++i) {
     const Pose2 step = between(truth.poses[i - 1], truth.poses[i]);
-    const double distance = unsigned_distance ? std::abs(step.x()) : step.x();
-    const double walk = std::sqrt(std::abs(distance));
-    const double x = distance * (1.0 + odometer.distance_bias) + random.normal(odometer.distance_noise * walk);
-    const double y = step.y() + random.normal(odometer.side_noise * walk);
-    const double yaw_sigma = std::hypot(odometer.heading_noise * walk, odometer.turn_noise * std::sqrt(step.turn()));
-    const double yaw = step.yaw() * (1.0 + odometer.turn_bias) + odometer.heading_drift * distance;
-    track.poses.push_back(track.poses.back() * Pose2(x, y, yaw + random.normal(yaw_sigma)));
+    track.poses.push_back(track.poses.back() * reckon(odometer, step, unsigned_distance, random));
   }
   return track;
 }

@@ -57,9 +57,6 @@ struct Track {
 class Driver {
  public:
   [[nodiscard]] static Track drive(const Route& route) {
-    if (route.waypoints.empty()) {
-      throw ParameterError("a route needs at least one waypoint");
-    }
     Driver driver(route);
     for (std::size_t lap = 0; lap < route.laps; ++lap) {
       for (const Waypoint& waypoint : route.waypoints) {
@@ -71,15 +68,34 @@ class Driver {
     return driver.track_;
   }
 
- private:
-  static constexpr double kMaxDuration = 86'400.0;  // Seconds.
-
+  /// At the start of the route.
   explicit Driver(const Route& route) : top_speed_(route.speed), top_turn_rate_(route.turn_rate) {
+    if (route.waypoints.empty()) {
+      throw ParameterError("a route needs at least one waypoint");
+    }
     constexpr double kAskew = 0.04;  // No robot is parked square to the walls, so no map's cells are either.
     const Waypoint& start = route.waypoints.front();
     const Waypoint& next = route.waypoints[std::min<std::size_t>(1, route.waypoints.size() - 1)];
     track_.poses.emplace_back(start.x, start.y, std::atan2(next.y - start.y, next.x - start.x) + kAskew);
   }
+
+  /// Drives for `Track::kStep`.
+  void step(double speed, double turn_rate) {
+    constexpr double kResponse = Track::kStep / 0.15;  // The drive follows its command with a lag of 0.15 s.
+    if (track_.duration() > kMaxDuration) {
+      throw ParameterError("the route takes more than 24 hours to drive");
+    }
+    speed_ += kResponse * (speed - speed_);
+    turn_rate_ += kResponse * (turn_rate - turn_rate_);
+    const double distance = speed_ * Track::kStep;
+    const double turn = turn_rate_ * Track::kStep;
+    track_.poses.push_back(track_.poses.back() * Pose2(distance, 0.5 * distance * turn, turn));
+  }
+
+  [[nodiscard]] const Track& track() const { return track_; }
+
+ private:
+  static constexpr double kMaxDuration = 86'400.0;  // Seconds.
 
   void go_to(const Waypoint& waypoint) {
     constexpr double kArrived = 0.15;  // Metres.
@@ -112,18 +128,6 @@ class Driver {
     while (std::abs(speed_) + std::abs(turn_rate_) > 0.01) {
       step(0.0, 0.0);
     }
-  }
-
-  void step(double speed, double turn_rate) {
-    constexpr double kResponse = Track::kStep / 0.15;  // The drive follows its command with a lag of 0.15 s.
-    if (track_.duration() > kMaxDuration) {
-      throw ParameterError("the route takes more than 24 hours to drive");
-    }
-    speed_ += kResponse * (speed - speed_);
-    turn_rate_ += kResponse * (turn_rate - turn_rate_);
-    const double distance = speed_ * Track::kStep;
-    const double turn = turn_rate_ * Track::kStep;
-    track_.poses.push_back(track_.poses.back() * Pose2(distance, 0.5 * distance * turn, turn));
   }
 
   double top_speed_;

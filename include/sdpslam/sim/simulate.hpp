@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -72,12 +73,37 @@ namespace detail {
   return legs;
 }
 
+/// What the sensors read for the scan with this index.
+[[nodiscard]] inline Measurement measure(const Scenario& scenario, const RayCaster& world, std::span<const Disc> legs,
+                                         const Track& truth, const Track& odometry, std::size_t index,
+                                         const Random& random) {
+  constexpr double kFirstStamp = 1000.0;  // Not zero, so that a stamp is never mistaken for an index.
+  const double time = static_cast<double>(index) / scenario.scan_rate;
+  const double odometry_time = time - scenario.faults.odometry_delay;
+  Measurement measurement{odometry.at(odometry_time), {}};
+  for (const Laser& laser : scenario.lasers) {
+    const Random noise = random.fork(2).fork(index).fork(measurement.scans.size());
+    LaserScan& scan = measurement.scans.emplace_back(sweep(laser, world, legs, truth, time, noise));
+    scan.stamp = kFirstStamp + time;
+    if (laser.sweep_time > 0.0) {
+      scan.sweep_motion = between(odometry.at(odometry_time), odometry.at(odometry_time + laser.sweep_time));
+    }
+  }
+  if (scenario.lasers.empty()) {
+    measurement.scans.emplace_back().stamp = kFirstStamp + time;
+  }
+  if (scenario.sonar.transducers > 0) {
+    measurement.sonars = {
+        fire(scenario.sonar, scenario.world, world, legs, truth.at(time), random.fork(4).fork(index))};
+  }
+  return measurement;
+}
+
 }  // namespace detail
 
 /// Drives the route and records it. The seed sets the noise and the people; the true path does not depend on it.
 /// Throws ParameterError for a setting outside its range, or a run of more than a billion beams.
 [[nodiscard]] inline Run simulate(Scenario scenario, std::uint64_t seed = 1) {
-  constexpr double kFirstStamp = 1000.0;  // Not zero, so that a stamp is never mistaken for an index.
   scenario = validated(std::move(scenario));
   if (scenario.lasers.empty() && scenario.sonar.transducers == 0) {
     throw ParameterError("a scenario needs at least one laser, or sonar");
@@ -100,25 +126,8 @@ namespace detail {
   Run run;
   for (std::size_t i = 0; i < count; ++i) {
     const double time = static_cast<double>(i) / scenario.scan_rate;
-    const double odometry_time = time - scenario.faults.odometry_delay;
     const std::vector<Disc> legs = detail::legs_at(scenario, truth, time, random.fork(1));
-    Measurement measurement{odometry.at(odometry_time), {}};
-    for (const Laser& laser : scenario.lasers) {
-      const Random noise = random.fork(2).fork(i).fork(measurement.scans.size());
-      LaserScan& scan = measurement.scans.emplace_back(detail::sweep(laser, world, legs, truth, time, noise));
-      scan.stamp = kFirstStamp + time;
-      if (laser.sweep_time > 0.0) {
-        scan.sweep_motion = between(odometry.at(odometry_time), odometry.at(odometry_time + laser.sweep_time));
-      }
-    }
-    if (scenario.lasers.empty()) {
-      measurement.scans.emplace_back().stamp = kFirstStamp + time;
-    }
-    if (scenario.sonar.transducers > 0) {
-      measurement.sonars = {
-          detail::fire(scenario.sonar, scenario.world, world, legs, truth.at(time), random.fork(4).fork(i))};
-    }
-    run.measurements.push_back(std::move(measurement));
+    run.measurements.push_back(detail::measure(scenario, world, legs, truth, odometry, i, random));
     run.truth.push_back({0.0, truth.at(time), 0});
   }
   detail::apply_faults(scenario.faults, run.measurements, random.fork(3));
