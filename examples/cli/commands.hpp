@@ -10,6 +10,7 @@ void add_localize_command(CLI::App& app);
 void add_merge_command(CLI::App& app);
 void add_eval_command(CLI::App& app);
 void add_simulate_command(CLI::App& app);
+void add_explore_command(CLI::App& app);
 void add_config_command(CLI::App& app);
 
 }  // namespace sdpslam::cli

@@ -45,6 +45,7 @@ int run(int argc, char** argv) {
   add_merge_command(app);
   add_eval_command(app);
   add_simulate_command(app);
+  add_explore_command(app);
   add_info_command(app);
   add_config_command(app);
   // Last, or every subcommand would inherit it.
