@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <concepts>
 #include <cstddef>
@@ -52,6 +53,27 @@ struct Setting {
   }
 };
 
+/// Such as the corners of a polygon.
+using NumberPairs = std::vector<std::array<double, 2>>;
+
+/// One named parameter that is a list of pairs, written as [[a, b], [c, d]].
+struct ListSetting {
+  static constexpr std::size_t kMostPairs = 256;
+
+  std::string key;
+  NumberPairs* value = nullptr;
+  std::string_view (*fault)(const NumberPairs&) = nullptr;  ///< What is wrong with a list, or nothing.
+  std::string_view help;
+
+  /// Throws ParameterError, naming the key and what is wrong, unless `candidate` is fit for this setting.
+  void check(const NumberPairs& candidate) const {
+    const std::string_view wrong = candidate.size() > kMostPairs ? "may have 256 pairs at most" : fault(candidate);
+    if (!wrong.empty()) {
+      throw ParameterError(key + ' ' + std::string(wrong));
+    }
+  }
+};
+
 /// Collects the parameters of a policy. A policy takes part by having `void list_settings(Settings&)`; that
 /// one list serves validation, `sdpslam config` and `--set`. The entries live as long as the policy stays put.
 class Settings {
@@ -66,6 +88,11 @@ class Settings {
     entries_.push_back({prefix_ + std::string(name), &value, 0.0, 1.0, {}, help});
   }
 
+  void add(std::string_view name, NumberPairs& value, std::string_view (*fault)(const NumberPairs&),
+           std::string_view help) {
+    lists_.push_back({prefix_ + std::string(name), &value, fault, help});
+  }
+
   /// Adds the settings of `policy`, if it has any, under "name.". An empty name adds them at this level.
   template <std::destructible Policy>
   void group(std::string_view name, Policy& policy) {
@@ -76,7 +103,9 @@ class Settings {
     }
   }
 
+  /// The numbers and flags.
   [[nodiscard]] const std::vector<Setting>& entries() const { return entries_; }
+  [[nodiscard]] const std::vector<ListSetting>& lists() const { return lists_; }
 
   /// The setting with this key, or null.
   [[nodiscard]] const Setting* find(std::string_view key) const {
@@ -91,6 +120,7 @@ class Settings {
  private:
   std::string prefix_;
   std::vector<Setting> entries_;
+  std::vector<ListSetting> lists_;
 };
 
 /// Returns `parameters`, or throws ParameterError for the first setting outside its range.
@@ -100,6 +130,9 @@ template <std::movable Parameters>
   settings.group("", parameters);
   for (const Setting& setting : settings.entries()) {
     setting.check(setting.number());
+  }
+  for (const ListSetting& list : settings.lists()) {
+    list.check(*list.value);
   }
   return parameters;
 }

@@ -21,7 +21,7 @@ struct ImuSample {
   Eigen::Vector3d acceleration = Eigen::Vector3d::Zero();
   /// The unit's own estimate of its attitude, in a frame whose z axis points up. Its heading is not used.
   std::optional<Eigen::Quaterniond> orientation{};
-  /// The mount. Where it is unknown, leave it: gravity and the scans then tell which way is up.
+  /// The mount. Where it is unknown, leave it: for a planar system, gravity then tells which way is up.
   Pose3 robot_from_sensor{};
 };
 

@@ -31,6 +31,12 @@ struct LaserScan {
   std::optional<Pose2> sweep_motion;
   /// The strength of each echo, in the driver's own unit. Ignored unless there is one for each range.
   std::vector<float> intensities{};
+  /// Which of the robot's lasers this is, counted from 0. Without it, the sweep's place in its update tells.
+  std::optional<std::size_t> sensor{};
+  double height = 0.0;  ///< Of the laser above the floor at least, in metres. It tells which beams a tilt sends there.
+  /// The robot at even times from the first beam to the last, seen from where it was at `stamp`. Where there are two
+  /// poses or more, they take the place of `sweep_motion`.
+  std::vector<Pose2> sweep_path{};
 };
 
 /// What a recording or the simulator delivers for one update.

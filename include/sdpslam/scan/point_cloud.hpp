@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cstddef>
 #include <optional>
 #include <vector>
 
@@ -16,6 +17,8 @@ struct PointCloud {
   Pose3 robot_from_sensor;
   /// The strength of each echo, in the driver's own unit. Ignored unless there is one for each point.
   std::vector<float> intensities{};
+  /// Which of the robot's lidars this is, counted from 0. Without it, the cloud's place in its update tells.
+  std::optional<std::size_t> sensor{};
 };
 
 /// What one update of a 3D system takes: the odometry at the first cloud's stamp, and one cloud of each lidar.

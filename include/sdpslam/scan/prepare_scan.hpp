@@ -20,7 +20,7 @@ enum class BeamOrder : std::uint8_t { kAsListed, kReversed };
 
 struct SweepTiming {
   double duration = 0.0;  ///< Seconds; zero if the beams carry no times.
-  bool measured = false;  ///< Odometry tells how the robot moved meanwhile.
+  bool measured = false;  ///< Odometry or a gyro tells how the robot moved meanwhile.
 };
 
 namespace detail {
@@ -40,6 +40,19 @@ inline constexpr double kFarthestMount = 100.0;  ///< Metres.
          sweep.robot_from_sensor.tangent().norm() < kFarthestMount;
 }
 
+/// Whether a sweep's own path can be used.
+[[nodiscard]] inline bool has_path(const LaserScan& sweep) {
+  return sweep.sweep_path.size() > 1 && std::all_of(sweep.sweep_path.begin(), sweep.sweep_path.end(),
+                                                    [](const Pose2& pose) { return pose.tangent().norm() < 10.0; });
+}
+
+/// The pose at this `share`, from 0 to 1, of a path of two poses or more.
+[[nodiscard]] inline Pose2 along(std::span<const Pose2> path, double share) {
+  const double place = share * static_cast<double>(path.size() - 1);
+  const std::size_t before = std::min(static_cast<std::size_t>(place), path.size() - 2);
+  return interpolate(path[before], path[before + 1], place - static_cast<double>(before));
+}
+
 inline void add_sweep(const LaserScan& sweep, double delay, double max_range, const Pose2::Tangent& velocity,
                       BeamOrder order, Scan<Pose2>& scan) {
   const std::size_t count = sweep.ranges.size();
@@ -52,7 +65,8 @@ inline void add_sweep(const LaserScan& sweep, double delay, double max_range, co
   } else if (std::abs(duration) < kLongestSweep) {
     motion = velocity * duration;
   }
-  const bool moving = !motion.isZero(0.0);
+  const bool on_path = has_path(sweep);
+  const bool moving = on_path || !motion.isZero(0.0);
   const Pose2 start = std::abs(delay) < kLongestSweep ? Pose2::from_tangent(velocity * delay) : Pose2();
 
   const double side = sweep.upside_down ? -1.0 : 1.0;
@@ -83,7 +97,8 @@ inline void add_sweep(const LaserScan& sweep, double delay, double max_range, co
     }
     if (moving) {
       const double listed = static_cast<double>(i) / steps;
-      laser = start * Pose2::from_tangent(motion * (order == BeamOrder::kReversed ? 1.0 - listed : listed)) *
+      const double share = order == BeamOrder::kReversed ? 1.0 - listed : listed;
+      laser = start * (on_path ? along(sweep.sweep_path, share) : Pose2::from_tangent(motion * share)) *
               sweep.robot_from_sensor;
     }
     const bool returned = is_return(i);
@@ -100,7 +115,7 @@ inline void add_sweep(const LaserScan& sweep, double delay, double max_range, co
 
 [[nodiscard]] inline SweepTiming sweep_timing(const LaserScan& sweep) {
   const double duration = std::abs(sweep.time_increment) * static_cast<double>(sweep.ranges.size());
-  return {duration < detail::kLongestSweep ? duration : 0.0, sweep.sweep_motion.has_value()};
+  return {duration < detail::kLongestSweep ? duration : 0.0, sweep.sweep_motion || detail::has_path(sweep)};
 }
 
 /// Checks the sweeps of one update and joins them in the robot's frame at the first one's stamp. Returns beyond

@@ -1,7 +1,10 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "sdpslam/geometry/pose.hpp"
 
@@ -39,6 +42,22 @@ struct InputFaults {
   bool odometry_missing = false;      ///< No odometry was given.
   bool odometry_invalid = false;      ///< The odometry is not finite.
   bool odometry_jump = false;         ///< The odometry was reset, or moved further than a robot can.
+  std::size_t imu_invalid = 0;        ///< IMU samples that are not finite, and were dropped.
+};
+
+/// Something that was learnt of how the robot is built, and that its owner should hear of.
+struct Finding {
+  enum class Kind : std::uint8_t {
+    kOwnBody,      ///< A laser sees something that moves with the robot.
+    kMount,        ///< A laser's heading or place is not as stated.
+    kMirrored,     ///< Its beams run the other way round than stated.
+    kSweepTime,    ///< Its sweep takes time, though its beams carry none.
+    kLag,          ///< Its stamps and those of the odometry or the gyro disagree.
+    kImuSetAside,  ///< The IMU is dead, in degrees, or contradicts the scans.
+  };
+
+  Kind kind = Kind::kOwnBody;
+  std::string text;  ///< One line for a log: what was found, what was done about it, and what to change.
 };
 
 template <RigidPose Pose>
@@ -47,6 +66,8 @@ struct UpdateResult {
   Pose pose;  ///< The robot base in the map frame, whose origin is the first pose.
   typename Pose::Matrix covariance = Pose::Matrix::Zero();  ///< Of `pose`, in the robot's frame.
   InputFaults faults;
+  /// What this update found out; each is said once. A correction also mends the scans before, so `pose` may jump.
+  std::vector<Finding> findings{};
 };
 
 }  // namespace sdpslam

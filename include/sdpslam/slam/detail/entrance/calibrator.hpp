@@ -1,0 +1,145 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "sdpslam/slam/calibration.hpp"
+#include "sdpslam/slam/detail/entrance/finding_text.hpp"
+#include "sdpslam/slam/detail/entrance/laser_survey.hpp"
+
+namespace sdpslam::detail {
+
+/// Surveys every laser over the robot's first metres and turns, and corrects its sweeps by what that has found. A survey
+/// sees the corrected sweeps, and starts afresh after each find.
+class Calibrator {
+ public:
+  [[nodiscard]] bool done() const { return done_; }
+  [[nodiscard]] const std::vector<LaserCorrection>& corrections() const { return corrections_; }
+  [[nodiscard]] double lag() const { return lag_; }
+  /// The lag against a gyro. If the odometry is late, that says nothing of it.
+  [[nodiscard]] double gyro_lag() const { return lag_by_wheels_ ? std::min(lag_, 0.0) : lag_; }
+  [[nodiscard]] bool corrects(std::size_t sensor) const { return sensor < corrections_.size() && corrections_[sensor].any(); }
+
+  void correct(std::size_t sensor, LaserScan& sweep) const {
+    const LaserCorrection& correction = corrections_[sensor];
+    sweep.robot_from_sensor = sweep.robot_from_sensor * correction.stated_from_true;
+    sweep.upside_down = sweep.upside_down != correction.mirrored;
+    const double steps = static_cast<double>(sweep.ranges.size()) - 1.0;
+    if (correction.sweep_time == 0.0 || sweep.time_increment != 0.0 || steps < 1.0) {
+      return;
+    }
+    sweep.time_increment = std::abs(correction.sweep_time) / steps;
+    if (correction.sweep_time < 0.0) {
+      std::reverse(sweep.ranges.begin(), sweep.ranges.end());
+      std::reverse(sweep.intensities.begin(), sweep.intensities.end());
+      sweep.angle_min += steps * sweep.angle_increment;
+      sweep.angle_increment = -sweep.angle_increment;
+    }
+  }
+
+  /// The step before the present one took `seconds`, and went by these `pieces` in even times.
+  void reckon(std::span<const Pose2> pieces, double seconds, bool wheels, bool gyro) {
+    for (const Pose2& piece : pieces) {
+      reckoning_.history.extend(seconds / static_cast<double>(pieces.size()), piece);
+    }
+    reckoning_.wheels_since = wheels ? reckoning_.wheels_since : reckoning_.history.end();
+    reckoning_.sensed_since = wheels || gyro ? reckoning_.sensed_since : reckoning_.history.end();
+  }
+
+  /// Takes the corrected sweeps of an update, about `step` and `seconds` after the last. Returns whether it has changed a
+  /// correction, and then adds to the `findings`.
+  bool survey(std::span<const LaserScan> sweeps, const Pose2& step, double seconds, SurveyTimes times,
+              std::vector<Finding>& findings) {
+    constexpr std::size_t kMostUpdates = 30'000;
+    constexpr std::size_t kMostFinds = 8;
+    times.lag = lag_;
+    for (LaserSurvey& survey : surveys_) {
+      survey.move(step);
+    }
+    bool found = false;
+    for (std::size_t place = 0; place < sweeps.size() && !found; ++place) {
+      const LaserScan& sweep = sweeps[place];
+      const std::size_t sensor = sensor_of(sweep, place);
+      if (sensor >= kMostSensors || sweep.ranges.size() < 2 || !is_well_formed(sweep)) {
+        continue;
+      }
+      surveys_.resize(std::max(surveys_.size(), sensor + 1));
+      corrections_.resize(surveys_.size());
+      const double delay = sweep.stamp - sweeps.front().stamp;
+      surveys_[sensor].offer(sweep, reckoning_.history.end() + seconds + (std::abs(delay) < kLongestSweep ? delay : 0.0));
+      const std::optional<LaserFault> fault = surveys_[sensor].work(reckoning_, times);
+      found = fault && adopt(*fault, sensor, sweep, findings);
+    }
+    finds_ += found ? 1U : 0U;
+    const bool surveyed = std::all_of(surveys_.begin(), surveys_.end(), [](const LaserSurvey& one) { return one.done(); });
+    if ((surveyed && !surveys_.empty()) || ++updates_ > kMostUpdates || finds_ >= kMostFinds) {
+      stop();
+    }
+    return found;
+  }
+
+  /// Back to the first scan, with what has been found.
+  void rewind() {
+    reckoning_ = {};
+    surveys_.assign(surveys_.size(), {});
+    updates_ = 0;
+  }
+
+  void stop() {
+    reckoning_ = {};
+    surveys_ = {};
+    done_ = true;
+  }
+
+  void persist(Archive& archive) {
+    archive(reckoning_, surveys_, lag_, lag_by_wheels_, updates_, finds_, done_);
+    archive.list(corrections_, [&archive](LaserCorrection& one) {
+      archive(one.stated_from_true, one.mirrored, one.sweep_time);
+    });
+    archive.require(std::abs(lag_) < 2.0 && surveys_.size() <= corrections_.size() && corrections_.size() <= kMostSensors,
+                    "a calibration is impossible");
+  }
+
+ private:
+  bool adopt(const LaserFault& fault, std::size_t sensor, LaserScan sweep, std::vector<Finding>& findings) {
+    LaserCorrection& correction = corrections_[sensor];
+    if (fault.lag && sensor > 0) {
+      surveys_[sensor].stop();  // The first laser's stamp is the update's, and there is one lag.
+      return false;
+    }
+    surveys_[sensor] = {};
+    if (fault.lag) {
+      lag_by_wheels_ = reckoning_.wheels_since < reckoning_.history.end();
+      if (lag_ == 0.0) {
+        findings.push_back(lag_finding(*fault.lag, lag_by_wheels_));
+      }
+      lag_ = std::clamp(*fault.lag, -1.0, 1.0);
+    } else if (fault.sweep_time) {
+      correction.sweep_time = *fault.sweep_time;
+      findings.push_back(sweep_time_finding(sensor, *fault.sweep_time, sweep.ranges.size()));
+    } else {
+      const Pose2 change = fault.stated_from_true.value_or(Pose2());
+      correction.stated_from_true = correction.stated_from_true * change;
+      correction.mirrored = correction.mirrored != fault.mirrored;
+      sweep.robot_from_sensor = sweep.robot_from_sensor * change;
+      sweep.upside_down = sweep.upside_down != fault.mirrored;
+      findings.push_back(mount_finding(sensor, sweep, fault.mirrored, change));
+    }
+    return true;
+  }
+
+  Reckoning reckoning_;
+  std::vector<LaserSurvey> surveys_;
+  std::vector<LaserCorrection> corrections_;
+  double lag_ = 0.0;
+  bool lag_by_wheels_ = false;
+  std::size_t updates_ = 0;
+  std::size_t finds_ = 0;
+  bool done_ = false;
+};
+
+}  // namespace sdpslam::detail
