@@ -24,8 +24,14 @@ struct MotionHint {
   Pose step;              ///< What odometry reports; `previous` again where it reports nothing.
   Pose previous;          ///< The motion that the filter found for the scan before.
   bool measured = false;  ///< Whether `step` comes from odometry.
+  bool by_gyro = false;   ///< Whether its turn comes from a gyro.
 
-  void persist(Archive& archive) { archive(step, previous, measured); }
+  void persist(Archive& archive) {
+    archive(step, previous, measured);
+    if (archive.version() >= 2) {
+      archive(by_gyro);
+    }
+  }
 };
 
 /// Everything that a proposal may read for one step of the filter. Particle i has the map `map.view(i)`.
@@ -84,7 +90,7 @@ template <RigidPose Pose, MotionModel<Pose> Motion>
   UncertainPose<Pose> prediction = motion.predict(hint.step);
   if (!hint.measured) {
     prediction = {hint.step,
-                  typename Pose::Matrix(2.0 * prediction.covariance) + isotropic_covariance<Pose>(0.04, 0.06)};
+                  typename Pose::Matrix(2.0 * prediction.covariance) + isotropic_covariance<Pose>(0.04, hint.by_gyro ? 0.01 : 0.06)};
   }
   return prediction;
 }

@@ -42,10 +42,12 @@ namespace detail {
 /// Passes measurements through the systems' own entrance checks, and counts.
 class Inspector {
  public:
+  Inspector() { stage_.robot().keep_no_opening(); }
+
   void add(const Measurement& measurement) {
     const auto fits_as_usual = [](const auto&... /*scan_and_hint*/) { return 1.0; };  // There is no map to ask.
-    const auto input =
-        stage_.check(measurement.odometry, std::span<const LaserScan>(measurement.scans), 1e3, Pose2(), fits_as_usual);
+    const EntranceParameters as_given{.own_body = false, .calibrate = false};
+    const auto input = stage_.check<LaserScan>({measurement.odometry, measurement.scans}, {0.0, 1e3, as_given}, {}, fits_as_usual);
     const auto note = [&](bool happened, const char* text) {
       if (happened) {
         problems_.count(text, "scan", "scan " + std::to_string(updates_));

@@ -89,6 +89,7 @@ requires HoldsRosPose<std::remove_const_t<Message>>
 inline void set_mount(const Pose3& robot_from_sensor, LaserScan& scan) {
   scan.robot_from_sensor = flatten(robot_from_sensor);
   scan.upside_down = robot_from_sensor.rotation()(2, 2) < 0.0;
+  scan.height = robot_from_sensor.translation().z();
 }
 
 }  // namespace detail

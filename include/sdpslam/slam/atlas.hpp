@@ -51,6 +51,8 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
     VerifiedLoops loops{};
     LeastSquaresRefinement refinement{};
     Runner executor{};
+    double min_range = 0.0;  ///< Nearer returns are left out, in metres.
+    EntranceParameters entrance{};
 
     void list_settings(Settings& settings) {
       detail::list_map_settings(*this, settings);
@@ -81,11 +83,8 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   /// rings fired since the last update.
   template <RawScan<Pose> Sweep>
   UpdateResult<Pose> update(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps,
-                            std::span<const SonarScan> sonars = {}) {
-    return take(
-        input_.check(odometry, sweeps, parameters_.max_range, steps_.last_motion(),
-                     [this](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return steps_.fit(scan, hint); }),
-        kUsesSonar ? sonars : std::span<const SonarScan>());
+                            std::span<const SonarScan> sonars) {
+    return this->enter(detail::RawInput<Pose, Sweep>{odometry, sweeps, {}, sonars});
   }
 
   using detail::UpdateCalls<Atlas, Pose>::update;
@@ -93,15 +92,6 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   /// Sonar alone needs odometry.
   UpdateResult<Pose> update(const std::optional<Pose>& odometry, const SonarScan& ring) {
     return update(Measurement{odometry, {}, {ring}});
-  }
-
-  UpdateResult<Pose> update(const Measurement& measurement) {
-    LaserScan stamp_only;
-    const bool sonar_only = measurement.scans.empty() && !measurement.sonars.empty();
-    stamp_only.stamp = sonar_only ? measurement.sonars.back().stamp : 0.0;
-    return update(measurement.odometry,
-                  sonar_only ? std::span<const LaserScan>(&stamp_only, 1) : std::span(measurement.scans),
-                  measurement.sonars);
   }
 
   /// Completes the map matching and runs the global alignment, down to key scans. Updates may follow.
@@ -162,6 +152,8 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   [[nodiscard]] std::uint64_t seed() const { return seed_; }
 
  private:
+  friend detail::UpdateCalls<Atlas, Pose>;
+
   static constexpr bool kUsesSonar = requires(const Mapper mapper, const typename Mapper::Observation& seen) {
     mapper.echo_beams(seen);
   };
@@ -187,8 +179,22 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
     return detail::as_key_scan(parameters_, latest_);
   }
 
+  /// One update. Sonar alone brings its own stamp.
+  template <RawScan<Pose> Sweep>
+  UpdateResult<Pose> take(const detail::RawInput<Pose, Sweep>& raw) {
+    if (raw.sweeps.empty() && !raw.sonars.empty()) {
+      LaserScan stamp_only;
+      stamp_only.stamp = raw.sonars.back().stamp;
+      return take<LaserScan>({raw.odometry, {&stamp_only, 1}, raw.imu, raw.sonars});
+    }
+    return follow(
+        input_.check(raw, detail::input_rules(parameters_), {steps_.last_motion()},
+                     [this](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return steps_.fit(scan, hint); }),
+        kUsesSonar ? raw.sonars : std::span<const SonarScan>());
+  }
+
   /// One cycle of the paper's figure 8.
-  UpdateResult<Pose> take(detail::CheckedInput<Pose> input, std::span<const SonarScan> sonars) {
+  UpdateResult<Pose> follow(detail::CheckedInput<Pose> input, std::span<const SonarScan> sonars) {
     detail::keep_within(extent_, pose(), parameters_.resolution, input);
     sonars = input.status == Status::kOutOfBounds ? std::span<const SonarScan>() : sonars;
     const Pose before = steps_.since_key().mean;

@@ -61,6 +61,8 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
     SurfaceMatch match{};
     Resampling resampling{};
     Runner executor{};
+    double min_range = 0.0;  ///< Nearer returns are left out, in metres.
+    EntranceParameters entrance{};
 
     void list_settings(Settings& settings) {
       settings.add("particles", particles, 1, 100'000, "", "particles in all clusters together");
@@ -87,27 +89,6 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
                 .key_angle = parameters.key_angle},
                parameters.motion, parameters.sensor, parameters.proposal, {}, Random(seed).fork(0)),
         clusters_(parameters.particles, parameters.patches, parameters.resampling, Random(seed).fork(1)) {}
-
-  /// Takes the sweeps of one or more lasers, with the odometry at the first one's stamp if there is any.
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps) {
-    const Runner& executor = parameters_.executor;
-    detail::CheckedInput<Pose> input = input_.check(
-        odometry, sweeps, parameters_.max_range, local_.last_motion(),
-        [&](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return local_.fit(0, scan, hint, executor); });
-    detail::keep_within(extent_, pose(), parameters_.resolution, input);
-    if (local_.track(input, executor)) {
-      travelled_ = travelled_ * local_.add_key_scan(executor).travelled;
-      if (local_.input().keys.size() >= parameters_.patches.key_scans) {
-        local_.mishap().attempt([this] { close_stretch(); });
-      }
-    }
-    const UncertainPose<Pose> now = estimate();
-    local_.mishap().rethrow();
-    return {input.status, now.mean, now.covariance, input.faults};
-  }
-
-  using detail::UpdateCalls<PatchFilter, Pose>::update;
 
   /// Ends the open stretch, and aligns the key scans of the heaviest cluster. Updates may follow.
   void finish() {
@@ -189,7 +170,27 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
   }
 
  private:
+  friend detail::UpdateCalls<PatchFilter, Pose>;
   using Map = DPMap<SurfaceCell>;
+
+  /// One update.
+  template <RawScan<Pose> Sweep>
+  UpdateResult<Pose> take(const detail::RawInput<Pose, Sweep>& raw) {
+    const Runner& executor = parameters_.executor;
+    detail::CheckedInput<Pose> input = input_.check(
+        raw, detail::input_rules(parameters_), {local_.last_motion()},
+        [&](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return local_.fit(0, scan, hint, executor); });
+    detail::keep_within(extent_, pose(), parameters_.resolution, input);
+    if (local_.track(input, executor)) {
+      travelled_ = travelled_ * local_.add_key_scan(executor).travelled;
+      if (local_.input().keys.size() >= parameters_.patches.key_scans) {
+        local_.mishap().attempt([this] { close_stretch(); });
+      }
+    }
+    const UncertainPose<Pose> now = estimate();
+    local_.mishap().rethrow();
+    return {input.status, now.mean, now.covariance, input.faults};
+  }
 
   [[nodiscard]] const detail::PatchCluster<Pose>& best() const { return clusters_.all().front(); }
 

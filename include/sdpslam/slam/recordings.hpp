@@ -88,6 +88,7 @@ struct Recordings {
       return result;
     }
     System both(map.parameters_, map.seed_);
+    both.input_.robot().keep_no_opening();
     both.top_ = std::move(map.top_);
     const std::size_t first = both.top_.store().size();
     both.top_.append(other.top_, ties);

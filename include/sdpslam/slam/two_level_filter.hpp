@@ -151,27 +151,6 @@ class TwoLevelFilter
     splits_.start(levels());
   }
 
-  using detail::UpdateCalls<TwoLevelFilter, Pose>::update;
-
-  /// Takes the sweeps of one or more lasers, with the odometry at the first one's stamp if there is any.
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> update(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps) {
-    UpdateResult<Pose> result = admit(odometry, sweeps);
-    top_.begin_update();
-    while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(parameters_.look_ahead)) {
-      follow(*input);
-      result.status =
-          result.status == Status::kOk && input->status == Status::kUnmatched ? input->status : result.status;
-    }
-    attempt([&] { top_.work(parameters_.executor); });  // Match submaps, or place the segments.
-    attempt([&] { seek(false); });                      // Look for a later recording in the earlier map.
-    const UncertainPose<Pose> robot = locate();
-    result.pose = robot.mean;
-    result.covariance = robot.covariance;
-    bottom_.mishap().rethrow();
-    return result;
-  }
-
   /// Closes the open segment, completes the loop search and runs the last refinement. Updates may follow.
   void finish() {
     while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(0)) {
@@ -273,6 +252,7 @@ class TwoLevelFilter
   }
 
  private:
+  friend detail::UpdateCalls<TwoLevelFilter, Pose>;
   friend detail::Recordings<TwoLevelFilter>;
   friend detail::FilterState<TwoLevelFilter>;
 
@@ -297,6 +277,7 @@ class TwoLevelFilter
       return false;
     }
     earlier_.reset();
+    input_.robot().keep_no_opening();
     return true;
   }
 
@@ -305,15 +286,42 @@ class TwoLevelFilter
     bottom_.mishap().attempt(step);
   }
 
+  /// One update.
+  template <RawScan<Pose> Sweep>
+  UpdateResult<Pose> take(const detail::RawInput<Pose, Sweep>& raw) {
+    UpdateResult<Pose> result = admit(raw);
+    top_.begin_update();
+    while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(parameters_.look_ahead)) {
+      follow(*input);
+      result.status =
+          result.status == Status::kOk && input->status == Status::kUnmatched ? input->status : result.status;
+    }
+    attempt([&] { top_.work(parameters_.executor); });  // Match submaps, or place the segments.
+    attempt([&] { seek(false); });                      // Look for a later recording in the earlier map.
+    const UncertainPose<Pose> robot = locate();
+    result.pose = robot.mean;
+    result.covariance = robot.covariance;
+    bottom_.mishap().rethrow();
+    return result;
+  }
+
+  /// Forgets the scans of the present recording.
+  void start_over() {
+    earlier_ = std::exchange(*this, TwoLevelFilter(parameters_, seed_)).earlier_;
+    if (earlier_) {
+      earlier_->sought = 0;
+    }
+  }
+
   /// Checks the input, and queues it for the filter.
   template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> admit(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps) {
+  UpdateResult<Pose> admit(const detail::RawInput<Pose, Sweep>& raw) {
     const auto fit = [this, waiting = ahead_.motion()](const Scan<Pose>& scan, MotionHint<Pose> hint) {
       hint.step = waiting * hint.step;
       return bottom_.fit(0, scan, hint, parameters_.executor);
     };
     detail::CheckedInput<Pose> input =
-        input_.check(odometry, sweeps, parameters_.max_range, bottom_.last_motion(), fit);
+        input_.check(raw, detail::input_rules(parameters_), {bottom_.last_motion(), ahead_.waiting().empty()}, fit);
     detail::keep_within(extent_, pose_, parameters_.resolution, input);
     UpdateResult<Pose> result{input.status, {}, {}, input.faults};
     ahead_.push(std::move(input), parameters_);

@@ -82,6 +82,7 @@ class GrouperOf {
           move_back(motion, sweep.scan);
         }
       }
+      sweep.scan.sensor = sweep.laser;
       measurement.scans.push_back(std::move(sweep.scan));
     }
     return measurement;

@@ -18,7 +18,7 @@
 #include "sdpslam/filter/resampling_policy.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/detail/sensor_probe.hpp"
-#include "sdpslam/slam/detail/entrance/input_stage.hpp"
+#include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 
@@ -123,7 +123,7 @@ class BottomLevel {
   /// Follows the robot to this scan and sets its status. Returns whether it should become a key scan.
   bool track(CheckedInput<Pose>& input, const Runner& executor) {
     input.hint.previous = last_motion_;
-    input.hint.step = input.hint.measured ? input.hint.step : last_motion_;
+    input.hint.step = input.hint.measured || input.hint.by_gyro ? input.hint.step : last_motion_;
     const Pose waiting = pending_;
     pending_ = pending_ * input.hint.step;
     odometry_ = odometry_ * input.hint.step;
@@ -222,7 +222,7 @@ class BottomLevel {
   /// Moves, weighs and resamples the particles. Returns whether the scan told the best of them anything.
   bool step_filter(const CheckedInput<Pose>& input, const Runner& executor) {
     const Random random = random_.fork(scans_);
-    const MotionHint<Pose> hint{pending_, input.hint.previous, input.hint.measured};
+    const MotionHint<Pose> hint{pending_, input.hint.previous, input.hint.measured, input.hint.by_gyro};
     const std::vector<Particle<Pose>> before(particles_.all().begin(), particles_.all().end());
     const Step step = step_for(before, input.scan, hint, random.fork(0), executor);
     const Candidate<Pose> best = particles_.advance(proposal_.propose(step), resampling_, random.fork(1));

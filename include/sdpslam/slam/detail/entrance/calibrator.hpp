@@ -91,7 +91,7 @@ class Calibrator {
 
   void stop() {
     reckoning_ = {};
-    surveys_ = {};
+    surveys_ = std::vector<LaserSurvey>();
     done_ = true;
   }
 

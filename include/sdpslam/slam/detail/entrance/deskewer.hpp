@@ -23,7 +23,6 @@ class Deskewer {
   template <RawScan<Pose> Sweep, std::invocable<const Scan<Pose>&> Fit>
   [[nodiscard]] std::optional<Scan<Pose>> straighten(std::span<const Sweep> sweeps, double max_range,
                                                      const typename Pose::Tangent& velocity, const Fit& fit) {
-    constexpr double kSlowSweep = 0.04;  // Seconds; a quicker sweep is hardly bent.
     constexpr double kTellingTurn = 0.025;
     constexpr int kTrials = 40;
     constexpr int kYaw = Pose::kDof - 1;
@@ -49,11 +48,11 @@ class Deskewer {
     return scan;
   }
 
+  [[nodiscard]] BeamOrder order() const { return reversed_lead_ > 0.1 ? BeamOrder::kReversed : BeamOrder::kAsListed; }
+
   void persist(Archive& archive) { archive(trials_, reversed_lead_); }
 
  private:
-  [[nodiscard]] BeamOrder order() const { return reversed_lead_ > 0.1 ? BeamOrder::kReversed : BeamOrder::kAsListed; }
-
   /// The last velocity is a poor guess when the robot starts or stops turning. If the scan fits badly, this climbs
   /// to the further turn during the sweep, in radians, with which `read` makes it fit best.
   template <std::invocable<const Scan<Pose>&> Fit, std::invocable<double> Read>

@@ -6,73 +6,51 @@
 #include <optional>
 #include <span>
 #include <utility>
+#include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/geometry/pose.hpp"
-#include "sdpslam/map/map_extent.hpp"
 #include "sdpslam/motion/detail/odometry_guard.hpp"
+#include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/entrance/deskewer.hpp"
-#include "sdpslam/slam/update_result.hpp"
+#include "sdpslam/slam/detail/entrance/robot_model.hpp"
 
 namespace sdpslam::detail {
-
-/// One update's input, checked. It is finite throughout, and a scan that cannot be used has no beams.
-template <RigidPose Pose>
-struct CheckedInput {
-  double stamp = 0.0;
-  Scan<Pose> scan;
-  MotionHint<Pose> hint;
-  Status status = Status::kOk;
-  InputFaults faults;
-
-  /// The faults were reported when the input came, and are left out.
-  void persist(Archive& archive) { archive(stamp, scan, hint, status); }
-};
-
-/// Takes the beams out of an input that would make the map too large, and says so. `last` is the robot before it.
-template <RigidPose Pose>
-void keep_within(MapExtent<Pose>& extent, const Pose& last, double resolution, CheckedInput<Pose>& input) {
-  if (!extent.admit(last * input.hint.step, input.scan, resolution)) {
-    input.status = Status::kOutOfBounds;
-    input.scan = {};
-  }
-}
 
 /// The entrance of every system: all faults of the input are found and bridged here.
 template <RigidPose Pose>
 class InputStage {
  public:
-  /// `previous` is the motion found for the last scan. `fit(scan, hint)` says how well a scan fits the map, where
-  /// 1 is as usual.
+  /// `last` is the motion found for the last scan. `fit(scan, hint)` says how well a scan fits the map, where 1 is as
+  /// usual.
   template <RawScan<Pose> Sweep, std::invocable<const Scan<Pose>&, const MotionHint<Pose>&> Fit>
-  [[nodiscard]] CheckedInput<Pose> check(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps,
-                                         double max_range, const Pose& previous, const Fit& fit) {
+  [[nodiscard]] CheckedInput<Pose> check(const RawInput<Pose, Sweep>& raw, const InputRules& rules,
+                                         const LastMatch<Pose>& last, const Fit& fit) {
     CheckedInput<Pose> input;
-    const bool stamped = !sweeps.empty() && std::isfinite(sweeps.front().stamp);
-    input.stamp = stamped ? sweeps.front().stamp : stamp_.value_or(0.0);
-    const double elapsed = std::max(input.stamp - stamp_.value_or(input.stamp), 0.0);
-    input.faults.stamp_not_increasing = !stamped || (stamp_ && elapsed == 0.0);
-    stamp_ = input.stamp;
-
-    const typename OdometryGuard<Pose>::Reading reading = guard_.read(odometry, elapsed);
-    input.hint = {reading.step.value_or(previous), previous, reading.step.has_value()};
-    input.faults.odometry_missing = reading.fault == OdometryFault::kMissing;
-    input.faults.odometry_invalid = reading.fault == OdometryFault::kInvalid;
-    input.faults.odometry_jump = reading.fault == OdometryFault::kJump;
-
-    // Stamps jitter far more than scanners do, so the velocity is taken over the usual period.
-    if (elapsed > 0.0) {
-      period_ = period_ > 0.0 ? period_ + 0.1 * (std::min(elapsed, 3.0 * period_) - period_) : elapsed;
+    const StepTimes times = read_stamp(raw.sweeps.empty() ? std::nan("") : raw.sweeps.front().stamp, input);
+    read_odometry(raw.odometry, times.elapsed, last.motion, input);
+    const auto fits = [&](const Scan<Pose>& tried) { return fit(tried, input.hint); };
+    std::optional<Scan<Pose>> scan;
+    if constexpr (std::same_as<Sweep, SweepOf<Pose>>) {
+      SweepEdits<Sweep> edits(raw.sweeps);
+      robot_.read(raw, rules, times, last, input, edits);
+      const typename Pose::Tangent velocity = velocity_of(input.hint, times);
+      robot_.time_beams(velocity, edits);
+      if (raw.prepared != nullptr && !edits.changed() && raw.sweeps.size() == 1 && !moves(raw.sweeps.front())) {
+        scan = *raw.prepared;
+      } else {
+        scan = deskewer_.straighten(edits.sweeps(), rules.max_range, velocity, fits);
+      }
+      if (scan) {
+        robot_.level(edits.sweeps(), *scan);
+      }
+    } else {  // A user's own kind of sweep, of which only the finished beams are known.
+      robot_.keep_no_opening();
+      scan = deskewer_.straighten(raw.sweeps, rules.max_range, velocity_of(input.hint, times), fits);
+      if (scan) {
+        apply_limits(rules.min_range, rules.entrance, *scan);
+      }
     }
-    const double rate = period_ > 1e-4 ? 1.0 / std::max(period_, elapsed / 1.5) : 0.0;
-    // Deskewing by the last matched motion alone feeds each error back with the opposite sign. Two cancel that.
-    const typename Pose::Tangent step = input.hint.step.tangent();
-    const typename Pose::Tangent velocity = (input.hint.measured ? rate : 0.5 * rate) *
-                                            (input.hint.measured ? step : typename Pose::Tangent(step + earlier_));
-    earlier_ = step;
-    std::optional<Scan<Pose>> scan = deskewer_.straighten(
-        sweeps, max_range, velocity, [&](const Scan<Pose>& tried) { return fit(tried, input.hint); });
     if (scan) {
       input.scan = std::move(*scan);
     }
@@ -80,18 +58,60 @@ class InputStage {
     return input;
   }
 
+  [[nodiscard]] const RobotModel<Pose>& robot() const { return robot_; }
+  [[nodiscard]] RobotModel<Pose>& robot() { return robot_; }
+
+  /// Goes back to before the first scan, with what has been learnt of the robot, and hands over the inputs so far.
+  [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind() {
+    robot_ = std::exchange(*this, {}).robot_;
+    return robot_.rewind();
+  }
+
   void persist(Archive& archive) {
     archive(deskewer_, guard_, stamp_);
     archive.position(earlier_);
     archive.unbounded(period_);
+    archive(robot_);
   }
 
  private:
+  [[nodiscard]] StepTimes read_stamp(double stamp, CheckedInput<Pose>& input) {
+    const bool first = !stamp_;
+    input.stamp = std::isfinite(stamp) ? stamp : stamp_.value_or(0.0);
+    const double elapsed = std::max(input.stamp - stamp_.value_or(input.stamp), 0.0);
+    input.faults.stamp_not_increasing = !std::isfinite(stamp) || (!first && elapsed == 0.0);
+    stamp_ = input.stamp;
+    // Stamps jitter far more than scanners do, so the velocity is taken over the usual period.
+    if (elapsed > 0.0) {
+      period_ = period_ > 0.0 ? period_ + 0.1 * (std::min(elapsed, 3.0 * period_) - period_) : elapsed;
+    }
+    return {elapsed, period_ > 1e-4 ? std::max(period_, elapsed / 1.5) : 0.0, period_, first,
+            deskewer_.order() == BeamOrder::kReversed};
+  }
+
+  void read_odometry(const std::optional<Pose>& odometry, double elapsed, const Pose& previous,
+                     CheckedInput<Pose>& input) {
+    const typename OdometryGuard<Pose>::Reading reading = guard_.read(odometry, elapsed);
+    input.hint = {reading.step.value_or(previous), previous, reading.step.has_value()};
+    input.faults.odometry_missing = reading.fault == OdometryFault::kMissing;
+    input.faults.odometry_invalid = reading.fault == OdometryFault::kInvalid;
+    input.faults.odometry_jump = reading.fault == OdometryFault::kJump;
+  }
+
+  /// Deskewing by the last matched motion alone feeds each error back with the opposite sign. Two cancel that.
+  [[nodiscard]] typename Pose::Tangent velocity_of(const MotionHint<Pose>& hint, const StepTimes& times) {
+    const double rate = times.seconds > 0.0 ? 1.0 / times.seconds : 0.0;
+    const typename Pose::Tangent step = hint.step.tangent();
+    const typename Pose::Tangent earlier = std::exchange(earlier_, step);
+    return (hint.measured ? rate : 0.5 * rate) * (hint.measured ? step : typename Pose::Tangent(step + earlier));
+  }
+
   Deskewer<Pose> deskewer_;
   typename Pose::Tangent earlier_ = Pose::Tangent::Zero();
   OdometryGuard<Pose> guard_;
   std::optional<double> stamp_;
   double period_ = 0.0;  ///< Seconds.
+  RobotModel<Pose> robot_;
 };
 
 }  // namespace sdpslam::detail

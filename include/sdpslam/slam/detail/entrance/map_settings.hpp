@@ -6,6 +6,7 @@
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/scan/scan.hpp"
+#include "sdpslam/slam/entrance_parameters.hpp"
 
 namespace sdpslam::detail {
 
@@ -18,12 +19,19 @@ concept MapSettings = requires(Parameters parameters) {
   { parameters.key_angle } -> std::same_as<double&>;
 };
 
+template <std::destructible Parameters>
+void list_entrance_settings(Parameters& parameters, Settings& settings) {
+  settings.add("min_range", parameters.min_range, 0.0, 100.0, "m", "nearer returns are left out");
+  settings.group("entrance", parameters.entrance);
+}
+
 template <MapSettings Parameters>
 void list_map_settings(Parameters& parameters, Settings& settings) {
   settings.add("resolution", parameters.resolution, 0.005, 2.0, "m", "cell size of the map");
   settings.add("max_range", parameters.max_range, 0.2, 200.0, "m", "longer returns only clear space");
   settings.add("key_distance", parameters.key_distance, 0.0, 100.0, "m", "travel after which a scan enters the map");
   settings.add("key_angle", parameters.key_angle, 0.0, 3.0, "rad", "turn after which a scan enters the map");
+  list_entrance_settings(parameters, settings);
 }
 
 template <MapSettings Parameters, RigidPose Pose>

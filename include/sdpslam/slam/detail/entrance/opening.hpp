@@ -28,12 +28,14 @@ struct RawInput {
   const Scan<Pose>* prepared = nullptr;  ///< What `prepare_scan` makes of the sweeps at rest, if that is at hand.
 };
 
-[[nodiscard]] inline RawInput<Pose2, LaserScan> raw_input(const Measurement& measurement) {
-  return {measurement.odometry, measurement.scans, measurement.imu, measurement.sonars};
+[[nodiscard]] inline RawInput<Pose2, LaserScan> raw_input(const Measurement& measurement,
+                                                          const Scan<Pose2>* prepared = nullptr) {
+  return {measurement.odometry, measurement.scans, measurement.imu, measurement.sonars, prepared};
 }
 
-[[nodiscard]] inline RawInput<Pose3, PointCloud> raw_input(const CloudMeasurement& measurement) {
-  return {measurement.odometry, measurement.scans, measurement.imu};
+[[nodiscard]] inline RawInput<Pose3, PointCloud> raw_input(const CloudMeasurement& measurement,
+                                                           const Scan<Pose3>* prepared = nullptr) {
+  return {measurement.odometry, measurement.scans, measurement.imu, {}, prepared};
 }
 
 /// The first inputs of a recording as they came. A system that has learnt how to read them better takes them again.
@@ -44,7 +46,7 @@ class Opening {
   [[nodiscard]] bool whole() const { return whole_; }
 
   void close() {
-    measurements_ = {};
+    measurements_ = std::vector<MeasurementOf<Pose>>();
     whole_ = false;
   }
 
@@ -54,9 +56,9 @@ class Opening {
   /// Keeps what can be saved of an input, which is all that can be used. A robot may stand for hours, so once that has
   /// taken a share of the room, a sweep from the very place of the one before is kept without its beams.
   void record(const RawInput<Pose, SweepOf<Pose>>& raw) {
-    constexpr std::size_t kMostBytes = std::size_t{8} << 20U;
+    constexpr std::size_t kMostBytes = std::size_t{16} << 20U;
     MeasurementOf<Pose> kept{raw.odometry && raw.odometry->tangent().norm() < 1e11 ? raw.odometry : std::nullopt, {}};
-    const bool standing = bytes_ > kMostBytes / 8 && kept.odometry && measurements_.back().odometry &&
+    const bool standing = bytes_ > kMostBytes / 16 && kept.odometry && measurements_.back().odometry &&
                           between(*measurements_.back().odometry, *kept.odometry).tangent().norm() < 1e-5;
     for (const SweepOf<Pose>& sweep : raw.sweeps) {
       kept.scans.push_back(standing || !is_well_formed(sweep) ? SweepOf<Pose>() : sweep);

@@ -87,6 +87,15 @@ inline void drop_return(PointCloud& cloud, std::size_t index) {
   return std::abs(duration) < kLongestSweep && sweep.ranges.size() > 1 ? duration : 0.0;
 }
 
+/// Whether the beams of a sweep depend on how the robot moved.
+[[nodiscard]] inline bool moves(const LaserScan& sweep) {
+  return sweep.time_increment != 0.0;
+}
+
+[[nodiscard]] inline bool moves(const PointCloud& /*cloud*/) {
+  return false;
+}
+
 /// A motion or a place as it looks in a mirror along the x axis.
 [[nodiscard]] inline Pose2 mirrored(const Pose2& pose) {
   return {pose.x(), -pose.y(), -pose.yaw()};

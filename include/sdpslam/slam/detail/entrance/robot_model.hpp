@@ -19,12 +19,16 @@
 namespace sdpslam::detail {
 
 /// The parameters of any system, as far as the entrance reads them.
-template <class Parameters>
-concept InputSettings = requires(Parameters parameters) {
-  { parameters.min_range } -> std::same_as<double&>;
-  { parameters.max_range } -> std::same_as<double&>;
-  { parameters.entrance } -> std::same_as<EntranceParameters&>;
+struct InputRules {
+  double min_range;
+  double max_range;
+  const EntranceParameters& entrance;
 };
+
+template <std::destructible Parameters>
+[[nodiscard]] InputRules input_rules(const Parameters& parameters) {
+  return {parameters.min_range, parameters.max_range, parameters.entrance};
+}
 
 /// The motion that a system found last.
 template <RigidPose Pose>
@@ -48,13 +52,8 @@ class RobotModel {
  public:
   using Sweep = SweepOf<Pose>;
 
-  struct Rules {
-    double min_range;
-    const EntranceParameters& entrance;
-  };
-
   /// Improves the `input`'s hint, and corrects and sifts the sweeps.
-  void read(const RawInput<Pose, Sweep>& raw, const Rules& rules, const StepTimes& times, const LastMatch<Pose>& last,
+  void read(const RawInput<Pose, Sweep>& raw, const InputRules& rules, const StepTimes& times, const LastMatch<Pose>& last,
             CheckedInput<Pose>& input, SweepEdits<Sweep>& edits) {
     if (opening_.whole()) {
       opening_.record(raw);
@@ -143,7 +142,7 @@ class RobotModel {
  private:
   static constexpr bool kPlanar = Pose::kDimension == 2;
 
-  void correct(const Rules& rules, std::size_t place, SweepEdits<Sweep>& edits) const {
+  void correct(const InputRules& rules, std::size_t place, SweepEdits<Sweep>& edits) const {
     const std::size_t sensor = sensor_of(edits.sweeps()[place], place);
     if (!is_well_formed(edits.sweeps()[place])) {
       return;

@@ -11,9 +11,6 @@
 
 namespace sdpslam::detail {
 
-/// A quicker sweep is hardly bent, in seconds.
-inline constexpr double kSlowSweep = 0.04;
-
 /// The duration of sweeps whose beams carry no times, if it is clearly more than none: the one under which these
 /// `pairs` fit best. In each, the robot turned faster during one sweep than during the other. `longest` is the most that a
 /// sweep can take, and `middle` where the turns put its middle. All in seconds.

@@ -37,6 +37,7 @@ class PlaceTracker {
     now_.grid_from_robot = at_key_;
   }
 
+  [[nodiscard]] const FixedMap& map() const { return finder_.map(); }
   [[nodiscard]] const FixedSurfaces& surfaces() const { return finder_.map().surfaces(); }
   [[nodiscard]] double overlap() const { return now_.overlap(); }
   /// Whether the pose goes back to a fix without a break.

@@ -14,6 +14,7 @@
 #include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/surface_cell.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
+#include "sdpslam/slam/detail/entrance/input_stage.hpp"
 
 namespace sdpslam::detail {
 
@@ -32,9 +33,9 @@ class ScanOdometry {
       : bottom_(parameters, std::move(motion), std::move(sensor), {}, {}, random) {}
 
   template <RawScan<Pose2> Sweep>
-  Step update(const std::optional<Pose2>& odometry, std::span<const Sweep> sweeps) {
+  Step update(InputStage<Pose2>& entrance, const RawInput<Pose2, Sweep>& raw, const InputRules& rules) {
     constexpr std::size_t kMostScans = 1000;  // A robot that stands still makes no key scans.
-    Step step{input_.check(odometry, sweeps, bottom_.parameters().max_range, bottom_.last_motion(),
+    Step step{entrance.check(raw, rules, {bottom_.last_motion()},
                            [this](const Scan<Pose2>& scan, const MotionHint<Pose2>& hint) {
                              return bottom_.fit(0, scan, hint, {});
                            }),
@@ -129,7 +130,6 @@ class ScanOdometry {
     }
   }
 
-  InputStage<Pose2> input_;
   BottomLevel<DPMap<SurfaceCell>, Motion, Sensor, SerialExecutor, ScanMatchedProposal, SelectiveResampling> bottom_;
   std::deque<std::pair<Pose2, Scan<Pose2>>> trail_;
   Pose2 origin_;  ///< Of the bottom level's map.
