@@ -34,6 +34,27 @@ std::string plain_yaml(const std::filesystem::path& path) {
   return yaml;
 }
 
+/// A list of lists of single values, such as a polygon. The sizes are bounded, since aliases can multiply them.
+bool is_table(const YAML::Node& node) {
+  return node.IsSequence() && node.size() <= 1000 && std::all_of(node.begin(), node.end(), [](const YAML::Node& row) {
+           return row.IsSequence() && row.size() <= 10 && std::all_of(row.begin(), row.end(), [](const YAML::Node& at) {
+                    return at.IsScalar() && at.Scalar().size() <= 100;
+                  });
+         });
+}
+
+/// A single value or a table, on one line.
+std::string text_of(const YAML::Node& node) {
+  if (node.IsScalar()) {
+    return node.Scalar();
+  }
+  std::string items;
+  for (const YAML::Node& item : node) {
+    items += (items.empty() ? "" : ", ") + text_of(item);
+  }
+  return '[' + items + ']';
+}
+
 class Flattener {
  public:
   explicit Flattener(const std::filesystem::path& path) : file_(path.string()) {}
@@ -48,10 +69,10 @@ class Flattener {
       }
       if (pair.second.IsMap()) {
         add(pair.second, key + '.');
-      } else if (!pair.second.IsScalar()) {
-        throw FileError(file_, line, key + " needs one value");
+      } else if (!pair.second.IsScalar() && !is_table(pair.second)) {
+        throw FileError(file_, line, key + " needs one value, or a list of pairs if it takes one");
       } else if (seen_.insert(key).second) {
-        entries_.push_back({key, pair.second.Scalar(), line});
+        entries_.push_back({key, text_of(pair.second), line});
       } else {
         throw FileError(file_, line, key + " is set twice");
       }

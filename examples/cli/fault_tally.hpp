@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstddef>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -17,6 +18,7 @@ class FaultTally {
   struct Result {
     Status status;
     InputFaults faults;
+    std::span<const Finding> findings{};
   };
 
   /// `scan` is the index in the recording.
@@ -26,10 +28,17 @@ class FaultTally {
         seen_[i].first = scan;
       }
     }
+    imu_invalid_ += result.faults.imu_invalid;
+    for (const Finding& finding : result.findings) {
+      findings_.push_back(finding.text + " (found at scan " + std::to_string(scan) + ')');
+    }
   }
 
   [[nodiscard]] std::vector<std::string> warnings() const {
-    std::vector<std::string> lines;
+    std::vector<std::string> lines = findings_;
+    if (imu_invalid_ > 0) {
+      lines.push_back("the IMU is NaN or infinite in " + counted(imu_invalid_, "sample") + "; these were dropped");
+    }
     for (std::size_t i = 0; i < kKinds.size(); ++i) {
       if (seen_[i].count > 0) {
         lines.push_back(std::string(kKinds[i].fault) + " at " + counted(seen_[i].count, "scan") + " (first at scan " +
@@ -68,6 +77,8 @@ class FaultTally {
   }};
 
   std::array<Seen, kKinds.size()> seen_{};
+  std::size_t imu_invalid_ = 0;
+  std::vector<std::string> findings_;
 };
 
 }  // namespace sdpslam::cli

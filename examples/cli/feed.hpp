@@ -62,7 +62,7 @@ std::size_t feed(io::BasicRecording<InputOf<Pose>>& recording, const ScanRange& 
     const UpdateResult<Pose> result = consumer.update(item->measurement, item->ready);
     summary.update_ms.push_back(
         std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count());
-    faults.add({result.status, result.faults}, index);
+    faults.add({result.status, result.faults, result.findings}, index);
     if (consumer.record) {
       consumer.record(item->measurement, result);
     }

@@ -45,6 +45,12 @@ FixedMap saved_fixed_map(const std::filesystem::path& path, const Settings& sett
       assign(settings, theirs.key, io::format_number(theirs.number()));
     }
   }
+  for (const ListSetting& theirs : saved.configuration.settings.lists()) {
+    if (const ListSetting* ours = settings.find_list(theirs.key);
+        ours != nullptr && saved.configuration.name == "sdp") {
+      *ours->value = *theirs.value;
+    }
+  }
   saved.mapper->finish();
   return FixedMap(*saved.mapper);
 }

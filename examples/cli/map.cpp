@@ -20,6 +20,7 @@
 #include "cli/results.hpp"
 #include "cli/resumption.hpp"
 #include "cli/saved_map.hpp"
+#include "cli/setting_text.hpp"
 #include "cli/threads.hpp"
 #include "sdpslam/io/numbers.hpp"
 
@@ -192,8 +193,17 @@ void check_unchanged(const MapOptions& options, const Wishes& wishes, const Save
   const std::vector<Setting>& settings = configuration.settings.entries();
   std::vector<double> before(settings.size());
   std::ranges::transform(settings, before.begin(), &Setting::number);
+  std::vector<std::pair<const ListSetting*, NumberPairs>> lists;
+  for (const ListSetting& list : configuration.settings.lists()) {
+    lists.emplace_back(&list, *list.value);
+  }
   wishes.apply(configuration.settings);
   apply_shorthands(options, configuration);
+  for (const auto& [list, pairs] : lists) {
+    if (*list->value != pairs) {
+      refuse(list->key, list_text(pairs));
+    }
+  }
   for (std::size_t i = 0; i < settings.size(); ++i) {
     if (settings[i].number() != before[i]) {
       refuse(settings[i].key, io::format_number(before[i]));

@@ -14,6 +14,7 @@
 #include "sdpslam/map/voxel_map.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
+#include "sdpslam/slam/calibration.hpp"
 #include "sdpslam/slam/merge_result.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/topology/pgs.hpp"
@@ -74,6 +75,7 @@ class MapperOf {
   /// Empty if the system keeps none. Valid until the next update.
   [[nodiscard]] virtual std::vector<PlacedScan<Pose>> key_scans() const = 0;
   [[nodiscard]] virtual Topology topology() const = 0;
+  [[nodiscard]] virtual Calibration calibration() const = 0;
 
   [[nodiscard]] virtual std::uint64_t seed() const = 0;
   [[nodiscard]] virtual Abilities abilities() const = 0;

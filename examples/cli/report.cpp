@@ -208,6 +208,9 @@ std::string report_page(const ReportContent& content) {
   for (const Setting& setting : content.settings.entries()) {
     data["help"][setting.key] = {{"unit", setting.unit}, {"meaning", setting.help}};
   }
+  for (const ListSetting& list : content.settings.lists()) {
+    data["help"][list.key] = {{"unit", ""}, {"meaning", list.help}};
+  }
   constexpr std::string_view kSlot = "{{data}}";
   return std::string(kPage).replace(kPage.find(kSlot), kSlot.size(), embeddable(data));
 }

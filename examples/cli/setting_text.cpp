@@ -5,6 +5,7 @@
 #include <charconv>
 #include <cmath>
 #include <cstddef>
+#include <iterator>
 #include <numeric>
 #include <utility>
 #include <variant>
@@ -31,12 +32,14 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
 }
 
 std::string nearest_key(const Settings& settings, std::string_view typed) {
-  const auto distance = [&](const Setting& setting) {
+  std::vector<std::string> keys;
+  std::ranges::transform(settings.entries(), std::back_inserter(keys), &Setting::key);
+  std::ranges::transform(settings.lists(), std::back_inserter(keys), &ListSetting::key);
+  const auto distance = [&](std::string_view key) {
     // Leaving out the group counts as a single slip.
-    const std::string_view name = std::string_view(setting.key).substr(setting.key.rfind('.') + 1);
-    return std::min(edit_distance(typed, setting.key), edit_distance(typed, name) + 1);
+    return std::min(edit_distance(typed, key), edit_distance(typed, key.substr(key.rfind('.') + 1)) + 1);
   };
-  return std::ranges::min_element(settings.entries(), {}, distance)->key;
+  return *std::ranges::min_element(keys, {}, distance);
 }
 
 std::optional<bool> parse_flag(std::string text) {
@@ -107,6 +110,10 @@ std::optional<std::uint64_t> parse_count(std::string_view text) {
 }
 
 void assign(const Settings& settings, const std::string& key, const std::string& value) {
+  if (const ListSetting* list = settings.find_list(key)) {
+    list->set(value);
+    return;
+  }
   const auto setting = std::ranges::find(settings.entries(), key, &Setting::key);
   if (setting == settings.entries().end()) {
     const std::string typed = key.substr(0, kLongestEcho);
@@ -116,15 +123,28 @@ void assign(const Settings& settings, const std::string& key, const std::string&
   assign_value(*setting, value);
 }
 
+std::string list_text(const NumberPairs& pairs) {
+  std::string text;
+  for (const auto& [first, second] : pairs) {
+    text += (text.empty() ? "[" : ", [") + number_text(first) + ", " + number_text(second) + ']';
+  }
+  return '[' + text + ']';
+}
+
 std::string to_yaml(const Settings& settings) {
   constexpr std::size_t kCommentColumn = 40;
   std::string yaml;
+  const auto add_line = [&yaml](std::string line, const std::string& comment) {
+    line.resize(std::max(kCommentColumn, line.size() + 2), ' ');
+    yaml += line + "# " + comment + '\n';
+  };
   for (const Setting& setting : settings.entries()) {
     const char* const flag = setting.number() == 0.0 ? "false" : "true";
-    std::string line = setting.key + ": ";
-    line += std::holds_alternative<bool*>(setting.value) ? flag : number_text(setting.number());
-    line.resize(std::max(kCommentColumn, line.size() + 2), ' ');
-    yaml += line + "# " + std::string(setting.help) + " (" + range_text(setting) + ")\n";
+    add_line(setting.key + ": " + (std::holds_alternative<bool*>(setting.value) ? flag : number_text(setting.number())),
+             std::string(setting.help) + " (" + range_text(setting) + ')');
+  }
+  for (const ListSetting& list : settings.lists()) {
+    add_line(list.key + ": " + list_text(*list.value), std::string(list.help));
   }
   return yaml;
 }

@@ -19,4 +19,7 @@ void assign(const Settings& settings, const std::string& key, const std::string&
 /// One line of YAML for each setting, with its meaning, unit and range. It reads back exactly.
 [[nodiscard]] std::string to_yaml(const Settings& settings);
 
+/// As `assign` takes it.
+[[nodiscard]] std::string list_text(const NumberPairs& pairs);
+
 }  // namespace sdpslam::cli

@@ -32,6 +32,9 @@ Json describe(const Summary& summary, const Settings& settings) {
   for (const Setting& setting : settings.entries()) {
     std::visit([&](const auto* value) { json["settings"][setting.key] = *value; }, setting.value);
   }
+  for (const ListSetting& list : settings.lists()) {
+    json["settings"][list.key] = *list.value;
+  }
   return json;
 }
 

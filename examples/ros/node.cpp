@@ -37,6 +37,15 @@ sdpslam::SdpSlam::Parameters read_parameters(const ros::NodeHandle& own) {
       std::visit([&]<class Number>(Number* field) { *field = static_cast<Number>(value); }, setting.value);
     }
   }
+  for (const sdpslam::ListSetting& list : settings.lists()) {
+    std::string name = list.key;
+    std::replace(name.begin(), name.end(), '.', '/');
+    if (std::string text; own.getParam(name, text)) {
+      list.set(text);
+    } else if (own.hasParam(name)) {
+      throw sdpslam::ParameterError(name + " must be given as a string, in quotes");
+    }
+  }
   return parameters;
 }
 
@@ -63,6 +72,9 @@ class MappingNode {
 
     const auto result = slam_.update(odometry, io::to_laser_scan(message, io::to_pose3(*mount)));
 
+    for (const sdpslam::Finding& finding : result.findings) {
+      ROS_WARN("%s", finding.text.c_str());
+    }
     auto pose = io::to_message<PoseMessage>(result.pose, result.covariance);
     pose.header.stamp = stamp;
     pose.header.frame_id = map_frame_;

@@ -69,7 +69,7 @@ class SystemMapper final : public MapperOf<typename System::Pose> {
   UpdateResult<Pose> update(const InputOf<Pose>& measurement, const std::optional<ReadyScan>& ready) override {
     if constexpr (kTakesReadyScans) {
       if (ready) {
-        return system_.update(measurement.odometry, *ready);
+        return system_.update_prepared(measurement, *ready);
       }
     }
     return system_.update(measurement);
@@ -83,6 +83,7 @@ class SystemMapper final : public MapperOf<typename System::Pose> {
   [[nodiscard]] std::size_t loop_closures() const override { return system_.loop_closures(); }
   [[nodiscard]] Diagnostics diagnostics() const override { return diagnostics_of(system_); }
   [[nodiscard]] Topology topology() const override { return topology_of(system_); }
+  [[nodiscard]] Calibration calibration() const override { return system_.calibration(); }
   [[nodiscard]] std::any system() const override { return &system_; }
 
   [[nodiscard]] std::uint64_t seed() const override { return seed_; }
@@ -117,8 +118,8 @@ class SystemMapper final : public MapperOf<typename System::Pose> {
   }
 
  private:
-  static constexpr bool kTakesReadyScans = requires(System system, std::optional<Pose> odometry, ReadyScan scan) {
-    system.update(odometry, scan);
+  static constexpr bool kTakesReadyScans = requires(System system, Measurement measurement, ReadyScan scan) {
+    system.update_prepared(measurement, scan);
   };
 
   System system_;

@@ -72,6 +72,26 @@ struct ListSetting {
       throw ParameterError(key + ' ' + std::string(wrong));
     }
   }
+
+  /// Assigns the list that `text` spells out. Throws ParameterError if it is malformed or unfit.
+  void set(std::string_view text) const {
+    std::istringstream in{std::string(text)};
+    in.imbue(std::locale::classic());
+    const auto takes = [&in](char mark) { return (in >> std::ws).peek() == mark && in.ignore(); };
+    NumberPairs pairs;
+    bool sound = takes('[');
+    while (sound && !takes(']')) {
+      auto& [first, second] = pairs.emplace_back();
+      sound =
+          (pairs.size() == 1 || takes(',')) && takes('[') && in >> first && takes(',') && in >> second && takes(']');
+    }
+    if (char more = 0; !sound || in >> more) {
+      throw ParameterError(key + " is \"" + std::string(text.substr(0, 80)) +
+                           "\", but must be a list of pairs of numbers, as in [[-1.5, 1.5], [0, 2]]");
+    }
+    check(pairs);
+    *value = std::move(pairs);
+  }
 };
 
 /// Collects the parameters of a policy. A policy takes part by having `void list_settings(Settings&)`; that
@@ -112,6 +132,16 @@ class Settings {
     for (const Setting& setting : entries_) {
       if (setting.key == key) {
         return &setting;
+      }
+    }
+    return nullptr;
+  }
+
+  /// The list with this key, or null.
+  [[nodiscard]] const ListSetting* find_list(std::string_view key) const {
+    for (const ListSetting& list : lists_) {
+      if (list.key == key) {
+        return &list;
       }
     }
     return nullptr;

@@ -89,8 +89,8 @@ template <RigidPose Pose, MotionModel<Pose> Motion>
 [[nodiscard]] UncertainPose<Pose> predict(const Motion& motion, const MotionHint<Pose>& hint) {
   UncertainPose<Pose> prediction = motion.predict(hint.step);
   if (!hint.measured) {
-    prediction = {hint.step,
-                  typename Pose::Matrix(2.0 * prediction.covariance) + isotropic_covariance<Pose>(0.04, hint.by_gyro ? 0.01 : 0.06)};
+    prediction = {hint.step, typename Pose::Matrix(2.0 * prediction.covariance) +
+                                 isotropic_covariance<Pose>(0.04, hint.by_gyro ? 0.01 : 0.06)};
   }
   return prediction;
 }

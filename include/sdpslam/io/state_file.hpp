@@ -36,12 +36,16 @@ void save_state(const std::filesystem::path& path, const System& system, const S
   for (const Setting& setting : settings.entries()) {
     values[setting.key] = setting.number();
   }
+  std::map<std::string, NumberPairs> lists;
+  for (const ListSetting& list : settings.lists()) {
+    lists[list.key] = *list.value;
+  }
   std::string preset(sdpslam::detail::preset_name<System>());
   StateNotes listed = notes;
   try {
     // Saving changes nothing.
-    detail::write_envelope(path,
-                           [&](Archive& archive) { archive(preset, values, listed, const_cast<System&>(system)); });
+    detail::write_envelope(
+        path, [&](Archive& archive) { archive(preset, values, listed, lists, const_cast<System&>(system)); });
   } catch (const StateError& error) {
     throw FileError(path.string(), std::string("cannot be written: ") + error.what());
   }
@@ -53,6 +57,9 @@ class StateFile {
   explicit StateFile(const std::filesystem::path& path) : name_(path.string()), envelope_(detail::read_envelope(path)) {
     Archive archive(envelope_.content, envelope_.version);
     load(archive, preset_, values_, notes_);
+    if (envelope_.version >= 2) {
+      load(archive, lists_);
+    }
     state_start_ = envelope_.content.size() - archive.bytes().size();
   }
 
@@ -61,16 +68,23 @@ class StateFile {
 
   /// Gives the settings their saved values. One that the file lacks, being newer than it, keeps its value.
   void apply_settings(const Settings& settings) const {
-    for (const auto& [key, saved] : values_) {
-      const Setting* setting = settings.find(key);
+    const auto known = [this](const auto* setting, const std::string& key) {
       if (setting == nullptr) {
         throw FileError(name_, "is of another system: it has the setting " + detail::in_quotes(key));
       }
-      try {
-        setting->set(saved);
-      } catch (const ParameterError& error) {
-        throw FileError(name_, std::string("is damaged: ") + error.what());
+      return setting;
+    };
+    try {
+      for (const auto& [key, saved] : values_) {
+        known(settings.find(key), key)->set(saved);
       }
+      for (const auto& [key, saved] : lists_) {
+        const ListSetting* list = known(settings.find_list(key), key);
+        list->check(saved);
+        *list->value = saved;
+      }
+    } catch (const ParameterError& error) {
+      throw FileError(name_, std::string("is damaged: ") + error.what());
     }
   }
 
@@ -107,6 +121,7 @@ class StateFile {
   std::string preset_;
   std::map<std::string, double> values_;
   StateNotes notes_;
+  std::map<std::string, NumberPairs> lists_;
   std::size_t state_start_ = 0;
 };
 

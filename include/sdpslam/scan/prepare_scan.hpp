@@ -32,7 +32,7 @@ inline constexpr double kMissLength = 4.0;
 inline constexpr double kNarrowGap = 0.35;  ///< Radians.
 /// A sweep that takes longer, or lies further from the update's stamp, has wrong times. In seconds.
 inline constexpr double kLongestSweep = 1.0;
-inline constexpr double kSlowSweep = 0.04;  ///< Seconds; a quicker sweep is hardly bent.
+inline constexpr double kSlowSweep = 0.04;       ///< Seconds; a quicker sweep is hardly bent.
 inline constexpr double kFarthestMount = 100.0;  ///< Metres.
 
 [[nodiscard]] inline bool is_well_formed(const LaserScan& sweep) {

@@ -16,8 +16,8 @@ struct FilterParameters {
   double key_angle = 0.25;     ///< or after this much turning, in radians.
   std::size_t seam_scans = 1;  ///< Key scans of the segment before that a new segment's map starts with.
   std::size_t look_ahead = 0;  ///< Key scans by which the filter runs behind the input, to see what is coming.
-    double min_range = 0.0;  ///< Nearer returns are left out, in metres.
-    EntranceParameters entrance{};
+  double min_range = 0.0;      ///< Nearer returns are left out, in metres.
+  EntranceParameters entrance{};
 
   void list_settings(Settings& settings) {
     settings.add("particles", particles, 1, 100'000, "", "particles at the bottom level");

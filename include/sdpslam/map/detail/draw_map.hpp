@@ -16,7 +16,8 @@
 
 namespace sdpslam::detail {
 
-/// The grid of these scans, which are in the order taken. All hits are entered before any miss, so that no miss clears space behind a wall.
+/// The grid of these scans, which are in the order taken. All hits are entered before any miss, so that no miss clears
+/// space behind a wall.
 template <Executor Runner>
 [[nodiscard]] OccupancyGrid draw_map(std::span<const PlacedScan<Pose2>> scans, double resolution,
                                      const Runner& executor) {

@@ -10,8 +10,9 @@
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/scan/scan.hpp"
 
-// Glass answers only where a beam meets it about squarely, and lets all others through. No count of hits and passes in a
-// cell tells that from a person who has walked on. Its glint does: it slides along one straight line, abreast of the laser.
+// Glass answers only where a beam meets it about squarely, and lets all others through. No count of hits and passes in
+// a cell tells that from a person who has walked on. Its glint does: it slides along one straight line, abreast of the
+// laser.
 namespace sdpslam::detail {
 
 /// A flat patch that faces the laser and stands in front of all that is beside it, in the map's frame.
@@ -140,7 +141,8 @@ class GlintTrail {
     if (std::abs(distance) < 0.13) {
       return true;
     }
-    const Point2 toward = map_from_robot.rotation().transpose() * Point2(along.y(), -along.x()) * std::copysign(1.0, distance);
+    const Point2 toward =
+        map_from_robot.rotation().transpose() * Point2(along.y(), -along.x()) * std::copysign(1.0, distance);
     bool stopped = false;
     bool through = false;
     for (const Beam<2>& beam : scan->hits) {

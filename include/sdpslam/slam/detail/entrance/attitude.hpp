@@ -17,8 +17,10 @@ class Attitude {
   void add(const ImuSample& sample, double elapsed) {
     const double force = sample.acceleration.norm();
     // Drivers that have no attitude leave it at zero or at the identity.
-    const bool oriented = sample.orientation && sample.orientation->norm() > 0.5 && sample.orientation->vec().norm() > 0.0;
-    const Point3 told = oriented ? Point3(sample.orientation->normalized().conjugate() * Point3::UnitZ()) : Point3::Zero();
+    const bool oriented =
+        sample.orientation && sample.orientation->norm() > 0.5 && sample.orientation->vec().norm() > 0.0;
+    const Point3 told =
+        oriented ? Point3(sample.orientation->normalized().conjugate() * Point3::UnitZ()) : Point3::Zero();
     // Gravity is about 1 from a driver that counts in g.
     const Point3 felt = force > 0.5 && force < 20.0 ? Point3(sample.acceleration / force) : Point3::Zero();
     if (up_.isZero(0.0)) {
@@ -74,7 +76,9 @@ class Attitude {
     tilt_variance_ *= 1.0 - tilt_variance_ / total;
   }
 
-  [[nodiscard]] static Pose3::Tangent turning(const Point3& turn) { return {0.0, 0.0, 0.0, turn.x(), turn.y(), turn.z()}; }
+  [[nodiscard]] static Pose3::Tangent turning(const Point3& turn) {
+    return {0.0, 0.0, 0.0, turn.x(), turn.y(), turn.z()};
+  }
 
   Point3 up_ = Point3::Zero();
   Point3 level_ = Point3::Zero();

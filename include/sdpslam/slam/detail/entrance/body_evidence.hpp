@@ -62,11 +62,11 @@ struct BodyEvidence {
 /// cannot explain: they lie where the `earlier` beams passed, or the present beams pass where they lay. The walls of a
 /// corridor keep their place too, but no beam ever passes them.
 template <RigidPose Pose>
-[[nodiscard]] BodyEvidence find_body(const SensorView<Pose::kDimension>& view, const RangeImage<Pose::kDimension>& earlier,
-                                     const Pose& motion) {
+[[nodiscard]] BodyEvidence find_body(const SensorView<Pose::kDimension>& view,
+                                     const RangeImage<Pose::kDimension>& earlier, const Pose& motion) {
   using Image = RangeImage<Pose::kDimension>;
   using Vector = typename Image::Vector;
-  constexpr float kSway = 0.25F;  // Of the way that a thing at rest would have gone.
+  constexpr float kSway = 0.25F;   // Of the way that a thing at rest would have gone.
   constexpr float kDepth = 0.07F;  // Metres, well above the noise of a range.
   const SurfelMover<Pose::kDimension> to_earlier(motion);
   const SurfelMover<Pose::kDimension> to_present(motion.inverse());
@@ -101,7 +101,8 @@ template <RigidPose Pose>
     const Vector point = range * view.directions[pixel];
     const float doubt = 0.3F * turn + 0.1F * distance / range;  // Radians by which the motion may be wrong.
     const float depth = kDepth + 0.2F * distance;
-    if (earlier.sees_through(to_earlier(point), doubt, depth) || view.image.sees_through(to_present(point), doubt, depth)) {
+    if (earlier.sees_through(to_earlier(point), doubt, depth) ||
+        view.image.sees_through(to_present(point), doubt, depth)) {
       if (range < kBodyReach) {
         evidence.pixels.push_back(pixel);
       } else {

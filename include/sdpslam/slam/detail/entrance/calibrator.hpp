@@ -13,8 +13,8 @@
 
 namespace sdpslam::detail {
 
-/// Surveys every laser over the robot's first metres and turns, and corrects its sweeps by what that has found. A survey
-/// sees the corrected sweeps, and starts afresh after each find.
+/// Surveys every laser over the robot's first metres and turns, and corrects its sweeps by what that has found. A
+/// survey sees the corrected sweeps, and starts afresh after each find.
 class Calibrator {
  public:
   [[nodiscard]] bool done() const { return done_; }
@@ -22,7 +22,9 @@ class Calibrator {
   [[nodiscard]] double lag() const { return lag_; }
   /// The lag against a gyro. If the odometry is late, that says nothing of it.
   [[nodiscard]] double gyro_lag() const { return lag_by_wheels_ ? std::min(lag_, 0.0) : lag_; }
-  [[nodiscard]] bool corrects(std::size_t sensor) const { return sensor < corrections_.size() && corrections_[sensor].any(); }
+  [[nodiscard]] bool corrects(std::size_t sensor) const {
+    return sensor < corrections_.size() && corrections_[sensor].any();
+  }
 
   void correct(std::size_t sensor, LaserScan& sweep) const {
     const LaserCorrection& correction = corrections_[sensor];
@@ -50,8 +52,8 @@ class Calibrator {
     reckoning_.sensed_since = wheels || gyro ? reckoning_.sensed_since : reckoning_.history.end();
   }
 
-  /// Takes the corrected sweeps of an update, about `step` and `seconds` after the last. Returns whether it has changed a
-  /// correction, and then adds to the `findings`.
+  /// Takes the corrected sweeps of an update, about `step` and `seconds` after the last. Returns whether it has changed
+  /// a correction, and then adds to the `findings`.
   bool survey(std::span<const LaserScan> sweeps, const Pose2& step, double seconds, SurveyTimes times,
               std::vector<Finding>& findings) {
     constexpr std::size_t kMostUpdates = 30'000;
@@ -70,12 +72,14 @@ class Calibrator {
       surveys_.resize(std::max(surveys_.size(), sensor + 1));
       corrections_.resize(surveys_.size());
       const double delay = sweep.stamp - sweeps.front().stamp;
-      surveys_[sensor].offer(sweep, reckoning_.history.end() + seconds + (std::abs(delay) < kLongestSweep ? delay : 0.0));
+      surveys_[sensor].offer(sweep,
+                             reckoning_.history.end() + seconds + (std::abs(delay) < kLongestSweep ? delay : 0.0));
       const std::optional<LaserFault> fault = surveys_[sensor].work(reckoning_, times);
       found = fault && adopt(*fault, sensor, sweep, findings);
     }
     finds_ += found ? 1U : 0U;
-    const bool surveyed = std::all_of(surveys_.begin(), surveys_.end(), [](const LaserSurvey& one) { return one.done(); });
+    const bool surveyed =
+        std::all_of(surveys_.begin(), surveys_.end(), [](const LaserSurvey& one) { return one.done(); });
     if ((surveyed && !surveys_.empty()) || ++updates_ > kMostUpdates || finds_ >= kMostFinds) {
       stop();
     }
@@ -97,11 +101,11 @@ class Calibrator {
 
   void persist(Archive& archive) {
     archive(reckoning_, surveys_, lag_, lag_by_wheels_, updates_, finds_, done_);
-    archive.list(corrections_, [&archive](LaserCorrection& one) {
-      archive(one.stated_from_true, one.mirrored, one.sweep_time);
-    });
-    archive.require(std::abs(lag_) < 2.0 && surveys_.size() <= corrections_.size() && corrections_.size() <= kMostSensors,
-                    "a calibration is impossible");
+    archive.list(corrections_,
+                 [&archive](LaserCorrection& one) { archive(one.stated_from_true, one.mirrored, one.sweep_time); });
+    archive.require(
+        std::abs(lag_) < 2.0 && surveys_.size() <= corrections_.size() && corrections_.size() <= kMostSensors,
+        "a calibration is impossible");
   }
 
  private:

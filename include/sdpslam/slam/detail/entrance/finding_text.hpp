@@ -27,7 +27,8 @@ namespace sdpslam::detail {
 }
 
 /// `sweep` has the mount that was found, and `change` leads to it.
-[[nodiscard]] inline Finding mount_finding(std::size_t sensor, const LaserScan& sweep, bool mirrored, const Pose2& change) {
+[[nodiscard]] inline Finding mount_finding(std::size_t sensor, const LaserScan& sweep, bool mirrored,
+                                           const Pose2& change) {
   const Pose2& mount = sweep.robot_from_sensor;
   const std::string remedy = "; corrected. In tf, give it x " + decimal(mount.x(), 2) + " y " + decimal(mount.y(), 2) +
                              " yaw " + decimal(mount.yaw(), 3) + " roll " + (sweep.upside_down ? "3.142" : "0");
@@ -52,9 +53,10 @@ namespace sdpslam::detail {
 }
 
 [[nodiscard]] inline Finding lag_finding(double lag, bool wheels) {
-  return {Finding::Kind::kLag, std::string("calibration: the ") + (wheels ? "odometry" : "IMU") +
-                                   (lag > 0.0 ? " lags " : " leads ") + "the laser by " + decimal(std::abs(lag), 3) +
-                                   " s; allowed for. Stamp each message with the time of its measurement, on one clock"};
+  return {Finding::Kind::kLag,
+          std::string("calibration: the ") + (wheels ? "odometry" : "IMU") + (lag > 0.0 ? " lags " : " leads ") +
+              "the laser by " + decimal(std::abs(lag), 3) +
+              " s; allowed for. Stamp each message with the time of its measurement, on one clock"};
 }
 
 [[nodiscard]] inline Finding body_finding(std::size_t sensor, double share, double nearest, double farthest) {

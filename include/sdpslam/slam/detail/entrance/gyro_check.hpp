@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 #include <string_view>
+#include <utility>
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose3.hpp"
@@ -41,7 +42,7 @@ class GyroCheck {
     Point3 gyro = Point3::Zero();  ///< Less the bias.
     Point3 scans = Point3::Zero();
     std::optional<Point3> wheels = Point3::Zero();
-    bool frozen = true;  ///< The gyro's reading never changed.
+    bool frozen = true;  ///< See ImuTrack::frozen.
 
     void persist(Archive& archive) { archive(seconds, gyro, scans, wheels, frozen); }
   };
@@ -74,7 +75,8 @@ class GyroCheck {
       return {};
     }
     // If the wheels side with the gyro, it is the scans that are wrong.
-    if (turns.wheels && agree(turns.gyro, *turns.wheels) && (turns.gyro - *turns.wheels).norm() < (turns.scans - *turns.wheels).norm()) {
+    if (turns.wheels && agree(turns.gyro, *turns.wheels) &&
+        (turns.gyro - *turns.wheels).norm() < (turns.scans - *turns.wheels).norm()) {
       return {};
     }
     // Scans that a fast turn has bent are a poor witness, and wheels that confirm them a good one.

@@ -46,7 +46,7 @@ class ImuAid {
     to_ = to;
     if (heard_ && !check_.set_aside() && track_.covers(from, to)) {
       last_ = {to - from, turn(from, to), Point3::Zero(), wheels ? std::optional(turn_of(*wheels)) : std::nullopt,
-               track_.frozen(from, to)};
+               track_.frozen(from)};
     }
     steers_ = last_ && check_.believes(*last_);
     return steers_ ? std::optional(last_->gyro) : std::nullopt;
@@ -99,7 +99,7 @@ class ImuAid {
 /// Drops the hits that may lie on the floor, for a laser at least `height` metres above it that leans so that `up` is
 /// no longer its z axis. The floor draws a line across the way that it leans; walls along that way stay.
 inline void drop_floor(const Point3& up, double height, Scan<Pose2>& scan) {
-  constexpr double kLeastTilt = 0.03;  // Radians, which is about what braking feigns.
+  constexpr double kLeastTilt = 0.03;   // Radians, which is about what braking feigns.
   constexpr double kLowestLaser = 0.1;  // Metres.
   const Eigen::Vector2f uphill(static_cast<float>(up.x()), static_cast<float>(up.y()));
   if (uphill.norm() < kLeastTilt) {

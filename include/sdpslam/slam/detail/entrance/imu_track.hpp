@@ -42,6 +42,11 @@ class ImuTrack {
       }
       if (readings_.empty() || sample.stamp > readings_.back().stamp) {
         attitude_.add(sample, readings_.empty() ? 0.0 : std::min(sample.stamp - readings_.back().stamp, kLongestGap));
+        ++count_;
+        if (!readings_.empty() && sample.turn_rate != readings_.back().rate) {
+          changed_at_ = sample.stamp;
+          noisy_ = 10 * ++changes_ > 9 * count_;
+        }
         readings_.push_back({sample.stamp, sample.turn_rate, attitude_.up()});
         stated_ = sample.robot_from_sensor;
       }
@@ -55,22 +60,15 @@ class ImuTrack {
   /// Whether there are readings throughout these times, in seconds.
   [[nodiscard]] bool covers(double from, double to) const {
     double reached = from;
-    for (std::size_t i = first_after(from); i < readings_.size() && readings_[i].stamp - reached < kLongestGap && reached < to; ++i) {
+    for (std::size_t i = first_after(from);
+         i < readings_.size() && readings_[i].stamp - reached < kLongestGap && reached < to; ++i) {
       reached = readings_[i].stamp;
     }
     return to > from && reached > from && to - reached < 0.5 * kLongestGap;
   }
 
-  /// Whether the turn rate is the same to the last bit throughout, as that of no working gyro is.
-  [[nodiscard]] bool frozen(double from, double to) const {
-    const std::size_t first = std::max<std::size_t>(first_after(from), 1) - 1;
-    for (std::size_t i = first; i < readings_.size() && (i <= first + 1 || readings_[i].stamp <= to); ++i) {
-      if (readings_[i].rate != readings_[first].rate) {
-        return false;
-      }
-    }
-    return true;
-  }
+  /// Whether the turn rate has never changed, or has lost its noise since this time. A simulated gyro never has any.
+  [[nodiscard]] bool frozen(double since) const { return changes_ == 0 || (noisy_ && changed_at_ <= since); }
 
   /// The turn between two times, if the gyro reads `bias` too much. Past the readings, the nearest one holds.
   [[nodiscard]] Point3 turn(double from, double to, const Point3& bias) const {
@@ -101,7 +99,7 @@ class ImuTrack {
 
   void persist(Archive& archive) {
     const double limit = archive.limit_lengths(1e12);
-    archive(readings_, attitude_, stated_);
+    archive(readings_, attitude_, stated_, count_, changes_, changed_at_, noisy_);
     archive.limit_lengths(limit);
     for (std::size_t i = 0; i < readings_.size(); ++i) {
       archive.require((i == 0 || readings_[i].stamp > readings_[i - 1].stamp) && readings_[i].rate.norm() < 1e7,
@@ -122,7 +120,8 @@ class ImuTrack {
 
   [[nodiscard]] std::size_t first_after(double time) const {
     const auto later = [](double other, const Reading& reading) { return other < reading.stamp; };
-    return static_cast<std::size_t>(std::upper_bound(readings_.begin(), readings_.end(), time, later) - readings_.begin());
+    return static_cast<std::size_t>(std::upper_bound(readings_.begin(), readings_.end(), time, later) -
+                                    readings_.begin());
   }
 
   /// A robot in the plane turns about the vertical, so there gravity overrules the stated mount.
@@ -131,14 +130,19 @@ class ImuTrack {
     if (Pose::kDimension == 3 || up.isZero(0.0)) {
       return stated_.orientation();
     }
-    const Eigen::Quaterniond righting = up.z() > -0.999999 ? Eigen::Quaterniond(1.0 + up.z(), up.y(), -up.x(), 0.0).normalized()
-                                                         : Eigen::Quaterniond(0.0, 1.0, 0.0, 0.0);
+    const Eigen::Quaterniond righting = up.z() > -0.999999
+                                            ? Eigen::Quaterniond(1.0 + up.z(), up.y(), -up.x(), 0.0).normalized()
+                                            : Eigen::Quaterniond(0.0, 1.0, 0.0, 0.0);
     return righting * stated_.orientation();
   }
 
   std::deque<Reading> readings_;
   Attitude attitude_;
   Pose3 stated_;
+  std::size_t count_ = 0;    ///< Of all readings so far,
+  std::size_t changes_ = 0;  ///< and of those whose turn rate differs from the one before.
+  double changed_at_ = 0.0;
+  bool noisy_ = false;  ///< Up to then, nearly all did.
 };
 
 }  // namespace sdpslam::detail

@@ -40,7 +40,8 @@ struct LaserFault {
   std::optional<double> lag{};         ///< The whole of it, in seconds.
 };
 
-/// Finds how one laser moved by its sweeps alone, over the first metres and turns, and compares that with the reckoning.
+/// Finds how one laser moved by its sweeps alone, over the first metres and turns, and compares that with the
+/// reckoning.
 class LaserSurvey {
  public:
   /// Longer lags are not looked for, in seconds.
@@ -63,7 +64,8 @@ class LaserSurvey {
     kept.sweep_motion.reset();
     kept.sweep_path.clear();
     const bool straight = since_.turn() < 0.04;
-    if (anchor_ && since_.translation().norm() < 1.5 && since_.turn() < 1.6 && (!straight || straight_++ < kMostStraight)) {
+    if (anchor_ && since_.translation().norm() < 1.5 && since_.turn() < 1.6 &&
+        (!straight || straight_++ < kMostStraight)) {
       entries_.push_back({{{anchor_->first, time}, {std::move(anchor_->second), kept}}});
     }
     anchor_.emplace(time, std::move(kept));
@@ -129,7 +131,8 @@ class LaserSurvey {
   }
 
   /// The motions that were found, of those that the `witness` vouches for.
-  [[nodiscard]] std::vector<ComparedMotion> compared(const PoseHistory& history, double middle, bool Entry::*witness) const {
+  [[nodiscard]] std::vector<ComparedMotion> compared(const PoseHistory& history, double middle,
+                                                     bool Entry::*witness) const {
     std::vector<ComparedMotion> motions;
     for (const Entry& entry : std::span(entries_).first(aligned_)) {
       if (entry.*witness && entry.seen.overlap > 0.4) {
@@ -155,7 +158,6 @@ class LaserSurvey {
     // Some wheels count reversing as driving forward, so a short way proves nothing.
     const bool sound = fit.way > 3.0 && fit.agreement > 0.75 && std::abs(fit.scale - 1.0) < 0.35;
     const bool turned = sound && fit.stated_from_true.turn() > std::max(kLeastHeading, 5.0 * fit.heading_sigma);
-    if (getenv("DBG")) fprintf(stderr, "n %zu ok %zu mir %d x %.3f y %.3f yaw %.3f s %.2f hs %.3f os %.3f way %.1f agr %.2f\n", aligned_, motions.size(), mirror, fit.stated_from_true.x(), fit.stated_from_true.y(), fit.stated_from_true.yaw(), fit.scale, fit.heading_sigma, fit.offset_sigma, fit.way, fit.agreement);
     if (mirror || turned) {
       return LaserFault{mirror, turned ? std::optional(Pose2(0.0, 0.0, squared_up(fit))) : std::nullopt};
     }
@@ -166,7 +168,8 @@ class LaserSurvey {
         return LaserFault{.sweep_time = duration};
       }
     }
-    if (middle.clear && std::abs(middle.time - clock.middle) > kLeastLag && (clock.duration != 0.0 || timings_ > 0 || !may_be_slow(times.period))) {
+    if (middle.clear && std::abs(middle.time - clock.middle) > kLeastLag &&
+        (clock.duration != 0.0 || timings_ > 0 || !may_be_slow(times.period))) {
       return LaserFault{.lag = times.lag + middle.time - clock.middle};
     }
     const Point2 offset = fit.stated_from_true.translation();
@@ -211,7 +214,6 @@ class LaserSurvey {
       const double change = between(entry.pair.reckoned(history, believed), entry.pair.reckoned(history, best)).turn();
       telling += entry.sensed && entry.seen.overlap > 0.4 && change > 3.0 * least ? 1U : 0U;
     }
-    if (getenv("DBG")) fprintf(stderr, "   middle %.3f -> %.3f misfit %.4f -> %.4f telling %zu\n", believed, best, before, least, telling);
     return {best, least < 0.45 * before && telling >= 4};
   }
 

@@ -47,8 +47,8 @@ struct MountFit {
 };
 
 /// Solves A X = X M, for the reckoned motions A and the seen ones M, by reweighted least squares. With X's rotation as
-/// a free complex number z and its offset u in the true frame, M's translation is z A's plus (M's rotation - 1) u, which
-/// is linear. A corridor's direction has no information, and counts for nothing.
+/// a free complex number z and its offset u in the true frame, M's translation is z A's plus (M's rotation - 1) u,
+/// which is linear. A corridor's direction has no information, and counts for nothing.
 [[nodiscard]] inline MountFit fit_mount(std::span<const ComparedMotion> motions) {
   constexpr int kRounds = 6;
   ColumnVector<4> unknowns(1.0, 0.0, 0.0, 0.0);

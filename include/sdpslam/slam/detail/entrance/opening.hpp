@@ -54,11 +54,13 @@ class Opening {
   [[nodiscard]] std::vector<MeasurementOf<Pose>> release() { return std::exchange(*this, {}).measurements_; }
 
   /// Keeps what can be saved of an input, which is all that can be used. A robot may stand for hours, so once that has
-  /// taken a share of the room, a sweep from the very place of the one before is kept without its beams.
-  void record(const RawInput<Pose, SweepOf<Pose>>& raw) {
+  /// taken a share of the room, a sweep from the very place of the one before is kept without its beams. Wheels can
+  /// stall, so the last `matched` motion must bear that out.
+  void record(const RawInput<Pose, SweepOf<Pose>>& raw, const Pose& matched) {
     constexpr std::size_t kMostBytes = std::size_t{16} << 20U;
     MeasurementOf<Pose> kept{raw.odometry && raw.odometry->tangent().norm() < 1e11 ? raw.odometry : std::nullopt, {}};
-    const bool standing = bytes_ > kMostBytes / 16 && kept.odometry && measurements_.back().odometry &&
+    const bool standing = bytes_ > kMostBytes / 16 && matched.tangent().norm() < 0.003 && kept.odometry &&
+                          measurements_.back().odometry &&
                           between(*measurements_.back().odometry, *kept.odometry).tangent().norm() < 1e-5;
     for (const SweepOf<Pose>& sweep : raw.sweeps) {
       kept.scans.push_back(standing || !is_well_formed(sweep) ? SweepOf<Pose>() : sweep);

@@ -20,10 +20,10 @@ class OwnBody {
  public:
   /// What is left out at present.
   struct Extent {
-    double share = 0.0;     ///< Of the directions in which the sensor measures.
+    double share = 0.0;       ///< Of the directions in which the sensor measures.
     double from_start = 0.0;  ///< The part of that share which the first sweep showed too.
-    double nearest = 0.0;   ///< Metres.
-    double farthest = 0.0;  ///< Metres.
+    double nearest = 0.0;     ///< Metres.
+    double farthest = 0.0;    ///< Metres.
   };
 
   /// The robot has moved by `step`.
@@ -78,6 +78,7 @@ class OwnBody {
 
   static constexpr double kStride = 0.14;  ///< Metres or radians between the views that are compared.
   static constexpr std::size_t kViews = 4;
+  static constexpr float kProven = 5.0F;  ///< Evidence that stands until beams pass through the thing.
 
   /// What comes along in one direction.
   struct Spot {
@@ -127,6 +128,8 @@ class OwnBody {
         spot.confirm(view.image.range(pixel), weights[pixel]);
       } else if (spot.evidence > 0.0F && view.image.range(pixel) > spot.range + spot.margin()) {
         spot.evidence = std::max(0.9F * spot.evidence - 0.2F, 0.0F);
+      } else if (spot.evidence < kProven) {  // A jerk can feign a little evidence, and a wall beside never refutes it.
+        spot.evidence = std::max(spot.evidence - 0.1F, 0.0F);
       }
       believed += spot.believed() ? 1U : 0U;
     }
@@ -163,7 +166,8 @@ class OwnBody {
       if (!returns[first].hit() || returns[first].range > kBodyReach) {
         continue;
       }
-      while (end < returns.size() && (returns[end].point() - returns[end - 1].point()).squaredNorm() < kJoined * kJoined) {
+      while (end < returns.size() &&
+             (returns[end].point() - returns[end - 1].point()).squaredNorm() < kJoined * kJoined) {
         ++end;
       }
       const std::size_t before = left_out.size();

@@ -36,7 +36,8 @@ class PoseHistory {
     const double limit = archive.limit_lengths(1e12);
     archive(knots_);
     archive.limit_lengths(limit);
-    archive.require(!knots_.empty() && std::is_sorted(knots_.begin(), knots_.end(), [](const Knot& a, const Knot& b) { return a.first < b.first; }),
+    archive.require(!knots_.empty() && std::is_sorted(knots_.begin(), knots_.end(),
+                                                      [](const Knot& a, const Knot& b) { return a.first < b.first; }),
                     "a history of poses is out of order");
   }
 

@@ -33,7 +33,8 @@ class RangeImage {
   /// The pixel so many columns and rows on. Columns go round, and rows end at the poles.
   [[nodiscard]] static std::size_t beside(std::size_t pixel, int columns, int rows = 0) {
     const int column = (static_cast<int>(pixel % kColumns) + kColumns + columns) % kColumns;
-    return static_cast<std::size_t>(column + kColumns * std::clamp(static_cast<int>(pixel / kColumns) + rows, 0, kRows - 1));
+    return static_cast<std::size_t>(column +
+                                    kColumns * std::clamp(static_cast<int>(pixel / kColumns) + rows, 0, kRows - 1));
   }
 
   /// Metres; zero if no beam has measured there.

@@ -15,7 +15,8 @@
 #include "sdpslam/scan/prepare_scan.hpp"
 #include "sdpslam/slam/entrance_parameters.hpp"
 
-// One view of sweeps and clouds, before any motion is removed from them: only there does the robot's own body hold still.
+// One view of sweeps and clouds, before any motion is removed from them: only there does the robot's own body hold
+// still.
 namespace sdpslam::detail {
 
 /// The library's own kind of raw data for these poses.
@@ -51,7 +52,8 @@ template <std::movable Sweep>
 
 [[nodiscard]] inline std::vector<RawReturn<2>> raw_returns(const LaserScan& sweep) {
   std::vector<RawReturn<2>> returns(sweep.ranges.size());
-  const auto longest = static_cast<float>(sweep.range_max > 0.0 ? std::min<double>(sweep.range_max, kMissRange) : kMissRange);
+  const auto longest =
+      static_cast<float>(sweep.range_max > 0.0 ? std::min<double>(sweep.range_max, kMissRange) : kMissRange);
   const Pose2 advance(0.0, 0.0, sweep.angle_increment);
   Point2 direction(std::cos(sweep.angle_min), std::sin(sweep.angle_min));
   for (std::size_t i = 0; i < returns.size(); ++i, direction = advance * direction) {

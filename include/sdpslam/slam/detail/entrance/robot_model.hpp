@@ -53,13 +53,14 @@ class RobotModel {
   using Sweep = SweepOf<Pose>;
 
   /// Improves the `input`'s hint, and corrects and sifts the sweeps.
-  void read(const RawInput<Pose, Sweep>& raw, const InputRules& rules, const StepTimes& times, const LastMatch<Pose>& last,
-            CheckedInput<Pose>& input, SweepEdits<Sweep>& edits) {
+  void read(const RawInput<Pose, Sweep>& raw, const InputRules& rules, const StepTimes& times,
+            const LastMatch<Pose>& last, CheckedInput<Pose>& input, SweepEdits<Sweep>& edits) {
     if (opening_.whole()) {
-      opening_.record(raw);
+      opening_.record(raw, last.motion);
     }
     input.faults.imu_invalid = imu_.add(raw.imu, input.stamp);
-    if (const std::string_view fault = imu_.review(last.current ? last.motion : wheels_.value_or(last.motion)); !fault.empty()) {
+    if (const std::string_view fault = imu_.review(last.current ? last.motion : wheels_.value_or(last.motion));
+        !fault.empty()) {
       findings_.push_back(imu_finding(fault));
       outdated_ = true;
     }
@@ -87,7 +88,8 @@ class RobotModel {
   }
 
   /// Tells the sweeps how the robot turned during them, if a gyro knows.
-  void time_beams([[maybe_unused]] const typename Pose::Tangent& velocity, [[maybe_unused]] SweepEdits<Sweep>& edits) const {
+  void time_beams([[maybe_unused]] const typename Pose::Tangent& velocity,
+                  [[maybe_unused]] SweepEdits<Sweep>& edits) const {
     if constexpr (kPlanar) {
       if (imu_.steers()) {
         add_gyro_paths(imu_, velocity, edits);
@@ -105,7 +107,8 @@ class RobotModel {
   }
 
   [[nodiscard]] Calibration calibration() const {
-    return {calibrator_.corrections(), calibrator_.lag(), imu_.check().bias(), imu_.check().set_aside(), calibrator_.done()};
+    return {calibrator_.corrections(), calibrator_.lag(), imu_.check().bias(), imu_.check().set_aside(),
+            calibrator_.done()};
   }
 
   [[nodiscard]] std::vector<Finding> take_findings() { return std::exchange(findings_, {}); }
@@ -168,7 +171,8 @@ class RobotModel {
     }
   }
 
-  void predict(double stamp, const StepTimes& times, MotionHint<Pose>& hint, [[maybe_unused]] SweepEdits<Sweep>& edits) {
+  void predict(double stamp, const StepTimes& times, MotionHint<Pose>& hint,
+               [[maybe_unused]] SweepEdits<Sweep>& edits) {
     if constexpr (kPlanar) {
       if (calibrator_.lag() != 0.0) {
         hint.step = lagged_.shift(wheels_, seconds_, calibrator_.lag(), edits).value_or(hint.step);

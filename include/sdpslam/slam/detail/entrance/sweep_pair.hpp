@@ -69,7 +69,8 @@ struct SweepPair {
     const SurfelIndex index(target, kReach);
     LaserMotion best;
     for (const Pose2& start : starts) {
-      const Alignment<Pose2> aligned = align_surfaces<Pose2>(index, source, start, {start, isotropic_covariance<Pose2>(0.3, 0.3)});
+      const Alignment<Pose2> aligned =
+          align_surfaces<Pose2>(index, source, start, {start, isotropic_covariance<Pose2>(0.3, 0.3)});
       if (const double overlap = aligned.fit.inliers / static_cast<double>(source.size()); overlap > best.overlap) {
         best = {aligned.target_from_source.mean, aligned.fit.information, overlap};
       }
@@ -96,7 +97,8 @@ struct SweepPair {
     for (int i = 0; clock.duration != 0.0 && i <= kPieces; ++i) {
       sweep.sweep_path.push_back(history.motion(middle, middle + clock.duration * (i - 0.5 * kPieces) / kPieces));
     }
-    std::vector<Surfel<2>> surfels = scan_surfels(prepare_scan({&sweep, 1}, kFarthest).value_or(Scan<Pose2>{}), spacing);
+    std::vector<Surfel<2>> surfels =
+        scan_surfels(prepare_scan({&sweep, 1}, kFarthest).value_or(Scan<Pose2>{}), spacing);
     const SurfelMover<2> mount(sweep.robot_from_sensor);
     for (Surfel<2>& surfel : surfels) {
       surfel = mount.back(surfel);

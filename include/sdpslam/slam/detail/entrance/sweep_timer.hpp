@@ -12,8 +12,8 @@
 namespace sdpslam::detail {
 
 /// The duration of sweeps whose beams carry no times, if it is clearly more than none: the one under which these
-/// `pairs` fit best. In each, the robot turned faster during one sweep than during the other. `longest` is the most that a
-/// sweep can take, and `middle` where the turns put its middle. All in seconds.
+/// `pairs` fit best. In each, the robot turned faster during one sweep than during the other. `longest` is the most
+/// that a sweep can take, and `middle` where the turns put its middle. All in seconds.
 [[nodiscard]] inline std::optional<double> find_sweep_time(std::span<const SweepPair* const> pairs,
                                                            const PoseHistory& history, double longest, double middle) {
   constexpr double kClearGain = 0.06;  // Of the overlap.

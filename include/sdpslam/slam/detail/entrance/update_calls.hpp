@@ -48,7 +48,9 @@ class UpdateCalls {
   }
 
   /// What has been learnt of the sensors so far.
-  [[nodiscard]] Calibration calibration() const { return static_cast<const System&>(*this).input_.robot().calibration(); }
+  [[nodiscard]] Calibration calibration() const {
+    return static_cast<const System&>(*this).input_.robot().calibration();
+  }
 
  protected:
   /// One update. If it shows that the first scans were misread, the system starts over and takes them all again.

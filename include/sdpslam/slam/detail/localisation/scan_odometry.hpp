@@ -36,9 +36,9 @@ class ScanOdometry {
   Step update(InputStage<Pose2>& entrance, const RawInput<Pose2, Sweep>& raw, const InputRules& rules) {
     constexpr std::size_t kMostScans = 1000;  // A robot that stands still makes no key scans.
     Step step{entrance.check(raw, rules, {bottom_.last_motion()},
-                           [this](const Scan<Pose2>& scan, const MotionHint<Pose2>& hint) {
-                             return bottom_.fit(0, scan, hint, {});
-                           }),
+                             [this](const Scan<Pose2>& scan, const MotionHint<Pose2>& hint) {
+                               return bottom_.fit(0, scan, hint, {});
+                             }),
               {}};
     // The map must not span a leap, or a long way without a hit.
     const bool leap = step.input.hint.measured && step.input.hint.step.translation().norm() > kFar;
