@@ -134,7 +134,7 @@ std::string list_text(const NumberPairs& pairs) {
 std::string to_yaml(const Settings& settings) {
   constexpr std::size_t kCommentColumn = 40;
   std::string yaml;
-  const auto add_line = [&yaml](std::string line, const std::string& comment) {
+  const auto add_line = [&](std::string line, const std::string& comment) {
     line.resize(std::max(kCommentColumn, line.size() + 2), ' ');
     yaml += line + "# " + comment + '\n';
   };

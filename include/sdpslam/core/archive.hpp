@@ -260,7 +260,11 @@ class Archive {
   void transfer(std::optional<Item>& item) {
     bool present = item.has_value();
     transfer(present);
-    if (loading_) {
+    if constexpr (requires { Item::Zero(); }) {  // Eigen leaves a new matrix without values.
+      if (loading_) {
+        item = present ? std::optional<Item>(Item::Zero()) : std::nullopt;
+      }
+    } else if (loading_) {
       item = present ? std::optional<Item>(Item()) : std::nullopt;
     }
     if (present) {

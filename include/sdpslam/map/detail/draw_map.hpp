@@ -21,12 +21,13 @@ namespace sdpslam::detail {
 template <Executor Runner>
 [[nodiscard]] OccupancyGrid draw_map(std::span<const PlacedScan<Pose2>> scans, double resolution,
                                      const Runner& executor) {
+  const DrivenThrough way(scans);
   // Always two halves, so that the sums are the same on any executor. More would cost memory.
   std::array halves{DPMap<OpacityCell>(resolution), DPMap<OpacityCell>(resolution)};
   executor.for_each(halves.size(), [&](std::size_t half) {
     DPMap<OpacityCell>::Writer cells = halves[half].writer(0);
     for (std::size_t i = half * scans.size() / 2; i < (half + 1) * scans.size() / 2; ++i) {
-      OpacityCell::observe_hits(cells, scans[i].map_from_robot, hits_off_the_way(scans, i));
+      OpacityCell::observe_hits(cells, scans[i].map_from_robot, way.solid_hits(i));
     }
   });
   DPMap<OpacityCell>::Writer cells = halves[0].writer(0);

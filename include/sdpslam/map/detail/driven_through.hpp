@@ -2,76 +2,140 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
+#include <map>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "sdpslam/geometry/pose2.hpp"
+#include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam::detail {
 
-/// Whether the `way` of the robot, in the same frame, passes between two points and well clear of both.
-[[nodiscard]] inline bool passes_between(std::span<const Eigen::Vector2f> way, const Eigen::Vector2f& from,
-                                         const Eigen::Vector2f& to) {
-  constexpr float kClear = 0.2F;         // Metres.
-  constexpr float kLongestStep = 0.75F;  // A longer one may cut a corner.
-  const float length = (to - from).norm();
-  const Eigen::Vector2f along = (to - from) / length;
-  const auto side = [&](const Eigen::Vector2f& at) {
-    return along.x() * (at.y() - from.y()) - along.y() * (at.x() - from.x());
-  };
-  float before = side(way.front());
-  for (std::size_t i = 1; i < way.size(); ++i) {
-    const float after = side(way[i]);
-    if ((before < 0.0F) != (after < 0.0F)) {
-      const Eigen::Vector2f step = way[i] - way[i - 1];
-      const float place = along.dot(way[i - 1] + before / (before - after) * step - from);
-      if (place > kClear && place < length - kClear && step.norm() < kLongestStep) {
-        return true;
+/// Finds the straight surfaces through which the robot drove, in scans that are in the order taken. Those are the
+/// floor, as a tilted laser sees it or a level one sees a ramp, or a door that was opened. A thing that was put down on
+/// the robot's way long after it passed is not among them.
+class DrivenThrough {
+ public:
+  explicit DrivenThrough(std::span<const PlacedScan<Pose2>> scans) : scans_(scans), hollow_(scans.size() + 1, false) {
+    constexpr double kLongestStep = 0.75;  // Metres; a longer one may cut a corner.
+    constexpr std::size_t kShortly = 50;   // Key scans.
+    for (std::size_t step = 1; step < scans.size(); ++step) {
+      if ((place(step) - place(step - 1)).norm() < kLongestStep) {
+        trace_ray(place(step - 1), place(step), kSquare, [&](CellIndex at, double /*enter*/, double /*leave*/) {
+          steps_[{at.x, at.y}].push_back(step);
+        });
       }
     }
-    before = after;
+    for (std::size_t scan = 0; scan < scans.size(); ++scan) {
+      for_each_crossing(scan, [&](std::size_t step, std::size_t /*first*/, std::size_t /*end*/) {
+        if (step + kShortly > scan) {
+          hollow_[step - 1] = hollow_[step] = hollow_[step + 1] = true;
+        }
+      });
+    }
   }
-  return false;
-}
 
-/// The hits of one of the `scans`, less the straight surfaces through which the robot drove shortly before or after.
-/// Those are the floor, as a tilted laser sees it or a level one sees a ramp, or a door that was opened.
-[[nodiscard]] inline std::vector<Beam<2>> hits_off_the_way(std::span<const PlacedScan<Pose2>> scans,
-                                                           std::size_t index) {
-  constexpr std::size_t kNear = 50;  // Key scans, over which the poses are good to a few centimetres.
-  constexpr float kStraight = 0.1F;  // Metres.
-  constexpr float kShortest = 0.7F;
-  const Pose2 robot_from_map = scans[index].map_from_robot.inverse();
-  std::vector<Eigen::Vector2f> way;
-  way.reserve(2 * kNear + 1);
-  for (std::size_t i = index - std::min(index, kNear); i < std::min(index + kNear + 1, scans.size()); ++i) {
-    way.emplace_back((robot_from_map * scans[i].map_from_robot.translation()).cast<float>());
+  /// The hits of a scan, less those on such surfaces.
+  [[nodiscard]] std::vector<Beam<2>> solid_hits(std::size_t scan) const {
+    const std::vector<Beam<2>>& hits = scans_[scan].scan->hits;
+    std::vector<bool> dropped(hits.size(), false);
+    for_each_crossing(scan, [&](std::size_t step, std::size_t first, std::size_t end) {
+      for (std::size_t i = first; hollow_[step] && i < end; ++i) {
+        dropped[i % hits.size()] = true;
+      }
+    });
+    std::vector<Beam<2>> kept;
+    kept.reserve(hits.size());
+    for (std::size_t i = 0; i < hits.size(); ++i) {
+      if (!dropped[i]) {
+        kept.push_back(hits[i]);
+      }
+    }
+    return kept;
   }
-  const std::vector<Beam<2>>& hits = scans[index].scan->hits;
-  std::vector<Beam<2>> kept;
-  kept.reserve(hits.size());
-  for (std::size_t first = 0, end = 1; first < hits.size(); first = end++) {
-    Eigen::Vector2f normal = hits[first].normal;
-    const auto continues = [&](const Beam<2>& next, const Beam<2>& last) {
-      const Eigen::Vector2f step = next.end - last.end;
-      const float gap = 0.15F + 0.03F * (std::abs(next.end.x()) + std::abs(next.end.y()));
-      return step.squaredNorm() < gap * gap &&
-             std::pow(normal.dot(step), 2.0F) < kStraight * kStraight * normal.squaredNorm() &&
-             (next.normal.isZero(0.0F) ||
-              std::pow(std::max(normal.dot(next.normal), 0.0F), 2.0F) > 0.8F * normal.squaredNorm());
+
+ private:
+  static constexpr double kSquare = 2.0;  ///< Metres.
+
+  [[nodiscard]] Point2 place(std::size_t scan) const { return scans_[scan].map_from_robot.translation(); }
+
+  /// Whether `next` goes on from `last` along a surface whose normals so far add up to `normal`.
+  [[nodiscard]] static bool continues(const Beam<2>& last, const Beam<2>& next, const Eigen::Vector2f& normal) {
+    constexpr float kStraight = 0.1F;  // Metres.
+    const Eigen::Vector2f step = next.end - last.end;
+    const float gap = 0.15F + 0.03F * (std::abs(next.end.x()) + std::abs(next.end.y()));
+    const float aside = normal.dot(step);
+    const float facing = std::max(normal.dot(next.normal), 0.0F);
+    return step.squaredNorm() < gap * gap && aside * aside < kStraight * kStraight * normal.squaredNorm() &&
+           (next.normal.isZero(0.0F) || facing * facing > 0.8F * normal.squaredNorm());
+  }
+
+  /// `visit(step, first, end)` for each surface of a scan and each step that passes through it, well clear of its ends.
+  /// Hits are counted on past the last, since a full sweep may begin in the middle of a surface.
+  template <std::invocable<std::size_t, std::size_t, std::size_t> Visit>
+  void for_each_crossing(std::size_t scan, const Visit& visit) const {
+    constexpr double kShortest = 0.7;  // Metres.
+    const std::vector<Beam<2>>& hits = scans_[scan].scan->hits;
+    const auto hit = [&hits](std::size_t i) -> const Beam<2>& { return hits[i < hits.size() ? i : i - hits.size()]; };
+    const auto end_of = [&](std::size_t i) {
+      return scans_[scan].map_from_robot * Point2(hit(i).end.template cast<double>());
     };
-    for (; end < hits.size() && continues(hits[end], hits[end - 1]); ++end) {
-      normal += hits[end].normal;
-    }
-    if ((hits[end - 1].end - hits[first].end).squaredNorm() < kShortest * kShortest ||
-        !passes_between(way, hits[first].end, hits[end - 1].end)) {
-      kept.insert(kept.end(), hits.begin() + static_cast<std::ptrdiff_t>(first),
-                  hits.begin() + static_cast<std::ptrdiff_t>(end));
+    for (std::size_t first = 0, end = 1; first < hits.size(); first = end++) {
+      Eigen::Vector2f normal = hit(first).normal;
+      for (; end < first + hits.size() && continues(hit(end - 1), hit(end), normal); ++end) {
+        normal += hit(end).normal;
+      }
+      if ((hit(end - 1).end - hit(first).end).norm() < kShortest) {
+        continue;
+      }
+      for_each_step_between(end_of(first), end_of(end - 1), [&](std::size_t step) {
+        // The chord of a curved wall may cross the way, far from the wall itself.
+        bool near = false;
+        for (std::size_t i = first; i < end && !near; ++i) {
+          near = (end_of(i) - middle_of(step)).norm() < 0.2 + 0.5 * (place(step) - place(step - 1)).norm();
+        }
+        if (near) {
+          visit(step, first, end);
+        }
+      });
     }
   }
-  return kept;
-}
+
+  [[nodiscard]] Point2 middle_of(std::size_t step) const { return 0.5 * (place(step - 1) + place(step)); }
+
+  template <std::invocable<std::size_t> Visit>
+  void for_each_step_between(const Point2& from, const Point2& to, const Visit& visit) const {
+    constexpr double kClear = 0.2;  // Metres.
+    const double length = (to - from).norm();
+    const Point2 along = (to - from) / length;
+    const Point2 across(-along.y(), along.x());
+    trace_ray(from, to, kSquare, [&](CellIndex at, double /*enter*/, double /*leave*/) {
+      const auto square = steps_.find({at.x, at.y});
+      if (square == steps_.end()) {
+        return;
+      }
+      for (const std::size_t step : square->second) {
+        const double before = across.dot(place(step - 1) - from);
+        const double after = across.dot(place(step) - from);
+        if ((before < 0.0) == (after < 0.0)) {
+          continue;
+        }
+        const Point2 crossing = place(step - 1) + before / (before - after) * (place(step) - place(step - 1));
+        if (std::abs(along.dot(crossing - from) - 0.5 * length) < 0.5 * length - kClear) {
+          visit(step);
+        }
+      }
+    });
+  }
+
+  std::span<const PlacedScan<Pose2>> scans_;
+  /// The steps in each square of the plane, each under the number of the scan that it leads to.
+  std::map<std::pair<int, int>, std::vector<std::size_t>> steps_;
+  std::vector<bool> hollow_;  ///< By step: a surface was seen there before the robot passed, or shortly after.
+};
 
 }  // namespace sdpslam::detail

@@ -25,10 +25,36 @@ struct SensorView {
         directions[pixel] = own.direction;
       }
     }
+    for (std::size_t row = 0; row < Image::kPixels; row += Image::kColumns) {
+      mark_walls(row, row + Image::kColumns);
+    }
   }
 
   Image image;
   std::vector<typename Image::Vector> directions{Image::kPixels, Image::Vector::Zero()};
+  /// The pixels of surfaces too long for any part of a robot. With a wrong mount or gyro, they would seem to come
+  /// along.
+  std::vector<bool> walls = std::vector<bool>(Image::kPixels, false);
+
+ private:
+  void mark_walls(std::size_t first, std::size_t end) {
+    const auto point = [this](std::size_t pixel) {
+      return typename Image::Vector(image.range(pixel) * directions[pixel]);
+    };
+    for (std::size_t pixel = first, last = first; pixel < end; ++pixel) {
+      if (image.range(pixel) == 0.0F) {
+        continue;
+      }
+      const float gap = 0.05F + 0.15F * std::min(image.range(pixel), 2.0F * kBodyReach);
+      first = (point(pixel) - point(last)).squaredNorm() < gap * gap ? first : pixel;
+      if ((point(pixel) - point(first)).squaredNorm() > kBodyReach * kBodyReach) {
+        for (std::size_t i = walls[last] ? last : first; i <= pixel; ++i) {
+          walls[i] = true;
+        }
+      }
+      last = pixel;
+    }
+  }
 };
 
 /// What two views from different poses say of things that move with the robot.
@@ -103,7 +129,7 @@ template <RigidPose Pose>
     const float depth = kDepth + 0.2F * distance;
     if (earlier.sees_through(to_earlier(point), doubt, depth) ||
         view.image.sees_through(to_present(point), doubt, depth)) {
-      if (range < kBodyReach) {
+      if (range < kBodyReach && !view.walls[pixel]) {
         evidence.pixels.push_back(pixel);
       } else {
         ++far;

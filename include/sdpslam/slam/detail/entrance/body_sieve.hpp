@@ -71,6 +71,13 @@ class BodySieve {
     return from_start;
   }
 
+  /// For when the robot turns out to have moved quite differently.
+  void forget() {
+    for (Sensor& sensor : sensors_) {
+      sensor = {.told = sensor.told};
+    }
+  }
+
   /// Back to the first scan, with what has been learnt.
   void rewind() {
     for (Sensor& sensor : sensors_) {
@@ -84,7 +91,7 @@ class BodySieve {
 
  private:
   struct Sensor {
-    OwnBody<Pose> body;
+    OwnBody<Pose> body{};
     bool mended = false;
     bool told = false;
   };

@@ -52,17 +52,17 @@ class Calibrator {
     reckoning_.sensed_since = wheels || gyro ? reckoning_.sensed_since : reckoning_.history.end();
   }
 
-  /// Takes the corrected sweeps of an update, about `step` and `seconds` after the last. Returns whether it has changed
-  /// a correction, and then adds to the `findings`.
-  bool survey(std::span<const LaserScan> sweeps, const Pose2& step, double seconds, SurveyTimes times,
-              std::vector<Finding>& findings) {
+  /// Takes the corrected sweeps of an update, about `step` and `seconds` after the last. Returns the fault if it has
+  /// corrected one, and then adds to the `findings`.
+  std::optional<LaserFault> survey(std::span<const LaserScan> sweeps, const Pose2& step, double seconds,
+                                   SurveyTimes times, std::vector<Finding>& findings) {
     constexpr std::size_t kMostUpdates = 30'000;
     constexpr std::size_t kMostFinds = 8;
     times.lag = lag_;
     for (LaserSurvey& survey : surveys_) {
       survey.move(step);
     }
-    bool found = false;
+    std::optional<LaserFault> found;
     for (std::size_t place = 0; place < sweeps.size() && !found; ++place) {
       const LaserScan& sweep = sweeps[place];
       const std::size_t sensor = sensor_of(sweep, place);
@@ -75,7 +75,7 @@ class Calibrator {
       surveys_[sensor].offer(sweep,
                              reckoning_.history.end() + seconds + (std::abs(delay) < kLongestSweep ? delay : 0.0));
       const std::optional<LaserFault> fault = surveys_[sensor].work(reckoning_, times);
-      found = fault && adopt(*fault, sensor, sweep, findings);
+      found = fault && adopt(*fault, sensor, sweep, findings) ? fault : std::nullopt;
     }
     finds_ += found ? 1U : 0U;
     const bool surveyed =

@@ -86,6 +86,7 @@ class GyroCheck {
     if (!set_aside()) {
       return {};
     }
+    bias_.setZero();
     if (claimed_ < 0.1 * seen_ || turns.frozen) {
       return "is dead: its turn rate does not follow the robot's turns";
     }

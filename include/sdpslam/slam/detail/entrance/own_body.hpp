@@ -51,7 +51,8 @@ class OwnBody {
     for (std::size_t pixel = 0; !earlier_.empty() && pixel < Image::kPixels; ++pixel) {
       measured += earlier_.back().second.range(pixel) > 0.0F ? 1.0 : 0.0;
       if (const Spot& spot = spots_[pixel]; spot.believed()) {
-        extent = {extent.share + 1.0, extent.from_start + (spot.holds(first_.range(pixel)) ? 1.0 : 0.0),
+        extent = {extent.share + 1.0,
+                  extent.from_start + (spot.evidence >= kProven && spot.holds(first_.range(pixel)) ? 1.0 : 0.0),
                   std::min<double>(extent.nearest, spot.range), std::max<double>(extent.farthest, spot.range)};
       }
     }
@@ -61,6 +62,7 @@ class OwnBody {
   /// Back to the first sweep, with what has been learnt.
   void rewind() {
     earlier_.clear();
+    age_ = 0;
     since_ = Pose();
   }
 

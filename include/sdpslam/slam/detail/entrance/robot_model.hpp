@@ -62,6 +62,7 @@ class RobotModel {
     if (const std::string_view fault = imu_.review(last.current ? last.motion : wheels_.value_or(last.motion));
         !fault.empty()) {
       findings_.push_back(imu_finding(fault));
+      bodies_.forget();
       outdated_ = true;
     }
     for (std::size_t place = 0; place < raw.sweeps.size(); ++place) {
@@ -78,7 +79,11 @@ class RobotModel {
     if constexpr (kPlanar) {
       if (rules.entrance.calibrate && !calibrator_.done()) {
         const SurveyTimes clocks{.period = times.period, .reversed = times.beams_reversed};
-        outdated_ = calibrator_.survey(edits.sweeps(), input.hint.step, seconds_, clocks, findings_) || outdated_;
+        const auto found = calibrator_.survey(edits.sweeps(), input.hint.step, seconds_, clocks, findings_);
+        outdated_ = outdated_ || found;
+        if (found && (found->mirrored || found->stated_from_true)) {
+          bodies_.forget();
+        }
       }
     }
     if ((!kPlanar || !rules.entrance.calibrate) && !calibrator_.done()) {
