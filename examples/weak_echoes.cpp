@@ -1,4 +1,5 @@
-// A sensor model that matters. A smear on the laser's window weakens the echoes of one sector, and makes them read long.
+// A sensor model that matters. A smear on the laser's window weakens the echoes of one sector, and makes them read
+// long.
 
 #include <cstddef>
 #include <iostream>

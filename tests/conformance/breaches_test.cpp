@@ -207,8 +207,9 @@ TEST_CASE("the faults of a chain search are named") {
   check_names(moving(stay, true), "not all zeros");
   check_names(moving([](Chain& chain, const auto& submaps, auto&... /*rest*/) { chain = submaps; }), "does not fit");
   check_names(moving(wander), "makes the best chain worse");
-  check_names(moving([&](Chain& chain, const auto& submaps, const ChainError& error,
-                         Random& /*random*/) { wander(chain, submaps, error, own); }),
+  check_names(moving([&](Chain& chain, const auto& submaps, const ChainError& error, Random& /*random*/) {
+                wander(chain, submaps, error, own);
+              }),
               "elsewhere");
   check_names(moving(brood), "200 chains");
 }
