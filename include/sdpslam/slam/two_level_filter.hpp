@@ -260,6 +260,10 @@ class TwoLevelFilter
   static constexpr bool kJoins =
       Pose::kDimension == 2 && Splitting<Segmentation> && Matching<Match> && Refining<Refine, Pose>;
 
+  /// Whether the map can be cut where tracking breaks, for loops to put its parts together again.
+  static constexpr bool kRecovers =
+      Splitting<Segmentation> && Matching<Match> && Refining<Refine, Pose> && !ReenteringSearch<Search>;
+
   using Bottom = detail::BottomLevel<Map, Motion, Sensor, Runner, Propose, Resampling>;
   using Top = detail::TopLevel<Map, Match, Search, Loops, Refine, Runner>;
   using Levels = detail::Levels<Bottom, Top, Runner>;
@@ -330,7 +334,13 @@ class TwoLevelFilter
 
   /// One cycle of algorithm 3.2.
   void follow(detail::CheckedInput<Pose>& input) {
-    if (!bottom_.track(input, parameters_.executor)) {  // Move, weigh and resample the particles.
+    const auto cut = [this]([[maybe_unused]] const UncertainPose<Pose>& link) {
+      if constexpr (kRecovers) {
+        return bottom_.mishap().attempt([&] { splits_.cut(levels(), link); });
+      }
+      return false;
+    };
+    if (!bottom_.track(input, parameters_.executor, cut)) {  // Move, weigh and resample the particles.
       return;
     }
     const detail::Mileage<Pose> stride = bottom_.add_key_scan(parameters_.executor);  // Update their submaps.

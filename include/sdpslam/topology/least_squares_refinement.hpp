@@ -52,6 +52,15 @@ struct LeastSquaresRefinement {
         loops.push_back(&loop);
       }
     }
+    // A loop across a break can turn a part of the map too far for Gauss-Newton steps.
+    if (std::any_of(edges.begin() + static_cast<std::ptrdiff_t>(links), edges.end(), [&frames](const auto& edge) {
+          return between(edge.measured, between(frames[edge.from], frames[edge.to])).turn() > 0.5;
+        })) {
+      const auto projected = graph.project(0);
+      for (std::size_t i = 1; i < frames.size(); ++i) {
+        frames[i] = projected[i] ? frames.front() * projected[i]->mean : frames[i];
+      }
+    }
     for (bool dropped = true; dropped;) {
       detail::solve_pose_graph<Pose>(frames, edges, 15);
       std::size_t worst = loops.size();

@@ -32,7 +32,7 @@ struct KeyScan {
   typename Pose::Point middle;       ///< Of what the scan sees nearby, in the robot's frame.
   const Scan<Pose>* scan = nullptr;  ///< Has no beams if the key scan is anchored.
   std::optional<Anchor<Pose>> anchor;
-  /// It is the first of a later recording, and its segment's frame. Its `step` is then only a loose guess.
+  /// It is the first of a later recording or after a break, and its segment's frame. Its `step` is then loose.
   bool starts_recording = false;
 };
 

@@ -25,6 +25,8 @@ struct SegmentNode {
   Eigen::AlignedBox<double, Pose::kDimension> box;  ///< Around the route and what was seen near it.
   double sight = 0.0;                               ///< How far the laser typically reached, in metres.
   bool absorbed = false;  ///< Older segments hold all that it saw, so its submaps are gone and cannot be matched.
+  /// Tracking broke before it, or a recording began. Its frame is its first scan, and the link to it is loose.
+  bool starts_anew = false;
 };
 
 namespace detail {
@@ -49,7 +51,7 @@ enum class LoopState : std::uint8_t {
   kDropped,   ///< Contradicted by the rest.
 };
 
-/// A match between two segments that do not follow each other. The target is the older one.
+/// A match between two segments that no unbroken link joins. The target is the older one.
 template <RigidPose Pose>
 struct Loop {
   std::size_t target = 0;

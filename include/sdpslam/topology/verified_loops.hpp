@@ -46,7 +46,7 @@ class VerifiedLoops {
     const SegmentNode<Pose>& source = graph.segments[segment];
     std::vector<std::pair<double, std::size_t>> near;
     std::vector<std::pair<double, std::size_t>> far;
-    for (std::size_t older = 0; older + 1 < segment; ++older) {
+    for (std::size_t older = 0; older + (source.starts_anew ? 0 : 1) < segment; ++older) {
       const SegmentNode<Pose>& target = graph.segments[older];
       const UncertainPose<Pose> frame = frames[older].value_or(UncertainPose<Pose>{});
       const double sigma = position_sigma(frame);
@@ -78,6 +78,10 @@ class VerifiedLoops {
     const Job job = queue_.front();
     queue_.pop_front();
     UncertainPose<Pose> prior = graph.relate(job.target, job.source);
+    if (const double swing = angle_sigma(prior); swing > 0.2) {
+      // A wide swing moves a far segment along an arc, which the covariance takes for a line.
+      prior.covariance += isotropic_covariance<Pose>(std::min(0.5 * swing, 1.0) * position_sigma(prior), 0.0);
+    }
     if (job.widened) {
       // In the plane only: where routes cross in height and nothing matches, they are on different storeys.
       prior.covariance(0, 0) += 1.0;

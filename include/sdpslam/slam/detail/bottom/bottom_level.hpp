@@ -7,6 +7,7 @@
 #include <iterator>
 #include <span>
 #include <utility>
+#include <optional>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
@@ -20,6 +21,7 @@
 #include "sdpslam/sensor/detail/sensor_probe.hpp"
 #include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
+#include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 
 namespace sdpslam::detail {
@@ -122,23 +124,58 @@ class BottomLevel {
 
   /// Follows the robot to this scan and sets its status. Returns whether it should become a key scan.
   bool track(CheckedInput<Pose>& input, const Runner& executor) {
+    return track(input, executor, [](const UncertainPose<Pose>& /*link*/) { return false; });
+  }
+
+  /// The same. Where tracking has broken, `cut(link)` may first end the segment and empty the maps, and says whether
+  /// it did. The link leads from the scan before to this one.
+  template <std::predicate<const UncertainPose<Pose>&> Cut>
+  bool track(CheckedInput<Pose>& input, const Runner& executor, const Cut& cut) {
+    if constexpr (kMatchesScans) {
+      input.hint.measured = input.hint.measured && !stalled(input.hint.step);
+    }
     input.hint.previous = last_motion_;
     input.hint.step = input.hint.measured || input.hint.by_gyro ? input.hint.step : last_motion_;
+    MotionHint<Pose> hint = input.hint;
+    hint.step = pending_ * hint.step;
+    const bool usable =
+        !input.scan.hits.empty() && (!kMatchesScans || mishap_.attempt([&] { probe_.judge(sensor_, input.scan); }));
+    std::vector<Candidate<Pose>> candidates;
+    if (scans_ > 0 && usable && mapped_ &&
+        (kMatchesScans || !measured_ || !hint.measured || is_key_motion(parameters_, hint.step))) {
+      mishap_.attempt([&] {
+        candidates =
+            proposal_.propose(step_for(particles_.all(), input.scan, hint, random_.fork(scans_).fork(0), executor));
+      });
+    }
+    const std::optional<typename Pose::Matrix> slack = slack_of(candidates, input.stamp, hint);
+    if (slack && cut(UncertainPose<Pose>{predict(input.hint.step).mean, *slack})) {
+      input.status = Status::kUnmatched;
+      input.hint.step = Pose();
+      candidates.clear();
+      mapped_ = false;
+    }
     const Pose waiting = pending_;
     pending_ = pending_ * input.hint.step;
     odometry_ = odometry_ * input.hint.step;
-    measured_ = measured_ && input.hint.measured;
+    measured_ = measured_ && input.hint.measured && !slack;
     last_motion_ = input.hint.step;
-    const bool usable =
-        !input.scan.hits.empty() && (!kMatchesScans || mishap_.attempt([&] { probe_.judge(sensor_, input.scan); }));
     bool key = scans_ == 0 || (usable && !mapped_);
-    if (!key && usable && (Propose::kMatchesScans || !measured_ || is_key_motion(parameters_, pending_))) {
+    std::optional<Pose> motion;
+    if (!candidates.empty()) {
+      for (Candidate<Pose>& candidate : candidates) {
+        candidate.particle.covariance += slack.value_or(Pose::Matrix::Zero());
+      }
       mishap_.attempt([&] {
-        const bool matched = step_filter(input, executor);
+        const bool matched = adopt(std::move(candidates), input.scan);
+        motion = slack ? std::nullopt : std::optional(last_motion_);
         last_motion_ = between(waiting, last_motion_);
         input.status = matched ? Status::kOk : Status::kUnmatched;
-        key = !Propose::kMatchesScans || !matched || is_key_motion(parameters_, moved_);
+        key = !kMatchesScans || !matched || is_key_motion(parameters_, moved_);
       });
+    }
+    if (usable) {
+      watch_.note(input.stamp, motion, quality_);
     }
     ++scans_;
     particles_.record(pending_);
@@ -194,6 +231,9 @@ class BottomLevel {
     archive.part("resampling", resampling_);
     archive(random_, particles_, input_, latest_, scans_, mapped_, quality_);
     archive(last_motion_, pending_, moved_, odometry_, measured_);
+    if (archive.version() >= 2) {
+ archive(watch_, unnoticed_);
+}
     archive.require(std::none_of(input_.keys.begin(), input_.keys.end(),
                                  [](const StoredKeyScan<Pose>& key) { return key.anchor.has_value(); }),
                     "a key scan of the open segment is anchored");
@@ -219,20 +259,37 @@ class BottomLevel {
     return {particles, particles_.map(), motion_, sensor_, executor, scan, hint, random, scale.blind, scale.perfect};
   }
 
-  /// Moves, weighs and resamples the particles. Returns whether the scan told the best of them anything.
-  bool step_filter(const CheckedInput<Pose>& input, const Runner& executor) {
-    const Random random = random_.fork(scans_);
-    const MotionHint<Pose> hint{pending_, input.hint.previous, input.hint.measured, input.hint.by_gyro};
+  /// Odometry that stays exactly as it is while the scans show the robot on its way has stalled, or was never there.
+  [[nodiscard]] bool stalled(const Pose& step) {
+    constexpr double kUnnoticed = 0.5;  // Metres and radians.
+    const bool dead = unnoticed_.translation().norm() + unnoticed_.turn() > kUnnoticed;
+    unnoticed_ = !step.tangent().isZero(1e-9) ? Pose() : dead ? unnoticed_ : unnoticed_ * last_motion_;
+    return dead && step.tangent().isZero(1e-9);
+  }
+
+  /// What the step to a scan is uncertain by, if tracking has broken there.
+  [[nodiscard]] std::optional<typename Pose::Matrix> slack_of(std::span<const Candidate<Pose>> candidates, double stamp,
+                                                              const MotionHint<Pose>& hint) const {
+    if (!kMatchesScans || candidates.empty()) {
+      return std::nullopt;
+    }
+    const Candidate<Pose>& best = *std::ranges::max_element(
+        candidates, {}, [](const Candidate<Pose>& next) { return total_log_weight(next.particle); });
+    return watch_.judge(stamp, predict(hint.step), hint.measured,
+                        between(particles_.all()[best.parent].pose, best.particle.pose), best.overlap.value_or(1.0));
+  }
+
+  /// Resamples the candidates into the particles. Returns whether the scan told the best of them anything.
+  bool adopt(std::vector<Candidate<Pose>> candidates, const Scan<Pose>& scan) {
     const std::vector<Particle<Pose>> before(particles_.all().begin(), particles_.all().end());
-    const Step step = step_for(before, input.scan, hint, random.fork(0), executor);
-    const Candidate<Pose> best = particles_.advance(proposal_.propose(step), resampling_, random.fork(1));
+    const Candidate<Pose> best = particles_.advance(std::move(candidates), resampling_, random_.fork(scans_).fork(1));
     mishap_.attempt([&] {
       constexpr std::size_t kBeams = 50;
-      const PlacedScan<Pose> placed{Pose(), &input.scan};
+      const PlacedScan<Pose> placed{Pose(), &scan};
       const auto mean = [&] {
         return mean_log_likelihood<Pose>(sensor_, particles_.map().view(0), best.particle.pose, {&placed, 1}, kBeams);
       };
-      quality_ = best.overlap ? *best.overlap : std::exp(std::min(0.0, settled(mean() - step.perfect)));
+      quality_ = best.overlap ? *best.overlap : std::exp(std::min(0.0, settled(mean() - probe_.scale(sensor_, scan).perfect)));
     });
     last_motion_ = between(before[best.parent].pose, best.particle.pose);
     moved_ = moved_ * last_motion_;
@@ -248,6 +305,7 @@ class BottomLevel {
   Random random_;
   ParticleSet<Map> particles_;
   SensorProbe<Map> probe_;
+  BreakWatch<Pose> watch_;
   mutable Mishap mishap_;
   SegmentInput<Pose> input_;
   Scan<Pose> latest_;
@@ -257,6 +315,7 @@ class BottomLevel {
 
   Pose last_motion_;      ///< Up to the latest scan from the one before.
   Pose pending_;          ///< Odometry since the particles last moved.
+  Pose unnoticed_;  ///< Their motion since the odometry last changed.
   Pose moved_;            ///< The particles' motion since the last key scan.
   Pose odometry_;         ///< Odometry since the last key scan,
   bool measured_ = true;  ///< and whether there was any throughout.

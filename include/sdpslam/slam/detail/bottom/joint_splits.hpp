@@ -37,6 +37,17 @@ class JointSplits {
     close(levels);
   }
 
+  /// Ends the segment where tracking broke. The next one starts at the end of `link`, with nothing in its maps.
+  template <AnyLevels Parts>
+  void cut(const Parts& levels, const UncertainPose<Pose>& link) {
+    if (!levels.bottom.input().stamps.empty()) {
+      std::ignore = levels.bottom.add_key_scan(levels.executor);
+      close(levels);
+    }
+    std::ignore = levels.bottom.particles().anchor();
+    levels.top.enter(link);
+  }
+
   /// The robot after `further` odometry, from the end of the closed segments.
   template <AnyBottomLevel Bottom>
   [[nodiscard]] UncertainPose<Pose> pose(const Bottom& bottom, const Pose& further) const {

@@ -55,7 +55,7 @@ struct Segment {
   SegmentInput<Pose> input;
   std::vector<Submap> submaps;  ///< The best first.
   std::vector<Pose> refined;    ///< In the segment's frame. If there is one, it stands for the chosen path.
-  /// If it starts a later recording: its frame, which is its first scan, from the end of the segment before.
+  /// After a break or between recordings: its frame, which is its first scan, from the end of the segment before.
   std::optional<UncertainPose<Pose>> entry{};
 
   void persist(Archive& archive) {

@@ -93,10 +93,18 @@ class TopLevel {
     search_.add_segment(log_weights, random_);
     has_choice_ = has_choice_ || log_weights.size() > 1;
     segment.input = release();
+    segment.entry = std::exchange(entry_, std::nullopt);
     graph_.segments.push_back(summarise(open_frame_.mean, segment.input, segment.submaps.front().path));
     open_frame_ = open_frame_ * graph_.segments.back().end;
     store_.add(std::move(segment));
+    link_up(store_.size() - 1);
     return store_.size() - 1;
+  }
+
+  /// The open segment, which is empty and not the first, starts at the end of this link and not of the last segment.
+  void enter(const UncertainPose<Pose>& link) {
+    entry_ = entry_.value_or(UncertainPose<Pose>{}) * link;
+    open_frame_ = open_frame_ * link;
   }
 
   /// Starts the search for a segment's loops.
@@ -132,7 +140,8 @@ class TopLevel {
       store_.add(std::move(segment));
       graph_.segments.push_back(std::move(node));
     }
-    graph_.segments[first - 1].end = store_.link(first - 1, store_.chain()[first - 1]);
+    link_up(first);
+    entry_ = later.entry_;
     for (std::size_t i = 0; i < later.graph_.loops.size(); ++i) {
       Loop<Pose>& loop = graph_.loops.emplace_back(later.graph_.loops[i]);
       errors_.add_loop(0, 0, later.errors_.known_match(later.store_.chain(), i, loop));
@@ -226,13 +235,20 @@ class TopLevel {
     persist_graph(archive, graph_);
     errors_.persist(archive, sources());
     archive(open_frame_, has_choice_, stale_, anchored_segments_, anchored_keys_);
-    if (archive.loading()) {
-      heeded_ = accepted();
+    if (archive.version() >= 2) {
+      archive(entry_);
     }
 
     const std::vector<std::size_t> submaps = store_.submap_counts();
     archive.require(graph_.segments.size() == submaps.size() && !(stale_ && submaps.empty()),
                     "the graph does not fit the segments");
+    archive.require(submaps.empty() ? !entry_ : !store_[0].entry, "the first segment has a link before it");
+    if (archive.loading()) {
+      heeded_ = accepted();
+      for (std::size_t i = 0; i < submaps.size(); ++i) {
+        graph_.segments[i].starts_anew = store_[i].entry.has_value();
+      }
+    }
     archive.require(is_chain_of(search_.best(), submaps), "the search does not fit the segments");
     if constexpr (requires { search_.fits(submaps); }) {
       archive.require(search_.fits(submaps), "the search does not fit the segments");
@@ -253,6 +269,14 @@ class TopLevel {
   static constexpr double kLeastKept = 0.2;
 
   [[nodiscard]] typename ChainErrors<Map, Match>::Sources sources() const { return {match_, store_, graph_}; }
+
+  /// Enters a segment's own link, if it has one, into the graph.
+  void link_up(std::size_t segment) {
+    if (store_[segment].entry) {
+      graph_.segments[segment].starts_anew = true;
+      graph_.segments[segment - 1].end = store_.link(segment - 1, store_.chain()[segment - 1]);
+    }
+  }
 
   [[nodiscard]] std::vector<std::size_t> accepted() const {
     std::vector<std::size_t> loops;
@@ -326,7 +350,8 @@ class TopLevel {
     stale_ = false;
     store_.forget_refinement();
     const SegmentNode<Pose>& last = graph_.segments.back();
-    open_frame_ = {last.map_from_segment * last.end.mean, (graph_.relate(0, store_.size() - 1) * last.end).covariance};
+    const UncertainPose<Pose> link = entry_ ? last.end * *entry_ : last.end;
+    open_frame_ = {last.map_from_segment * link.mean, (graph_.relate(0, store_.size() - 1) * link).covariance};
     return true;
   }
 
@@ -378,6 +403,7 @@ class TopLevel {
   SegmentGraph<Pose> graph_;
   ChainErrors<Map, Match> errors_;
   UncertainPose<Pose> open_frame_;
+  std::optional<UncertainPose<Pose>> entry_;  ///< Of the open segment, if tracking broke before it.
   std::vector<std::size_t> heeded_;  ///< The loops that were accepted when last looked at.
   std::size_t matches_left_ = kMatchesPerUpdate;
   bool has_choice_ = false;            ///< Some segment has more than one submap.

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/geometry/uncertain_pose.hpp"
+
+namespace sdpslam::detail {
+
+/// Tells a step that scan matching cannot bridge from the usual ones. A scan fits somewhere in almost any corridor, so
+/// after such a step a fit proves nothing.
+template <RigidPose Pose>
+class BreakWatch {
+ public:
+  /// How loosely a scan at `stamp` hangs on the one last matched, if tracking has broken between them. The robot is
+  /// `reported` to have moved so; the scan fits best after the motion `found`, with this `overlap`.
+  [[nodiscard]] std::optional<typename Pose::Matrix> judge(double stamp, const UncertainPose<Pose>& reported,
+                                                           bool measured, const Pose& found, double overlap) const {
+    const double distance = reported.mean.translation().norm();
+    if (steps_ < kSettling) {
+      return std::nullopt;
+    }
+    if (measured && distance > std::max(kReach, 4.0 * stride_)) {
+      // The way was not straight, and each error of heading swung the rest of it aside.
+      const double angle = std::max(1.4 * angle_sigma(reported), 0.02 * std::sqrt(distance));
+      return isotropic_covariance<Pose>(std::hypot(position_sigma(reported), 0.6 * angle * distance), angle);
+    }
+    const double silence = stamp - stamp_;
+    if (silence < std::max(kSilence, 5.0 * period_) || (measured && distance > std::max(1.0, 2.0 * stride_))) {
+      return std::nullopt;
+    }
+    // The wheels say that it has stood. It has, if it sees the same from the same place; if not, it was carried.
+    const UncertainPose<Pose> stood{reported.mean, reported.covariance + isotropic_covariance<Pose>(0.03, 0.01)};
+    if (overlap > overlap_ * (0.92 - 0.3 * reported.mean.turn() - 0.1 * distance) &&
+        square_mahalanobis(stood, found) < 4.0 * Pose::kDof) {
+      return std::nullopt;
+    }
+    const double speed = std::max(0.5, stride_ / std::max(period_, 0.01));
+    return isotropic_covariance<Pose>(std::min(speed * silence, kFarthest), 1.2);
+  }
+
+  /// Call for each scan that has hits. Across a break, there is no `motion` to learn from.
+  void note(double stamp, const std::optional<Pose>& motion, double overlap) {
+    if (motion) {
+      const double share = std::max(0.05, 1.0 / static_cast<double>(++steps_));
+      period_ += share * (std::clamp(stamp - stamp_, 0.0, 1.0 + 3.0 * period_) - period_);
+      stride_ += share * (motion->translation().norm() - stride_);
+      overlap_ += std::max(share, 0.2) * (overlap - overlap_);
+    }
+    // Stamps may come out of order, or start anew.
+    stamp_ = motion && stamp < stamp_ && stamp > stamp_ - kSilence ? stamp_ : stamp;
+  }
+
+  void persist(Archive& archive) {
+    archive.unbounded(stamp_);
+    archive.unbounded(period_);
+    archive(stride_, overlap_, steps_);
+  }
+
+ private:
+  static constexpr std::size_t kSettling = 3;  ///< Steps, before there is anything usual.
+  static constexpr double kReach = 4.0;        ///< Metres without a scan, after which two have little in common.
+  static constexpr double kSilence = 4.0;      ///< Seconds without one, in which a robot can be carried off.
+  static constexpr double kFarthest = 20.0;    ///< Metres of standard deviation, for a robot that was carried.
+
+  double stamp_ = 0.0;    ///< Of the last scan with hits.
+  double period_ = 0.0;   ///< The usual seconds,
+  double stride_ = 0.0;   ///< metres
+  double overlap_ = 0.0;  ///< and overlap of a step.
+  std::size_t steps_ = 0;
+};
+
+}  // namespace sdpslam::detail
