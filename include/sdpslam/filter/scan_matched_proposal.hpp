@@ -20,7 +20,7 @@ namespace sdpslam {
 /// Odometry is only a hint.
 ///
 /// The copies of a particle share one match and stay together while it is unique. Where the scan fits in several
-/// places they divide among them, and later scans decide.
+/// places they divide among them. Later scans decide or, if they cannot, a loop does.
 class ScanMatchedProposal {
  public:
   static constexpr bool kMatchesScans = true;
@@ -45,11 +45,19 @@ class ScanMatchedProposal {
 
     std::vector<Hypothesis<Pose>> ranked;
     std::size_t copies = 0;
+    const auto gain = [&modes](std::size_t parent) {
+      return std::ranges::max_element(modes[parent], {}, &detail::ScanMode<Pose>::log_weight)->log_weight;
+    };
     for (std::size_t parent = 0; parent < modes.size(); ++parent) {
       const Particle<Pose>& particle = step.particles[parent];
+      const Particle<Pose>& leader = step.particles.front();
       copies += particle.copies;
+      // Each fits the scan to a map of its own making. Small differences are chance, and must not add up to a verdict.
+      const double chance = particle.visit == leader.visit && are_rivals(particle.pose, leader.pose)
+                                ? std::clamp(gain(parent) - gain(0), -kChance, kChance)
+                                : 0.0;
       for (const detail::ScanMode<Pose>& mode : modes[parent]) {
-        ranked.push_back({parent, particle.visit, &mode, total_log_weight(particle) + mode.log_weight});
+        ranked.push_back({parent, particle.visit, &mode, total_log_weight(particle) + mode.log_weight - chance});
       }
     }
     detail::sort_by(ranked, [](const auto& next) { return -next.log_weight; });
@@ -76,7 +84,8 @@ class ScanMatchedProposal {
  private:
   static constexpr float kSpacing = 0.05F;   ///< Between the points that are matched, in metres.
   static constexpr double kPoorShare = 0.8;  ///< Of the usual overlap.
-  static constexpr double kHopeless = 7.0;   ///< Log weight behind the best.
+  static constexpr double kHopeless = 7.0;   ///< Log weight behind the best. A rival may fall back twice as far.
+  static inline const double kChance = K(CH,4.0);     ///< Log weight that one scan gives or takes for no good reason.
 
   template <RigidPose Pose>
   struct Hypothesis {
@@ -96,6 +105,13 @@ class ScanMatchedProposal {
     return points;
   }
 
+  /// So far apart that only a loop could make up for the wrong choice.
+  template <RigidPose Pose>
+  [[nodiscard]] static bool are_rivals(const Pose& a, const Pose& b) {
+    const Pose difference = between(a, b);
+    return difference.translation().norm() > 0.4 || difference.turn() > 0.15;
+  }
+
   /// The best `count` that have a chance and lie apart.
   template <RigidPose Pose>
   [[nodiscard]] static std::vector<Hypothesis<Pose>> distinct(const std::vector<Hypothesis<Pose>>& ranked,
@@ -105,7 +121,11 @@ class ScanMatchedProposal {
       const bool apart = std::none_of(kept.begin(), kept.end(), [&next](const Hypothesis<Pose>& better) {
         return better.visit == next.visit && detail::same_basin(better.mode->pose.mean, next.mode->pose.mean);
       });
-      if (apart && kept.size() < count && next.log_weight >= ranked.front().log_weight - kHopeless) {
+      const bool rival = next.visit == ranked.front().visit &&
+                         std::all_of(kept.begin(), kept.end(), [&next](const Hypothesis<Pose>& better) {
+                           return are_rivals(better.mode->pose.mean, next.mode->pose.mean);
+                         });
+      if (apart && kept.size() < count && next.log_weight >= ranked.front().log_weight - (rival ? K(RIV,2.0) : 1.0) * kHopeless) {
         kept.push_back(next);
       }
     }

@@ -68,8 +68,10 @@ struct BasicSurfaceMatch {
     // In space nothing speaks against a match but walls that nearly meet, so much must speak for it.
     const double least_share = Pose::kDimension == 2 ? 0.0 : 0.1;
     const auto smaller = static_cast<double>(std::min(source.surfels().size(), target.surfels().size()));
+    // The wider the search, the more corridors it meets that fit but for a door or two.
+    const double look_alike = 25.0 * std::min(window.distance, 30.0) * best.conflict / std::max(agreed, 1.0);
     if (agreed * kSurfelSize < min_shared_wall || agreed < least_share * smaller ||
-        best.conflict > max_conflict * agreed || (!narrow && best.grip < kLeastGrip)) {
+        best.conflict > max_conflict * agreed || (!narrow && best.grip < kLeastGrip + look_alike)) {
       return std::nullopt;
     }
     SubmapMatch<Pose> match = best.match;

@@ -32,6 +32,10 @@ struct OdometryMotion {
   /// above.
   Eigen::Vector3d evidence = Eigen::Vector3d::Constant(3.0);
 
+  bool learn_noise = true;  ///< Follow the size of the errors too.
+  /// What `learn` has made of the noise of position and of heading, as factors of the values above.
+  Eigen::Vector2d noise_scale = Eigen::Vector2d::Ones();
+
   void list_settings(Settings& settings) {
     settings.add("distance_noise", distance_noise, 0.0, 10.0, "m", "position error after 1 m");
     settings.add("slip_noise", slip_noise, 0.0, 10.0, "m", "position error after turning 1 rad");
@@ -43,6 +47,7 @@ struct OdometryMotion {
     settings.add("turn_scale", turn_scale, 0.1, 10.0, "", "true turn per reported radian");
     settings.add("heading_drift", heading_drift, -1.0, 1.0, "rad/m", "unreported turn per metre forward");
     settings.add("learn_shift", learn_shift, "estimate the two scales and the drift while mapping");
+    settings.add("learn_noise", learn_noise, "estimate how large the errors are while mapping");
   }
 
   /// A filter that only draws from this model needs other noise than one that matches scans.
@@ -78,8 +83,9 @@ struct OdometryMotion {
     const double turn = std::sqrt(step.turn());
     UncertainPose<Pose> motion{
         Pose::from_tangent(mean),
-        isotropic_covariance<Pose>(std::hypot(distance_noise * distance, slip_noise * turn, kLeastNoise),
-                                   std::hypot(heading_noise * distance, turn_noise * turn, kLeastNoise))};
+        isotropic_covariance<Pose>(
+            noise_scale[0] * std::hypot(distance_noise * distance, slip_noise * turn, kLeastNoise),
+            noise_scale[1] * std::hypot(heading_noise * distance, turn_noise * turn, kLeastNoise))};
     for (int axis = 2; axis < Pose::kDof - 1; ++axis) {
       motion.covariance(axis, axis) *= tilt_share * tilt_share;
     }
@@ -94,9 +100,7 @@ struct OdometryMotion {
   /// Moves the shift towards what was measured. Errors are clipped, so that a stall or a jump teaches little.
   template <RigidPose Pose>
   void learn(const Pose& step, const UncertainPose<Pose>& matched) {
-    if (!learn_shift) {
-      return;
-    }
+    
     constexpr int kYaw = Pose::kDof - 1;
     const UncertainPose<Pose> predicted = predict(step);
     const typename Pose::Tangent error = matched.mean.tangent() - predicted.mean.tangent();
@@ -117,9 +121,25 @@ struct OdometryMotion {
       seen = std::min(seen + trust * cause * cause / motion, kMemory);
       value += trust * cause / motion * std::clamp(error[axis], -limit, limit) / seen;
     };
-    follow(distance_scale, evidence[0], travel, along);
-    follow(turn_scale, evidence[1], turn, kYaw);
-    follow(heading_drift, evidence[2], forward, kYaw);
+    // A quantile of the errors, which the faults of a few matches do not move.
+    const auto gauge = [&](double& scale, int axis) {
+      const double variance = predicted.covariance(axis, axis);
+      const double trust = 1.0 - matched.covariance(axis, axis) / variance;
+      if (motion > 0.01 && trust > K(TR,0.3)) {
+        const bool large = std::abs(error[axis]) > K(QS,0.3) * trust * std::sqrt(variance);
+        scale = std::clamp(scale * std::exp(K(RATE,0.1) * trust * ((large ? 1.0 : 0.0) - K(Q,0.5))), K(LO,0.02), K(HI,4.0));
+      }
+    };
+    if (learn_shift) {
+      follow(distance_scale, evidence[0], travel, along);
+      follow(turn_scale, evidence[1], turn, kYaw);
+      follow(heading_drift, evidence[2], forward, kYaw);
+    }
+    if (learn_noise) {
+      gauge(noise_scale[0], along);
+      gauge(noise_scale[1], kYaw);
+      if(static int n=0;K(NS,0)>0&&++n%int(K(NS,0))==0)printf(" [%.2f %.3f]",noise_scale[0],noise_scale[1]); //DBG
+    }
   }
 
   void persist(std::same_as<Archive> auto& archive) {
@@ -127,6 +147,10 @@ struct OdometryMotion {
     archive.require(std::max({std::abs(distance_scale), std::abs(turn_scale), std::abs(heading_drift)}) < 100.0 &&
                         std::min({evidence[0], evidence[1], evidence[2]}) > 0.0,
                     "what was learnt of the odometry is impossible");
+    if (archive.version() >= 2) {
+      archive(noise_scale);
+      archive.require(noise_scale.minCoeff() > 0.0 && noise_scale.maxCoeff() < 100.0, "the odometry's noise is impossible");
+    }
   }
 };
 

@@ -24,6 +24,7 @@ struct Faults {
   bool invalid_ranges = false;   ///< A fifth of the beams read +inf, -inf, NaN or 0, and one sweep only NaN.
   bool repeated_stamps = false;  ///< Every tenth stamp repeats the one before.
   bool backward_stamps = false;  ///< Every seventeenth stamp is 0.93 s early. The order of the scans stays right.
+  double odometry_slip = 0.0;  ///< Metres that the wheels report at once, a fifth into the run, with the robot not moving so.
 
   void list_settings(Settings& settings) {
     settings.add("odometry_delay", odometry_delay, -10.0, 10.0, "s", "odometry lags the laser; negative if it leads");
@@ -36,6 +37,7 @@ struct Faults {
     settings.add("invalid_ranges", invalid_ranges, "some beams read +inf, -inf, NaN or 0");
     settings.add("repeated_stamps", repeated_stamps, "some stamps repeat");
     settings.add("backward_stamps", backward_stamps, "some stamps run backward");
+    settings.add("odometry_slip", odometry_slip, -10.0, 10.0, "m", "the wheels once report this much more");
   }
 };
 
@@ -82,6 +84,11 @@ inline void apply_faults(const Faults& faults, std::span<Measurement> run, Rando
   }
   if (faults.odometry_jump) {
     move_odometry_frame(run.subspan(run.size() * 2 / 5), {800.0, -600.0, 0.0});
+  }
+  if (faults.odometry_slip != 0.0) {
+    const std::span<Measurement> rest = run.subspan(run.size() / 5);
+    const Pose2 there = *rest.front().odometry;
+    move_odometry_frame(rest, there * Pose2(faults.odometry_slip, 0.0, 0.0) * there.inverse());
   }
   if (faults.odometry_reset) {
     const std::span<Measurement> rest = run.subspan(run.size() * 3 / 5);

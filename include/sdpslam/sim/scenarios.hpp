@@ -101,10 +101,8 @@ namespace detail {
   return scenario;
 }
 
-[[nodiscard]] inline Scenario outdoor() {
-  Scenario scenario;
-  scenario.route.waypoints = {{0, 0}, {45, -4}, {90, 3}, {104, 28}, {82, 52}, {36, 47}, {-4, 34}, {0, 0}};
-  const std::vector<Pose2> buildings{{12, -14, -0.1}, {84, 27, 0.9}, {20, 58, 0.3}};
+/// Adds buildings, and `trees` trees within 25 m of the rectangle from the origin to `corner`, clear of the route.
+inline void add_park(Scenario& scenario, const std::vector<Pose2>& buildings, std::size_t trees, const Point2& corner) {
   for (const Pose2& building : buildings) {
     scenario.world.add_box({-7, -4}, {7, 4}, building);
   }
@@ -120,19 +118,64 @@ namespace detail {
     return std::ranges::all_of(buildings, [&](const Pose2& at) { return (at.translation() - place).norm() > 9.0; });
   };
   Random random(7);
-  while (scenario.world.discs.size() < 160) {
-    const double x = random.uniform(-25.0, 125.0);
-    const double y = random.uniform(-25.0, 75.0);
+  while (scenario.world.discs.size() < trees) {
+    const double x = random.uniform(-25.0, corner.x() + 25.0);
+    const double y = random.uniform(-25.0, corner.y() + 25.0);
     if (is_clear({x, y})) {
       scenario.world.discs.push_back({{x, y}, random.uniform(0.12, 0.45)});
     }
   }
+}
+
+[[nodiscard]] inline Scenario outdoor() {
+  Scenario scenario;
+  scenario.route.waypoints = {{0, 0}, {45, -4}, {90, 3}, {104, 28}, {82, 52}, {36, 47}, {-4, 34}, {0, 0}};
+  add_park(scenario, {{12, -14, -0.1}, {84, 27, 0.9}, {20, 58, 0.3}}, 160, {100, 50});
   scenario.route.speed = 1.5;
   scenario.lasers.front().range_max = 40.0;
   scenario.lasers.front().range_noise = 0.02;  // Bark, and a scan plane that pitches.
   scenario.odometer.distance_noise = 0.04;     // Wheels slip on grass.
   scenario.odometer.side_noise = 0.02;
   return scenario;
+}
+
+[[nodiscard]] inline Scenario hills() {
+  Scenario scenario;
+  scenario.route.waypoints = {{0, 0},     {45, -4},  {130, 3},  {205, 10}, {214, 70},
+                              {190, 122}, {96, 117}, {-4, 104}, {0, 0},    {45, -4}};
+  add_park(scenario, {{12, -14, -0.1}, {36, 8, 0.1}, {140, -9, 0.2}, {196, 60, 1.4}, {60, 126, 0.1}, {10, 40, 1.5}},
+           130, {210, 120});
+  scenario.route.speed = 2.0;
+  scenario.slope = 0.05;
+  scenario.lasers.front().range_max = 50.0;
+  scenario.lasers.front().range_noise = 0.03;
+  scenario.odometer = {0.02, 0.005, 0.0005, 0.002, 0.005, 0.0005, 0.0};
+  return scenario;
+}
+
+/// Two aisles between racks whose uprights stand every `pitch` metres. Most of the way, nothing else is in sight.
+[[nodiscard]] inline Scenario racks(double pitch) {
+  constexpr double kLength = 44.0;
+  Scenario scenario;
+  scenario.world.add_box({-4, -2.4}, {kLength + 4.0, 10.4});
+  scenario.world.add_box({2, 2.4}, {kLength - 2.0, 5.6});
+  for (const double y : {-1.4, 1.4, 6.6, 9.4}) {
+    for (int i = 0; 2.0 + i * pitch < kLength - 2.0; ++i) {
+      scenario.world.add_box({-0.05, -0.05}, {0.05, 0.05}, {2.0 + i * pitch, y, 0.0});
+    }
+  }
+  scenario.world.add_box({-4, 2}, {-2.8, 4.5});
+  scenario.world.add_box({-0.6, -0.4}, {0.6, 0.4}, {-2.5, 8.5, 0.5});
+  scenario.world.add_box({kLength + 2.5, 5}, {kLength + 4.0, 6.2});
+  scenario.route.waypoints = {{0, 0}, {kLength, 0}, {kLength, 8}, {0, 8}, {0, 0}, {6, 0}};
+  scenario.route.speed = 1.0;
+  scenario.lasers.front().range_max = 8.0;
+  scenario.faults.odometry_slip = pitch;
+  return scenario;
+}
+
+[[nodiscard]] inline Scenario aisle() {
+  return racks(1.0);
 }
 
 }  // namespace detail
@@ -143,7 +186,7 @@ struct NamedScenario {
   Scenario (*make)();
 };
 
-inline constexpr std::array<NamedScenario, 9> kScenarios{{
+inline constexpr std::array<NamedScenario, 11> kScenarios{{
     {"room", "one lap of a small room, with a metre in reverse", detail::room},
     {"thesis", "corridors in nested loops of 28 m and 80 m, as in the SDP-SLAM thesis", detail::thesis},
     {"thesis-3m", "the same with the thesis's 3 m range", detail::thesis_short_range},
@@ -153,6 +196,8 @@ inline constexpr std::array<NamedScenario, 9> kScenarios{{
     {"corridor", "down a bare 60 m corridor and back, with a 10 m range", detail::corridor},
     {"identical-rooms", "in and out of twelve rooms that look the same", detail::identical_rooms},
     {"outdoor", "a 280 m loop among trees and three buildings", detail::outdoor},
+    {"hills", "a 640 m loop over ground that the laser strikes, with a good gyro in the odometry", detail::hills},
+    {"aisle", "round two aisles of racks, where the wheels once slip by the pitch of the uprights", detail::aisle},
 }};
 
 /// One of kScenarios. Throws ParameterError, listing them, for any other name.

@@ -16,6 +16,7 @@
 #include "sdpslam/sim/odometer.hpp"
 #include "sdpslam/sim/route.hpp"
 #include "sdpslam/sim/sonar.hpp"
+#include "sdpslam/sim/detail/terrain.hpp"
 #include "sdpslam/sim/world.hpp"
 
 namespace sdpslam::sim {
@@ -30,10 +31,12 @@ struct Scenario {
   double scan_rate = 5.0;  ///< Sweeps per second.
   std::size_t people = 0;  ///< They walk up and down beside the robot's route.
   Sonar sonar{};           ///< It fires with every sweep. With it, there need be no laser.
+  double slope = 0.0;  ///< Of rolling ground, in radians. The lasers tilt with it, and strike it.
 
   void list_settings(Settings& settings) {
     settings.add("scan_rate", scan_rate, 0.1, 100.0, "Hz", "sweeps per second");
     settings.add("people", people, 0, 1000, "", "people who walk up and down beside the route");
+    settings.add("slope", slope, 0.0, 0.3, "rad", "slope of rolling ground, which the lasers strike");
     settings.group("route", route);
     for (std::size_t i = 0; i < lasers.size(); ++i) {
       settings.group(i == 0 ? "laser" : "laser" + std::to_string(i + 1), lasers[i]);
@@ -85,6 +88,9 @@ namespace detail {
     const Random noise = random.fork(2).fork(index).fork(measurement.scans.size());
     LaserScan& scan = measurement.scans.emplace_back(sweep(laser, world, legs, truth, time, noise));
     scan.stamp = kFirstStamp + time;
+    if (scenario.slope > 0.0) {
+      strike_ground(scan, truth.at(time), scenario.slope, noise.fork(0));
+    }
     if (laser.sweep_time > 0.0) {
       scan.sweep_motion = between(odometry.at(odometry_time), odometry.at(odometry_time + laser.sweep_time));
     }

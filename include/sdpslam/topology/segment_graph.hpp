@@ -114,6 +114,12 @@ class Projection {
  public:
   using Frames = std::vector<std::optional<UncertainPose<Pose>>>;
 
+  /// The last edge of the way to a segment: a loop, or else a link.
+  struct Arrival {
+    std::size_t from = 0;
+    std::optional<std::size_t> loop{};
+  };
+
   /// Takes the way whose covariance has the least determinant, or if `breadth_first` the one of fewest edges.
   Projection(const SegmentGraph<Pose>& graph, std::size_t origin,
              double max_sigma = std::numeric_limits<double>::infinity(), bool breadth_first = false)
@@ -122,20 +128,25 @@ class Projection {
         touching_(graph.segments.size()),
         frames_(graph.segments.size()),
         costs_(graph.segments.size(), std::numeric_limits<double>::infinity()),
-        settled_(graph.segments.size(), false) {
+        settled_(graph.segments.size(), false),
+        arrivals_(graph.segments.size()) {
     for (std::size_t i = 0; i < graph.loops.size(); ++i) {
       if (graph.loops[i].state == LoopState::kAccepted) {
         touching_[graph.loops[i].target].push_back(i);
         touching_[graph.loops[i].source].push_back(i);
       }
     }
-    offer(origin, {}, 0.0);
+    offer(origin, {}, 0.0, {origin});
   }
+
+  /// Before the first step: the way to this segment leads over the link before it, and nowhere else.
+  void isolate(std::size_t segment) { isolated_ = segment; }
 
   [[nodiscard]] bool done() const { return open_.empty(); }
   /// The segment that the next step settles, unless `done()`.
   [[nodiscard]] std::size_t next() const { return open_.top().second; }
   [[nodiscard]] const Frames& frames() const { return frames_; }
+  [[nodiscard]] const Arrival& arrival(std::size_t segment) const { return arrivals_[segment]; }
 
   void step(const SegmentGraph<Pose>& graph) {
     const std::size_t at = next();
@@ -147,17 +158,17 @@ class Projection {
     settled_[at] = true;
     const double edges = costs_[at] + 1.0;
     if (at + 1 < frames_.size()) {
-      offer(at + 1, here * graph.segments[at].end, edges);
+      offer(at + 1, here * graph.segments[at].end, edges, {at});
     }
     if (at > 0) {
-      offer(at - 1, here * graph.segments[at - 1].end.inverse(), edges);
+      offer(at - 1, here * graph.segments[at - 1].end.inverse(), edges, {at});
     }
     for (const std::size_t i : touching_[at]) {
       const Loop<Pose>& loop = graph.loops[i];
       if (loop.target == at && !settled_[loop.source]) {
-        offer(loop.source, here * loop.target_from_source, edges);
+        offer(loop.source, here * loop.target_from_source, edges, {at, i});
       } else if (!settled_[loop.target]) {
-        offer(loop.target, here * loop.target_from_source.inverse(), edges);
+        offer(loop.target, here * loop.target_from_source.inverse(), edges, {at, i});
       }
     }
   }
@@ -165,9 +176,11 @@ class Projection {
  private:
   using Entry = std::pair<double, std::size_t>;
 
-  void offer(std::size_t segment, const UncertainPose<Pose>& frame, double edges) {
+  void offer(std::size_t segment, const UncertainPose<Pose>& frame, double edges, const Arrival& arrival) {
     const double cost = breadth_first_ ? edges : frame.covariance.determinant();
-    if (!settled_[segment] && cost < costs_[segment]) {
+    if (!settled_[segment] && cost < costs_[segment] &&
+        (segment != isolated_ || (!arrival.loop && arrival.from + 1 == segment))) {
+      arrivals_[segment] = arrival;
       costs_[segment] = cost;
       frames_[segment] = frame;
       open_.emplace(cost, segment);
@@ -180,6 +193,8 @@ class Projection {
   Frames frames_;
   std::vector<double> costs_;
   std::vector<bool> settled_;
+  std::vector<Arrival> arrivals_;
+  std::optional<std::size_t> isolated_;
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> open_;
 };
 

@@ -113,7 +113,10 @@ class VerifiedLoops {
     constexpr double kUnlikely = 6.0 * Pose::kDof;
     const double surprise = square_mahalanobis(cycle, Pose());
     const bool strong = loop.conclusive || surprise < 0.7 * Pose::kDof;
-    if (detail::closes(cycle) && !query.widened && (sigma < kKnownPlace || (strong && sigma < kRecognisedPlace))) {
+    // Across a break, a place that is just like the last one and just where the odometry says is that place.
+    const bool unmoved = loop.conclusive && loop.target + 1 == loop.source &&
+                         cycle.mean.translation().norm() < kKnownPlace && cycle.mean.turn() < 0.1;
+    if (unmoved || (detail::closes(cycle) && !query.widened && (sigma < kKnownPlace || (strong && sigma < kRecognisedPlace)))) {
       loop.state = LoopState::kAccepted;
     } else if (loop.conclusive || sigma < kRecognisedPlace || surprise < kUnlikely) {
       // A row of look-alikes confirms itself, so after a wide search it must also be where the graph expects it.
@@ -191,8 +194,9 @@ class VerifiedLoops {
     }
   }
 
-  /// Two matches that share a segment may both rest on one look-alike spot, so both ends must differ. The wider the
-  /// search, the more look-alikes it could meet, and the more matches it needs.
+  /// The wider the search, the more look-alikes it could meet, and the more votes it needs. Each match has one, and
+  /// a conclusive one two. Matches that share a segment may all rest on one spot, so there is one more if both ends
+  /// differ.
   template <RigidPose Pose>
   static void accept_if_confirmed(SegmentGraph<Pose>& graph, std::size_t index, double sigma) {
     std::set<std::size_t> agreeing;
@@ -202,11 +206,14 @@ class VerifiedLoops {
     }
     std::set<std::size_t> targets;
     std::set<std::size_t> sources;
+    std::size_t votes = 0;
     for (const std::size_t i : agreeing) {
+      votes += graph.loops[i].conclusive ? 2U : 1U;
       targets.insert(graph.loops[i].target);
       sources.insert(graph.loops[i].source);
     }
-    if (targets.size() >= 2 && sources.size() >= 2 && agreeing.size() >= (sigma > 2.0 ? 3U : 2U)) {
+    votes += targets.size() >= 2 && sources.size() >= 2 ? 1U : 0U;
+    if (votes >= (sigma > 10.0 ? 5U : sigma > 3.0 ? 4U : 3U)) {
       for (const std::size_t i : agreeing) {
         graph.loops[i].state = LoopState::kAccepted;
       }

@@ -61,11 +61,12 @@ class ScanTracker {
         descend_from(peak.target_from_source);
       }
     }
-    admit_doubt();
-    if constexpr (Pose::kDimension == 3) {
+    admit_doubt(poor);
+ if constexpr (Pose::kDimension == 3) {
       admit_drift();
     }
-    return modes_;
+    if(step_.particles.size()&&dbgscan>=K(S0,1e9)&&dbgscan<=K(S1,0)){auto o=step_.hint.step.tangent();printf("scan %d odo %.2f %.2f %.2f pts %zu poor %.2f\n",dbgscan,o[0],o[1],o[2],points_.size(),poor);for(auto&m:modes_){auto t=between(last_,m.pose.mean).tangent();printf("     %.2f %.2f %.2f ov %.2f scan %.1f all %.1f sig %.2f %.3f\n",t[0],t[1],t[2],m.overlap,m.scan_weight,m.log_weight,position_sigma(m.pose),angle_sigma(m.pose));}} //DBG
+return modes_;
   }
 
  private:
@@ -140,7 +141,9 @@ class ScanTracker {
 
   /// Where the scan alone would have chosen another mode, the covariance reaches towards it. A loop can then
   /// still be found if the choice was wrong, and the refinement knows where to bend.
-  void admit_doubt() {
+  ///
+  /// Odometry goes wrong when the motion changes at once. The less of a scan fits then, the less is known.
+  void admit_doubt(double poor) {
     constexpr double kConvincing = 0.65;
     const ScanMode<Pose> favourite = *std::max_element(
         modes_.begin(), modes_.end(), [](const auto& a, const auto& b) { return a.scan_weight < b.scan_weight; });
@@ -150,6 +153,10 @@ class ScanTracker {
         for (int axis = 0; axis < Pose::kDof; ++axis) {
           mode.pose.covariance(axis, axis) += 0.1 * way[axis] * way[axis];
         }
+      }
+      if (const double shortfall = 1.0 - mode.overlap / std::max(poor, 0.01); shortfall > 0.0) {
+        const typename Pose::Tangent change = between(step_.hint.previous, reported_.mean).tangent();
+        mode.pose.covariance.diagonal() += (K(SF,2.0) * shortfall * shortfall * change).cwiseAbs2();
       }
     }
   }

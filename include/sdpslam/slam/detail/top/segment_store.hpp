@@ -33,7 +33,17 @@ class SegmentStore {
     return segment + 1 < size() && segments_[segment + 1].entry ? end * *segments_[segment + 1].entry : end;
   }
 
-  /// The same without the covariance, which a search for chains has no time for.
+  /// The same with a covariance that reaches to where its other submaps end, so that a loop is found for any of them.
+  [[nodiscard]] UncertainPose<Pose> open_link(std::size_t segment, std::size_t submap) const {
+    UncertainPose<Pose> end = segments_[segment].submaps[submap].end;
+    for (const typename Stored::Submap& other : segments_[segment].submaps) {
+      const typename Pose::Tangent way = between(end.mean, other.end.mean).tangent();
+      end.covariance += 0.25 * outer(way, way);
+    }
+    return segment + 1 < size() && segments_[segment + 1].entry ? end * *segments_[segment + 1].entry : end;
+  }
+
+  /// The link without the covariance, which a search for chains has no time for.
   [[nodiscard]] Pose mean_link(std::size_t segment, std::size_t submap) const {
     return segments_[segment + 1].entry ? link(segment, submap).mean : segments_[segment].submaps[submap].end.mean;
   }

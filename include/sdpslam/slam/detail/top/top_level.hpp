@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 #include <utility>
+#include <tuple>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
@@ -18,6 +19,7 @@
 #include "sdpslam/topology/detail/graph_state.hpp"
 #include "sdpslam/topology/loop_search.hpp"
 #include "sdpslam/topology/refinement.hpp"
+#include "sdpslam/slam/detail/top/cycle_errors.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
 namespace sdpslam::detail {
@@ -95,16 +97,18 @@ class TopLevel {
     segment.input = release();
     segment.entry = std::exchange(entry_, std::nullopt);
     graph_.segments.push_back(summarise(open_frame_.mean, segment.input, segment.submaps.front().path));
-    open_frame_ = open_frame_ * graph_.segments.back().end;
     store_.add(std::move(segment));
+    graph_.segments.back().end = link(store_.size() - 1);
+    open_frame_ = open_frame_ * graph_.segments.back().end;
+    cycles_.forget();
     link_up(store_.size() - 1);
     return store_.size() - 1;
   }
 
   /// The open segment, which is empty and not the first, starts at the end of this link and not of the last segment.
-  void enter(const UncertainPose<Pose>& link) {
-    entry_ = entry_.value_or(UncertainPose<Pose>{}) * link;
-    open_frame_ = open_frame_ * link;
+  void enter(const UncertainPose<Pose>& loose) {
+    entry_ = entry_.value_or(UncertainPose<Pose>{}) * loose;
+    open_frame_ = open_frame_ * loose;
   }
 
   /// Starts the search for a segment's loops.
@@ -184,12 +188,16 @@ class TopLevel {
   /// One step of the search for the best chain.
   void search() {
     if (has_choice_ && graph_.accepted_loops() > 0) {
-      search_.step([this](const Chain& chain) { return errors_.error(chain, sources()); }, random_);
+      const auto error = [this](const Chain& chain) {
+        return kRefines ? cycles_.error(chain, errors_, sources()) : errors_.error(chain, sources());
+      };
+      search_.step(error, random_);
       if (search_.best() != store_.chain()) {
         store_.choose(search_.best());
         for (std::size_t i = 0; i < store_.size(); ++i) {
-          graph_.segments[i].end = store_.link(i, store_.chain()[i]);
-        }
+          graph_.segments[i].end = link(i);
+ }
+ std::ignore = chain_error();  // Asks for the matches that this chain lacks.
         follow_chain();
         stale_ = true;
       }
@@ -262,6 +270,7 @@ class TopLevel {
   }
 
  private:
+  static constexpr bool kRefines = Refining<Refine, Pose>;
   /// Work is taken in the same portions on any executor, so that the results are the same.
   static constexpr std::size_t kMatchesPerUpdate = 2;
   static constexpr std::size_t kAnchorsPerUpdate = 8;
@@ -270,11 +279,15 @@ class TopLevel {
 
   [[nodiscard]] typename ChainErrors<Map, Match>::Sources sources() const { return {match_, store_, graph_}; }
 
+  [[nodiscard]] UncertainPose<Pose> link(std::size_t segment) const {
+    return kRefines ? store_.open_link(segment, store_.chain()[segment]) : store_.link(segment, store_.chain()[segment]);
+  }
+
   /// Enters a segment's own link, if it has one, into the graph.
   void link_up(std::size_t segment) {
     if (store_[segment].entry) {
       graph_.segments[segment].starts_anew = true;
-      graph_.segments[segment - 1].end = store_.link(segment - 1, store_.chain()[segment - 1]);
+      graph_.segments[segment - 1].end = link(segment - 1);
     }
   }
 
@@ -293,12 +306,14 @@ class TopLevel {
     if (std::vector<std::size_t> now = accepted(); now != heeded_) {
       heeded_ = std::move(now);
       errors_.forget_errors();
+ cycles_.forget();
       stale_ = true;
     }
   }
 
   /// Gives each loop the match of the two submaps that are chosen.
   void follow_chain() {
+ cycles_.forget();
     for (std::size_t i = 0; i < graph_.loops.size(); ++i) {
       Loop<Pose>& loop = graph_.loops[i];
       const UncertainPose<Pose>& match = errors_.known_match(store_.chain(), i, loop).target_from_source;
@@ -350,8 +365,8 @@ class TopLevel {
     stale_ = false;
     store_.forget_refinement();
     const SegmentNode<Pose>& last = graph_.segments.back();
-    const UncertainPose<Pose> link = entry_ ? last.end * *entry_ : last.end;
-    open_frame_ = {last.map_from_segment * link.mean, (graph_.relate(0, store_.size() - 1) * link).covariance};
+    const UncertainPose<Pose> end = entry_ ? last.end * *entry_ : last.end;
+    open_frame_ = {last.map_from_segment * end.mean, (graph_.relate(0, store_.size() - 1) * end).covariance};
     return true;
   }
 
@@ -402,6 +417,7 @@ class TopLevel {
   Store store_;
   SegmentGraph<Pose> graph_;
   ChainErrors<Map, Match> errors_;
+  CycleErrors<Map, Match> cycles_;
   UncertainPose<Pose> open_frame_;
   std::optional<UncertainPose<Pose>> entry_;  ///< Of the open segment, if tracking broke before it.
   std::vector<std::size_t> heeded_;  ///< The loops that were accepted when last looked at.
