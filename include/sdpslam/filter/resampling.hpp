@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
@@ -43,6 +44,13 @@ struct SelectiveResampling {
 
   void list_settings(Settings& settings) {
     settings.add("threshold", threshold, 0.0, 1.0, "", "resample when the effective share of particles is below this");
+  }
+
+  /// A proposal that matches scans drops what is hopeless by itself. Drawing anew would lose the rivals that it keeps.
+  void choose_defaults(const Composition& composition) {
+    if (composition.matches_scans && !composition.reenters) {
+      detail::prefer(*this, &SelectiveResampling::threshold, 0.0);
+    }
   }
 
   [[nodiscard]] std::vector<Offspring> resample(std::span<const double> log_weights, Random& random) const {

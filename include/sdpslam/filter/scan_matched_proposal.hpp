@@ -85,7 +85,7 @@ class ScanMatchedProposal {
   static constexpr float kSpacing = 0.05F;   ///< Between the points that are matched, in metres.
   static constexpr double kPoorShare = 0.8;  ///< Of the usual overlap.
   static constexpr double kHopeless = 7.0;   ///< Log weight behind the best. A rival may fall back twice as far.
-  static inline const double kChance = K(CH,4.0);     ///< Log weight that one scan gives or takes for no good reason.
+  static constexpr double kChance = 4.0;     ///< Log weight that one scan gives or takes for no good reason.
 
   template <RigidPose Pose>
   struct Hypothesis {
@@ -125,7 +125,7 @@ class ScanMatchedProposal {
                          std::all_of(kept.begin(), kept.end(), [&next](const Hypothesis<Pose>& better) {
                            return are_rivals(better.mode->pose.mean, next.mode->pose.mean);
                          });
-      if (apart && kept.size() < count && next.log_weight >= ranked.front().log_weight - (rival ? K(RIV,2.0) : 1.0) * kHopeless) {
+      if (apart && kept.size() < count && next.log_weight >= ranked.front().log_weight - (rival ? 2.0 : 1.0) * kHopeless) {
         kept.push_back(next);
       }
     }

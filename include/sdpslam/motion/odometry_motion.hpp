@@ -11,6 +11,7 @@
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/motion/detail/noise_gauge.hpp"
 
 namespace sdpslam {
 
@@ -33,8 +34,9 @@ struct OdometryMotion {
   Eigen::Vector3d evidence = Eigen::Vector3d::Constant(3.0);
 
   bool learn_noise = true;  ///< Follow the size of the errors too.
-  /// What `learn` has made of the noise of position and of heading, as factors of the values above.
-  Eigen::Vector2d noise_scale = Eigen::Vector2d::Ones();
+  /// What `learn` has made of the noise of position and of heading: `scale()` is a factor of the values above.
+  detail::NoiseGauge position_gauge{};
+  detail::NoiseGauge heading_gauge{};
 
   void list_settings(Settings& settings) {
     settings.add("distance_noise", distance_noise, 0.0, 10.0, "m", "position error after 1 m");
@@ -84,8 +86,8 @@ struct OdometryMotion {
     UncertainPose<Pose> motion{
         Pose::from_tangent(mean),
         isotropic_covariance<Pose>(
-            noise_scale[0] * std::hypot(distance_noise * distance, slip_noise * turn, kLeastNoise),
-            noise_scale[1] * std::hypot(heading_noise * distance, turn_noise * turn, kLeastNoise))};
+            position_gauge.scale() * std::hypot(distance_noise * distance, slip_noise * turn, kLeastNoise),
+            heading_gauge.scale() * std::hypot(heading_noise * distance, turn_noise * turn, kLeastNoise))};
     for (int axis = 2; axis < Pose::kDof - 1; ++axis) {
       motion.covariance(axis, axis) *= tilt_share * tilt_share;
     }
@@ -121,13 +123,10 @@ struct OdometryMotion {
       seen = std::min(seen + trust * cause * cause / motion, kMemory);
       value += trust * cause / motion * std::clamp(error[axis], -limit, limit) / seen;
     };
-    // A quantile of the errors, which the faults of a few matches do not move.
-    const auto gauge = [&](double& scale, int axis) {
+    const auto gauge = [&](detail::NoiseGauge& noise, int axis) {
       const double variance = predicted.covariance(axis, axis);
-      const double trust = 1.0 - matched.covariance(axis, axis) / variance;
-      if (motion > 0.01 && trust > K(TR,0.3)) {
-        const bool large = std::abs(error[axis]) > K(QS,0.3) * trust * std::sqrt(variance);
-        scale = std::clamp(scale * std::exp(K(RATE,0.1) * trust * ((large ? 1.0 : 0.0) - K(Q,0.5))), K(LO,0.02), K(HI,4.0));
+      if (const double trust = 1.0 - matched.covariance(axis, axis) / variance; motion > 0.01 && trust > 0.3) {
+        noise.add(motion, error[axis], variance, trust);
       }
     };
     if (learn_shift) {
@@ -136,9 +135,8 @@ struct OdometryMotion {
       follow(heading_drift, evidence[2], forward, kYaw);
     }
     if (learn_noise) {
-      gauge(noise_scale[0], along);
-      gauge(noise_scale[1], kYaw);
-      if(static int n=0;K(NS,0)>0&&++n%int(K(NS,0))==0)printf(" [%.2f %.3f]",noise_scale[0],noise_scale[1]); //DBG
+      gauge(position_gauge, along);
+      gauge(heading_gauge, kYaw);
     }
   }
 
@@ -148,8 +146,7 @@ struct OdometryMotion {
                         std::min({evidence[0], evidence[1], evidence[2]}) > 0.0,
                     "what was learnt of the odometry is impossible");
     if (archive.version() >= 2) {
-      archive(noise_scale);
-      archive.require(noise_scale.minCoeff() > 0.0 && noise_scale.maxCoeff() < 100.0, "the odometry's noise is impossible");
+      archive(position_gauge, heading_gauge);
     }
   }
 };

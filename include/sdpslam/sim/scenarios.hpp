@@ -167,7 +167,7 @@ inline void add_park(Scenario& scenario, const std::vector<Pose2>& buildings, st
   scenario.world.add_box({-4, 2}, {-2.8, 4.5});
   scenario.world.add_box({-0.6, -0.4}, {0.6, 0.4}, {-2.5, 8.5, 0.5});
   scenario.world.add_box({kLength + 2.5, 5}, {kLength + 4.0, 6.2});
-  scenario.route.waypoints = {{0, 0}, {kLength, 0}, {kLength, 8}, {0, 8}, {0, 0}, {6, 0}};
+  scenario.route.waypoints = {{0, 0}, {kLength, 0}, {kLength, 8}, {0, 8}, {0, 0}, {10, 0}};
   scenario.route.speed = 1.0;
   scenario.lasers.front().range_max = 8.0;
   scenario.faults.odometry_slip = pitch;

@@ -21,6 +21,7 @@
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
 #include "sdpslam/slam/detail/entrance/update_calls.hpp"
+#include "sdpslam/slam/detail/verdict/map_check.hpp"
 #include "sdpslam/slam/local_mapper.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/topology/frame_graph.hpp"
@@ -129,6 +130,9 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
 
   /// The scans that `map()` draws. Valid until the next update.
   [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const { return visits_.key_scans(frames_); }
+
+  /// Checks the map as it stands against itself, which takes about as long as drawing it.
+  [[nodiscard]] Verdict verdict() const { return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph()); }
 
   /// The number of frames.
   [[nodiscard]] std::size_t segments() const { return visits_.empty() ? 0 : frames_.size(); }

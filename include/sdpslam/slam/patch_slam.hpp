@@ -26,6 +26,7 @@
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
 #include "sdpslam/slam/detail/entrance/update_calls.hpp"
+#include "sdpslam/slam/detail/verdict/map_check.hpp"
 #include "sdpslam/slam/detail/patch/cluster_set.hpp"
 #include "sdpslam/slam/detail/patch/patch_paths.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
@@ -130,6 +131,9 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
     }
     return scans;
   }
+
+  /// Checks the map as it stands against itself, which takes about as long as drawing it.
+  [[nodiscard]] Verdict verdict() const { return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph()); }
 
   /// The stretches that hold a scan, the open one included.
   [[nodiscard]] std::size_t segments() const {

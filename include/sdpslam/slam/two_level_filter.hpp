@@ -36,6 +36,7 @@
 #include "sdpslam/slam/detail/default_parameters.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/update_calls.hpp"
+#include "sdpslam/slam/detail/verdict/map_check.hpp"
 #include "sdpslam/slam/detail/filter_state.hpp"
 #include "sdpslam/slam/detail/joining/earlier_map.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
@@ -208,6 +209,9 @@ class TwoLevelFilter
     }
     return scans;
   }
+
+  /// Checks the map as it stands against itself, which takes about as long as drawing it.
+  [[nodiscard]] Verdict verdict() const { return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph()); }
 
   /// The segments that hold a scan, the open one included.
   [[nodiscard]] std::size_t segments() const {

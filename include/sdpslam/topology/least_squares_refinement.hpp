@@ -32,7 +32,8 @@ struct LeastSquaresRefinement {
     settings.add("visits", visits, 0, 100, "", "earlier visits that each key scan is aligned with");
   }
 
-  /// The loop that the solution contradicts most is dropped and the rest solved again, until all agree.
+  /// The loop that the solution contradicts most is dropped and the rest solved again, until all agree. A link that
+  /// they outvote is the wrong one: its covariance is widened, so that later searches do not rely on it.
   template <RigidPose Pose>
   void place_segments(SegmentGraph<Pose>& graph) const {
     constexpr double kContradicted = 10.0 * Pose::kDof;
@@ -79,6 +80,12 @@ struct LeastSquaresRefinement {
     }
     for (std::size_t i = 0; i < frames.size(); ++i) {
       graph.segments[i].map_from_segment = frames[i];
+    }
+    const auto strain = [&frames](const detail::GraphEdge<Pose>& edge) { return edge.square_error(frames); };
+    const auto chain = std::span(edges).first(links);
+    if (const auto worst = std::ranges::max_element(chain, {}, strain); links > 0 && strain(*worst) > kContradicted) {
+      const typename Pose::Tangent error = worst->error(frames);
+      graph.segments[worst->from].end.covariance += detail::outer(error, error);
     }
   }
 

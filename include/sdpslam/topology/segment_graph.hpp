@@ -97,11 +97,7 @@ struct SegmentGraph {
 
   /// The frame of `source` in that of `target`, by the same projection.
   [[nodiscard]] UncertainPose<Pose> relate(std::size_t target, std::size_t source) const {
-    detail::Projection<Pose> projection(*this, target);
-    while (!projection.done() && projection.next() != source) {
-      projection.step(*this);
-    }
-    return projection.frames()[source].value_or(UncertainPose<Pose>{});
+    return detail::Projection<Pose>(*this, target).reach(*this, source);
   }
 };
 
@@ -147,6 +143,14 @@ class Projection {
   [[nodiscard]] std::size_t next() const { return open_.top().second; }
   [[nodiscard]] const Frames& frames() const { return frames_; }
   [[nodiscard]] const Arrival& arrival(std::size_t segment) const { return arrivals_[segment]; }
+
+  /// Grows the tree as far as this segment, and gives its frame.
+  [[nodiscard]] UncertainPose<Pose> reach(const SegmentGraph<Pose>& graph, std::size_t segment) {
+    while (!done() && next() != segment) {
+      step(graph);
+    }
+    return frames_[segment].value_or(UncertainPose<Pose>{});
+  }
 
   void step(const SegmentGraph<Pose>& graph) {
     const std::size_t at = next();

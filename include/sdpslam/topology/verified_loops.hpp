@@ -46,12 +46,13 @@ class VerifiedLoops {
     const SegmentNode<Pose>& source = graph.segments[segment];
     std::vector<std::pair<double, std::size_t>> near;
     std::vector<std::pair<double, std::size_t>> far;
+    std::vector<std::pair<double, std::size_t>> beyond;
     for (std::size_t older = 0; older + (source.starts_anew ? 0 : 1) < segment; ++older) {
       const SegmentNode<Pose>& target = graph.segments[older];
       const UncertainPose<Pose> frame = frames[older].value_or(UncertainPose<Pose>{});
       const double sigma = position_sigma(frame);
       const double sight = std::max(source.sight, target.sight);
-      if (target.absorbed || !detail::may_overlap(source, target, frame.mean, 3.0 * sigma + sight)) {
+      if (target.absorbed || !detail::may_overlap(source, target, frame.mean, 3.0 * kOverconfidence * sigma + sight)) {
         continue;
       }
       const auto [gap, mean_gap] = route_gaps(source, target, frame.mean);
@@ -62,14 +63,19 @@ class VerifiedLoops {
         const double rank = mean_gap / (sight + sigma) - (is_suspected(graph, older, segment) ? 100.0 : 0.0);
         (sigma < kKnownPlace ? near : far).emplace_back(rank, older);
       }
+      if (sigma >= kRecognisedPlace && gap < 0.5 * sight + 3.0 * kOverconfidence * sigma && older + 4 < segment) {
+        beyond.emplace_back(mean_gap / sigma - (is_suspected(graph, older, segment) ? 100.0 : 0.0), older);
+      }
     }
     enqueue(graph, segment, far, far_partners);
     enqueue(graph, segment, near, near_partners);
+    enqueue(graph, segment, beyond, std::min(far_partners, kSecondTries), true);
   }
 
   template <RigidPose Pose>
   [[nodiscard]] std::optional<LoopQuery<Pose>> next(const SegmentGraph<Pose>& graph) {
-    while (!queue_.empty() && queue_.front().widened && is_tied(graph, queue_.front().source)) {
+    while (!queue_.empty() && queue_.front().widened &&
+           (is_tied(graph, queue_.front().source) || graph.has_loop(queue_.front().target, queue_.front().source))) {
       queue_.pop_front();
     }
     if (queue_.empty()) {
@@ -77,12 +83,10 @@ class VerifiedLoops {
     }
     const Job job = queue_.front();
     queue_.pop_front();
-    UncertainPose<Pose> prior = graph.relate(job.target, job.source);
-    if (const double swing = angle_sigma(prior); swing > 0.2) {
-      // A wide swing moves a far segment along an arc, which the covariance takes for a line.
-      prior.covariance += isotropic_covariance<Pose>(std::min(0.5 * swing, 1.0) * position_sigma(prior), 0.0);
-    }
-    if (job.widened) {
+    UncertainPose<Pose> prior = detail::expected_frame(graph, job.target, job.source);
+    if (job.widened && position_sigma(prior) >= kRecognisedPlace) {
+      prior.covariance *= kOverconfidence * kOverconfidence;
+    } else if (job.widened) {
       // In the plane only: where routes cross in height and nothing matches, they are on different storeys.
       prior.covariance(0, 0) += 1.0;
       prior.covariance(1, 1) += 1.0;
@@ -120,10 +124,22 @@ class VerifiedLoops {
       loop.state = LoopState::kAccepted;
     } else if (loop.conclusive || sigma < kRecognisedPlace || surprise < kUnlikely) {
       // A row of look-alikes confirms itself, so after a wide search it must also be where the graph expects it.
-      accept_if_confirmed(graph, graph.loops.size() - 1, sigma);
+      detail::accept_if_confirmed(graph, graph.loops.size() - 1, detail::votes_needed(sigma));
     }
     if (loop.state == LoopState::kAccepted && sigma >= kKnownPlace) {
       review_pending(graph);
+    }
+  }
+
+  /// Nothing more will confirm the matches that wait. They are the best guess that is left, and need fewer votes.
+  template <RigidPose Pose>
+  static void conclude(SegmentGraph<Pose>& graph) {
+    constexpr double kRelief = 1.9;
+    for (std::size_t i = 0; i < graph.loops.size(); ++i) {
+      if (const Loop<Pose>& loop = graph.loops[i]; loop.state == LoopState::kPending) {
+        const UncertainPose<Pose> prior = detail::expected_frame(graph, loop.target, loop.source);
+        detail::accept_if_confirmed(graph, i, detail::votes_needed(position_sigma(prior)) - kRelief);
+      }
     }
   }
 
@@ -140,6 +156,9 @@ class VerifiedLoops {
  private:
   static constexpr double kKnownPlace = 0.35;      ///< Metres of uncertainty within which no look-alike fits.
   static constexpr double kRecognisedPlace = 1.0;  ///< The same for a match that is conclusive, or just where expected.
+  /// Errors that lean one way add up faster than a covariance says. A search that fails is repeated this much wider.
+  static constexpr double kOverconfidence = 3.0;
+  static constexpr std::size_t kSecondTries = 3;  ///< Per segment.
 
   struct Job {
     std::size_t target = 0;
@@ -185,37 +204,11 @@ class VerifiedLoops {
 
   template <RigidPose Pose>
   void enqueue(const SegmentGraph<Pose>& graph, std::size_t segment,
-               std::vector<std::pair<double, std::size_t>>& ranked, std::size_t count) {
+               std::vector<std::pair<double, std::size_t>>& ranked, std::size_t count, bool widened = false) {
     std::sort(ranked.begin(), ranked.end());
     for (std::size_t i = 0; i < std::min(count, ranked.size()); ++i) {
       if (!graph.has_loop(ranked[i].second, segment)) {
-        queue_.push_back({ranked[i].second, segment, false});
-      }
-    }
-  }
-
-  /// The wider the search, the more look-alikes it could meet, and the more votes it needs. Each match has one, and
-  /// a conclusive one two. Matches that share a segment may all rest on one spot, so there is one more if both ends
-  /// differ.
-  template <RigidPose Pose>
-  static void accept_if_confirmed(SegmentGraph<Pose>& graph, std::size_t index, double sigma) {
-    std::set<std::size_t> agreeing;
-    for (const std::size_t neighbour : detail::consistent_loops(graph, index)) {
-      const std::vector<std::size_t> further = detail::consistent_loops(graph, neighbour);
-      agreeing.insert(further.begin(), further.end());
-    }
-    std::set<std::size_t> targets;
-    std::set<std::size_t> sources;
-    std::size_t votes = 0;
-    for (const std::size_t i : agreeing) {
-      votes += graph.loops[i].conclusive ? 2U : 1U;
-      targets.insert(graph.loops[i].target);
-      sources.insert(graph.loops[i].source);
-    }
-    votes += targets.size() >= 2 && sources.size() >= 2 ? 1U : 0U;
-    if (votes >= (sigma > 10.0 ? 5U : sigma > 3.0 ? 4U : 3U)) {
-      for (const std::size_t i : agreeing) {
-        graph.loops[i].state = LoopState::kAccepted;
+        queue_.push_back({ranked[i].second, segment, widened});
       }
     }
   }

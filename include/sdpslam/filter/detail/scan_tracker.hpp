@@ -65,11 +65,13 @@ class ScanTracker {
  if constexpr (Pose::kDimension == 3) {
       admit_drift();
     }
-    if(step_.particles.size()&&dbgscan>=K(S0,1e9)&&dbgscan<=K(S1,0)){auto o=step_.hint.step.tangent();printf("scan %d odo %.2f %.2f %.2f pts %zu poor %.2f\n",dbgscan,o[0],o[1],o[2],points_.size(),poor);for(auto&m:modes_){auto t=between(last_,m.pose.mean).tangent();printf("     %.2f %.2f %.2f ov %.2f scan %.1f all %.1f sig %.2f %.3f\n",t[0],t[1],t[2],m.overlap,m.scan_weight,m.log_weight,position_sigma(m.pose),angle_sigma(m.pose));}} //DBG
 return modes_;
   }
 
  private:
+  /// Of a scan, which fits a map of firm things. In space, the rings of a lidar seldom meet those before.
+  static constexpr double kSoundShare = Pose::kDimension == 2 ? 0.75 : 0.0;
+
   [[nodiscard]] const ScanMode<Pose>& best() const {
     return *std::max_element(modes_.begin(), modes_.end(),
                              [](const auto& a, const auto& b) { return a.log_weight < b.log_weight; });
@@ -86,7 +88,7 @@ return modes_;
     }
     // Odometry that stands still is not certain: it may have stalled.
     const UncertainPose<Pose> held{prior_.mean, prior_.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
-    const Alignment<Pose> aligned = align_surfaces(map_, points_, start, held, tolerance);
+    const Alignment<Pose> aligned = align_surfaces(map_, points_, start, held, tolerance, RobustLoss::kGemanMcClure, kSoundShare);
     if (known(aligned.target_from_source.mean)) {
       return;
     }
@@ -145,10 +147,12 @@ return modes_;
   /// Odometry goes wrong when the motion changes at once. The less of a scan fits then, the less is known.
   void admit_doubt(double poor) {
     constexpr double kConvincing = 0.65;
+    constexpr std::size_t kFewPoints = 25;  // They fit anywhere.
     const ScanMode<Pose> favourite = *std::max_element(
         modes_.begin(), modes_.end(), [](const auto& a, const auto& b) { return a.scan_weight < b.scan_weight; });
+    const bool convinces = favourite.overlap > kConvincing && points_.size() >= kFewPoints;
     for (ScanMode<Pose>& mode : modes_) {
-      if (favourite.overlap > kConvincing && mode.scan_weight < favourite.scan_weight - 5.0) {
+      if (convinces && mode.scan_weight < favourite.scan_weight - 5.0) {
         const typename Pose::Tangent way = between(mode.pose.mean, favourite.pose.mean).tangent();
         for (int axis = 0; axis < Pose::kDof; ++axis) {
           mode.pose.covariance(axis, axis) += 0.1 * way[axis] * way[axis];
@@ -156,7 +160,7 @@ return modes_;
       }
       if (const double shortfall = 1.0 - mode.overlap / std::max(poor, 0.01); shortfall > 0.0) {
         const typename Pose::Tangent change = between(step_.hint.previous, reported_.mean).tangent();
-        mode.pose.covariance.diagonal() += (K(SF,2.0) * shortfall * shortfall * change).cwiseAbs2();
+        mode.pose.covariance.diagonal() += (shortfall * shortfall * change).cwiseAbs2();
       }
     }
   }

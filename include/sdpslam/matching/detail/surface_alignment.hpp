@@ -131,6 +131,17 @@ template <RigidPose Pose>
   return Matrix(4.0 * inverted(Matrix(information + least_information))) + bend.inverse().covariance;
 }
 
+/// Where few of `count` points fit, many of those do so by chance, on leaves or on the ground, and err together. Below
+/// `sound`, a share of the points, the fit therefore counts for much less than its points would say.
+template <RigidPose Pose>
+void discount_chance(SurfaceFit<Pose>& fit, std::size_t count, double sound) {
+  if (const double enough = sound * static_cast<double>(count); fit.inliers < enough) {
+    const double worth = std::pow(fit.inliers / enough, 6);
+    fit.information *= worth;
+    fit.pull *= worth;
+  }
+}
+
 /// Two poses so close that a descent from one ends at the other.
 template <RigidPose Pose>
 [[nodiscard]] bool same_basin(const Pose& a, const Pose& b) {
@@ -146,11 +157,11 @@ struct Alignment {
 
 /// Descends from `start` to the nearest good fit. The prior has heavy tails on each axis: it holds the directions
 /// that the surfaces leave open, and gives way where they contradict it. A small `tolerance` keeps the descent close to
-/// its start.
+/// its start. `sound` is as for `discount_chance`.
 template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
 [[nodiscard]] Alignment<Pose> align_surfaces(const Target& target, Surfels<Pose> source, const Pose& start,
                                              const UncertainPose<Pose>& prior, double tolerance = 4.0 * kFinalTolerance,
-                                             RobustLoss loss = RobustLoss::kGemanMcClure) {
+                                             RobustLoss loss = RobustLoss::kGemanMcClure, double sound = 0.0) {
   using Matrix = typename Pose::Matrix;
   constexpr int kMostSteps = 25;
   constexpr double kSamePartners = 0.012;  // Metres of motion, after which they are looked for again.
@@ -165,6 +176,7 @@ template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
       since_search = 0.0;
     }
     result.fit = fit_partners(partners, source, pose, tolerance, loss);
+    discount_chance(result.fit, source.size(), sound);
     const typename Pose::Tangent error = between(pose, prior.mean).tangent();
     Matrix loosened = prior.covariance;
     for (int axis = 0; axis < Pose::kDof; ++axis) {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <limits>
+#include <vector>
 
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/particle_map.hpp"
@@ -20,7 +21,10 @@ class SensorProbe {
  public:
   using Pose = typename Map::Pose;
 
-  explicit SensorProbe(double resolution) : map_(resolution), cell_(map_.view(0).resolution()) {
+  explicit SensorProbe(double resolution) : map_(resolution), cell_(resolution) {
+    if constexpr (requires { map_.view(0).resolution(); }) {
+      cell_ = map_.view(0).resolution();
+    }
     constexpr int kSide = 9;  // The beams start on a lattice around the post.
     Scan<Pose> scan;
     for (int k = 0; k < (Pose::kDimension == 2 ? 1 : kSide) * kSide * kSide; ++k) {
@@ -40,16 +44,19 @@ class SensorProbe {
     constexpr float kSteps = 64.0F;  // Coarse enough that rounding in the model does not show.
     const typename Map::View map = map_.view(0);
     float most = 0.0F;
-    for (Ray& beam : scan.hits) {
+    std::vector<float> pulls;  // The scan stays as it is if the model throws.
+    pulls.reserve(scan.hits.size());
+    for (const Ray& beam : scan.hits) {
       const double on = sensor.log_likelihood(map, aimed(beam, 0.0), beam);
       const double off = sensor.log_likelihood(map, aimed(beam, 3.0 * cell_), beam);
-      beam.pull = !std::isfinite(on)    ? 0.0F
+      const float pull = !std::isfinite(on)    ? 0.0F
                   : !std::isfinite(off) ? std::numeric_limits<float>::infinity()
                                         : static_cast<float>(std::clamp(settled(on - off), 0.0, kLargestLogLikelihood));
-      most = std::isfinite(beam.pull) ? std::max(most, beam.pull) : most;
+      most = std::isfinite(pull) ? std::max(most, pull) : most;
+      pulls.push_back(pull);
     }
-    for (Ray& beam : scan.hits) {
-      beam.pull = beam.pull > 0.0F ? std::ceil(kSteps * std::min(beam.pull / most, 1.0F) - 0.5F) / kSteps : 0.0F;
+    for (std::size_t i = 0; i < pulls.size(); ++i) {
+      scan.hits[i].pull = pulls[i] > 0.0F ? std::ceil(kSteps * std::min(pulls[i] / most, 1.0F) - 0.5F) / kSteps : 0.0F;
     }
   }
 

@@ -70,6 +70,7 @@ class KeyGraph {
   template <Executor Runner>
   void refine(double tolerance, const Runner& executor) {
     constexpr double kLeastOverlap = 0.15;
+    constexpr double kSoundOverlap = Pose::kDimension == 2 ? 0.5 : 0.0;
     executor.for_each(poses_.size(), [&](std::size_t node) {
       // The points are drawn from the scans each time, since a copy of them all would be the peak of memory.
       const std::vector<Surfel<Pose::kDimension>> own = scan_surfels(*scans_[node], kKeySpacing);
@@ -79,7 +80,8 @@ class KeyGraph {
         GraphEdge<Pose>& edge = edges_[i];
         const Pose placed = between(poses_[node], poses_[edge.to]);
         const std::vector<Surfel<Pose::kDimension>> other = scan_surfels(*scans_[edge.to], kKeySpacing);
-        const SurfaceFit<Pose> fit = fit_surfaces<Pose>(index, other, placed, tolerance);
+        SurfaceFit<Pose> fit = fit_surfaces<Pose>(index, other, placed, tolerance);
+        discount_chance(fit, other.size(), kSoundOverlap);
         const bool overlap = fit.inliers > kLeastOverlap * static_cast<double>(other.size());
         edge.measured = placed * Pose::from_tangent(times(inverted(with_ridge(fit.information, 1.0)), fit.pull));
         edge.information = (overlap ? 1.0 : 0.0) * fit.information;

@@ -99,6 +99,35 @@ template <RigidPose Pose>
   return equations;
 }
 
+/// Moves all poses but the first by as much of `step` as lowers the loss. False if none does. Far from the solution,
+/// whole steps can lead ever further away.
+template <RigidPose Pose>
+bool step_downhill(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges, std::span<const double> step) {
+  constexpr double kSafe = 0.1;  // Metres and radians, over which the edges are linear.
+  const auto loss = [&] {
+    double sum = 0.0;
+    for (const GraphEdge<Pose>& edge : edges) {
+      const double sigmas = std::sqrt(std::max(edge.square_error(poses), 0.0));
+      sum += sigmas < kHuberKnee ? sigmas * sigmas : kHuberKnee * (2.0 * sigmas - kHuberKnee);
+    }
+    return sum;
+  };
+  const bool safe = std::ranges::all_of(step, [](double part) { return std::abs(part) < kSafe; });
+  const std::vector<Pose> start(poses.begin(), poses.end());
+  const double before = safe ? 0.0 : loss();
+  for (int halvings = 0; halvings < 8; ++halvings) {
+    for (std::size_t i = 1; i < poses.size(); ++i) {
+      const typename Pose::Tangent whole(&step[(i - 1) * Pose::kDof]);
+      poses[i] = start[i] * Pose::from_tangent(std::ldexp(1.0, -halvings) * whole);
+    }
+    if (safe || loss() < before) {
+      return true;
+    }
+  }
+  std::copy(start.begin(), start.end(), poses.begin());
+  return false;
+}
+
 /// Lets Eigen's conjugate gradients use the factors of another matrix than the one that they solve.
 struct OutlinePreconditioner {
   Eigen::SimplicialLLT<Eigen::SparseMatrix<double>, Eigen::Upper> factors;
@@ -150,8 +179,8 @@ void solve_pose_graph(std::span<Pose> poses, std::span<const GraphEdge<Pose>> ed
     if (!std::all_of(parts.begin(), parts.end(), [](double part) { return std::isfinite(part); })) {
       return;
     }
-    for (std::size_t i = 1; i < poses.size(); ++i) {
-      poses[i] = poses[i] * Pose::from_tangent(typename Pose::Tangent(&parts[(i - 1) * Pose::kDof]));
+    if (!step_downhill(poses, edges, parts)) {
+      return;
     }
     if (std::all_of(parts.begin(), parts.end(), [](double part) { return std::abs(part) < kSettled; })) {
       return;

@@ -28,8 +28,14 @@ class BreakWatch {
       const double angle = std::max(1.4 * angle_sigma(reported), 0.02 * std::sqrt(distance));
       return isotropic_covariance<Pose>(std::hypot(position_sigma(reported), 0.6 * angle * distance), angle);
     }
+    // If the scan before fitted nowhere, what the odometry now reports in vain may have happened then.
+    if (const Pose overruled = between(found, reported.mean);
+        measured && last_overlap_ < 0.5 * overlap_ && overruled.turn() > 0.4) {
+      return isotropic_covariance<Pose>(0.3 + overruled.translation().norm(), overruled.turn());
+    }
     const double silence = stamp - stamp_;
-    if (silence < std::max(kSilence, 5.0 * period_) || (measured && distance > std::max(1.0, 2.0 * stride_))) {
+    const bool driven = measured && (distance > std::max(1.0, 2.0 * stride_) || reported.mean.turn() > 0.5);
+    if (silence < std::max(kSilence, 5.0 * period_) || driven) {
       return std::nullopt;
     }
     // The wheels say that it has stood. It has, if it sees the same from the same place; if not, it was carried.
@@ -50,6 +56,7 @@ class BreakWatch {
       stride_ += share * (motion->translation().norm() - stride_);
       overlap_ += std::max(share, 0.2) * (overlap - overlap_);
     }
+    last_overlap_ = motion ? overlap : overlap_;
     // Stamps may come out of order, or start anew.
     stamp_ = motion && stamp < stamp_ && stamp > stamp_ - kSilence ? stamp_ : stamp;
   }
@@ -57,7 +64,7 @@ class BreakWatch {
   void persist(Archive& archive) {
     archive.unbounded(stamp_);
     archive.unbounded(period_);
-    archive(stride_, overlap_, steps_);
+    archive(stride_, overlap_, last_overlap_, steps_);
   }
 
  private:
@@ -70,6 +77,7 @@ class BreakWatch {
   double period_ = 0.0;   ///< The usual seconds,
   double stride_ = 0.0;   ///< metres
   double overlap_ = 0.0;  ///< and overlap of a step.
+  double last_overlap_ = 0.0;
   std::size_t steps_ = 0;
 };
 

@@ -215,6 +215,10 @@ class TopLevel {
       while (match_some(kMatchesPerUpdate, executor)) {
       }
     }
+    if constexpr (requires { loop_search_.conclude(graph_); }) {
+      loop_search_.conclude(graph_);
+      heed_loops();
+    }
     for (int i = 0; i < kLastSearchSteps; ++i) {
       search();
       while (match_siblings(kMatchesPerUpdate, executor)) {

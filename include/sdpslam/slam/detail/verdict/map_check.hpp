@@ -1,0 +1,171 @@
+#pragma once
+
+#include <Eigen/Geometry>
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <map>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/detail/sorting.hpp"
+#include "sdpslam/matching/detail/pose_search.hpp"
+#include "sdpslam/slam/detail/verdict/sightings.hpp"
+#include "sdpslam/slam/verdict.hpp"
+#include "sdpslam/topology/detail/cycle_check.hpp"
+#include "sdpslam/topology/segment_graph.hpp"
+
+namespace sdpslam::detail {
+
+/// Checks a map against itself.
+template <RigidPose Pose>
+class MapCheck {
+ public:
+  [[nodiscard]] static Verdict of(const Trajectory<Pose>& trajectory, std::span<const PlacedScan<Pose>> scans,
+                                  const SegmentGraph<Pose>& graph) {
+    MapCheck check(trajectory);
+    if (!trajectory.empty()) {
+      check.find_untied(graph);
+      check.find_unclosed(graph);
+      check.find_clashes(scans);
+    }
+    return std::move(check.verdict_);
+  }
+
+ private:
+  using Point = typename Pose::Point;
+  static constexpr double kLeastRadius = 2.0;  ///< Metres.
+
+  /// What two stretches of the way make of each other's marks.
+  struct Crossing {
+    std::array<double, kNormalBins> balance{};  ///< Seen through less found, by the direction of the normal.
+    std::array<double, 2> pierced{};            ///< By each of the two.
+    double found = 0.0;
+    Eigen::AlignedBox<float, Pose::kDimension> box;  ///< Around those seen through.
+
+    /// In marks. A wrong pose sets each pass against the other, whereas a door, a parked car or a tilted laser does
+    /// so one way only. It spares few surfaces, or after a slide none that faces one way.
+    [[nodiscard]] double clash() const {
+      const double all = pierced[0] + pierced[1];
+      const double mutual = 3.0 * std::min(pierced[0], pierced[1]);
+      const double slide = *std::max_element(balance.begin(), balance.begin() + kLevelBin - 1);
+      return std::max(std::min(all, mutual) - 0.5 * found, std::min(slide, 2.0 * mutual) - 0.1 * found);
+    }
+  };
+
+  explicit MapCheck(const Trajectory<Pose>& trajectory) : trajectory_(trajectory) {}
+
+  /// The parts that firm links and accepted loops do not join to the first.
+  void find_untied(const SegmentGraph<Pose>& graph) {
+    constexpr double kLoose = 2.5;  // Metres of standard deviation.
+    std::vector<std::size_t> part(graph.segments.size());
+    for (std::size_t i = 1; i < part.size(); ++i) {
+      const UncertainPose<Pose>& link = graph.segments[i - 1].end;
+      part[i] = position_sigma(link) > std::max(kLoose, 0.1 * link.mean.translation().norm()) ? i : part[i - 1];
+    }
+    for (const Loop<Pose>& loop : graph.loops) {
+      if (loop.state == LoopState::kAccepted && part[loop.target] != part[loop.source]) {
+        const auto [older, newer] = std::minmax({part[loop.target], part[loop.source]});
+        std::ranges::replace(part, newer, older);
+      }
+    }
+    for (std::size_t i = 1; i < part.size(); ++i) {
+      if (part[i] == i) {
+        const std::size_t scan = first_of(i);
+        add(DoubtKind::kUntied, trajectory_[scan].pose.translation(), 0.0, scan - std::min<std::size_t>(scan, 1), scan);
+      }
+    }
+  }
+
+  /// Matches that confirm each other and that the graph cannot rule out, but that were not enough to be accepted.
+  void find_unclosed(const SegmentGraph<Pose>& graph) {
+    for (std::size_t i = 0; i < graph.loops.size(); ++i) {
+      const Loop<Pose>& loop = graph.loops[i];
+      const Pose mapped =
+          between(graph.segments[loop.target].map_from_segment, graph.segments[loop.source].map_from_segment);
+      if (loop.state == LoopState::kAccepted || between(mapped, loop.target_from_source.mean).translation().norm() <
+                                                    std::max(1.0, 4.0 * position_sigma(loop.target_from_source))) {
+        continue;
+      }
+      if (const LoopParty party = party_of(graph, i); party.votes >= 2.0 && party.surprise < 10.0 * party.votes * party.votes) {
+        const std::size_t scan = first_of(loop.source);
+        add(DoubtKind::kUnclosedLoop, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight,
+            first_of(loop.target), scan);
+      }
+    }
+  }
+
+  void find_clashes(std::span<const PlacedScan<Pose>> scans) {
+    Sightings<Pose> sightings(scans);
+    const auto& stretches = sightings.stretches();
+    std::map<std::pair<std::size_t, std::size_t>, Crossing> crossings;
+    for (std::size_t own = 0; own < stretches.size(); ++own) {
+      sightings.review(own, [&](std::size_t other, const Surfel<Pose::kDimension>& mark, bool found) {
+        Crossing& crossing = crossings[std::minmax(own, other)];
+        crossing.balance[normal_bin(mark)] += found ? -1.0 : 1.0;
+        (found ? crossing.found : crossing.pierced[own < other ? 0 : 1]) += 1.0;
+        if (!found) {
+          crossing.box.extend(mark.position);
+        }
+      });
+    }
+    // Among leaves or over rough ground, even a single pass is at odds with itself.
+    constexpr double kChance = 6.0;  // Marks.
+    std::vector<std::pair<double, std::pair<std::size_t, std::size_t>>> ranked;
+    for (const auto& [pair, crossing] : crossings) {
+      const auto fleeting = static_cast<double>(stretches[pair.first].fleeting + stretches[pair.second].fleeting);
+      if (const double excess = crossing.clash() - kChance - 0.25 * fleeting; excess > 0.0) {
+        ranked.emplace_back(excess, pair);
+      }
+    }
+    sort_by(ranked, [](const auto& entry) { return -entry.first; });
+    const auto middle_of = [&](std::size_t stretch) {
+      return scan_at(scans[std::midpoint(stretches[stretch].first_scan, stretches[stretch].end_scan - 1)].map_from_robot);
+    };
+    for (const auto& [excess, pair] : ranked) {
+      const auto& box = crossings[pair].box;
+      if (const Point centre = box.center().template cast<double>(); is_new(DoubtKind::kClash, centre)) {
+        add(DoubtKind::kClash, centre, 0.5 * box.diagonal().norm(), middle_of(pair.first), middle_of(pair.second));
+      }
+    }
+  }
+
+  [[nodiscard]] static Point3 lifted(const Point& place) {
+    Point3 point = Point3::Zero();
+    point.head<Pose::kDimension>() = place;
+    return point;
+  }
+
+  [[nodiscard]] bool is_new(DoubtKind kind, const Point& place) const {
+    return std::ranges::none_of(verdict_.doubts, [&](const Doubt& known) {
+      return known.kind == kind && (known.place - lifted(place)).norm() < 2.0 * known.radius;
+    });
+  }
+
+  void add(DoubtKind kind, const Point& place, double radius, std::size_t first_scan, std::size_t second_scan) {
+    if (is_new(kind, place)) {
+      verdict_.doubts.push_back({kind, lifted(place), std::max(radius, kLeastRadius), first_scan, second_scan});
+    }
+  }
+
+  /// The position in the trajectory of a segment's first scan,
+  [[nodiscard]] std::size_t first_of(std::size_t segment) const {
+    const auto at = std::ranges::find(trajectory_, segment, &StampedPose<Pose>::segment);
+    return std::min(static_cast<std::size_t>(at - trajectory_.begin()), trajectory_.size() - 1);
+  }
+
+  /// and of the scan that was taken at this pose.
+  [[nodiscard]] std::size_t scan_at(const Pose& pose) const {
+    const auto at = std::ranges::min_element(trajectory_, {}, [&pose](const StampedPose<Pose>& entry) {
+      return (entry.pose.translation() - pose.translation()).squaredNorm();
+    });
+    return static_cast<std::size_t>(at - trajectory_.begin());
+  }
+
+  const Trajectory<Pose>& trajectory_;
+  Verdict verdict_;
+};
+
+}  // namespace sdpslam::detail

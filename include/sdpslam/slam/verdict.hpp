@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <vector>
+
+#include "sdpslam/geometry/pose3.hpp"
+
+namespace sdpslam {
+
+enum class DoubtKind : std::uint8_t {
+  kClash,         ///< Two passes each put surfaces where the other saw free space.
+  kUntied,        ///< Tracking broke, and no loop ties what follows to the rest.
+  kUnclosedLoop,  ///< Two parts look like one place, and the map has them apart.
+};
+
+/// A place at which a map may be wrong.
+struct Doubt {
+  DoubtKind kind = DoubtKind::kClash;
+  Point3 place = Point3::Zero();  ///< In the map's frame. In the plane, z is zero.
+  double radius = 0.0;            ///< Metres.
+  /// The two passes that disagree, or the two sides of the break, by their positions in `trajectory()`.
+  std::size_t first_scan = 0;
+  std::size_t second_scan = 0;
+
+  [[nodiscard]] std::string_view name() const { return words().name; }
+  [[nodiscard]] std::string_view reason() const { return words().reason; }
+  /// What a user can try.
+  [[nodiscard]] std::string_view advice() const { return words().advice; }
+
+ private:
+  struct Words {
+    std::string_view name;
+    std::string_view reason;
+    std::string_view advice;
+  };
+
+  [[nodiscard]] Words words() const {
+    switch (kind) {
+      case DoubtKind::kUntied:
+        return {"untied", "tracking broke here, and nothing ties the part that follows to the rest of the map",
+                "look for a gap in the recording here, or drive from that part into one that is mapped well"};
+      case DoubtKind::kUnclosedLoop:
+        return {"unclosed-loop", "this looks like a place that was mapped before, but the map has the two apart",
+                "if it is one place, drive further along the earlier way, so that more matches confirm the loop"};
+      default:
+        return {"clash", "two passes disagree here: each has surfaces where the other saw free space",
+                "check the laser's mount and the odometry between the two scans, or drive the loop again with more "
+                "overlap; if the site itself changed that much, the map may be right"};
+    }
+  }
+};
+
+/// What a map's own evidence says of it. It cannot show a fault that contradicts nothing, such as a bare corridor that
+/// is passed once and drawn too long.
+struct Verdict {
+  std::vector<Doubt> doubts;  ///< Breaks first, then loops, then clashes from the worst.
+
+  [[nodiscard]] bool consistent() const { return doubts.empty(); }
+  [[nodiscard]] std::string_view name() const { return consistent() ? "consistent" : "doubtful"; }
+};
+
+}  // namespace sdpslam
