@@ -32,13 +32,20 @@ void add_input_options(CLI::App& command, std::filesystem::path& input, io::Reco
           ->type_name("NAME")
           ->excludes(topic)
           ->group(group);
+  CLI::Option* const file = command
+                                .add_option_function<std::string>(
+                                    "--odometry", [&options](const std::string& path) { options.odometry_file = path; },
+                                    "A TUM file, or the CSV of rostopic echo -p, to use as the odometry")
+                                ->type_name("FILE")
+                                ->excludes(topic, frame)
+                                ->group(group);
   command.add_option("--base-frame", options.base_frame, "The tf frame whose path is estimated")
       ->type_name("NAME")
       ->group(group);
   command
       .add_flag_callback(
           "--no-odometry", [&options] { options.use_odometry = false; }, "Use the scans alone")
-      ->excludes(topic, frame)
+      ->excludes(topic, frame, file)
       ->group(group);
   CLI::Option* const imu =
       command.add_option("--imu-topic", options.imu_topic, "An Imu topic")->type_name("NAME")->group(group);

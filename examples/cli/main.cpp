@@ -10,6 +10,7 @@
 #endif
 
 #include "cli/commands.hpp"
+#include "cli/doubts.hpp"
 #include "cli/info.hpp"
 #include "cli/interrupt.hpp"
 #include "cli/terminal.hpp"
@@ -21,6 +22,7 @@ namespace {
 
 constexpr int kBadInput = 1;
 constexpr int kBadUsage = 2;
+constexpr int kDoubtful = 3;
 
 int fail(int status, const std::string& cause) {
   print_message("sdpslam: error: " + cause);
@@ -77,6 +79,8 @@ int main(int argc, char** argv) {
   cli::tune_allocator();
   try {
     return cli::run(argc, argv);
+  } catch (const cli::DoubtfulMap&) {
+    return cli::interrupt_signal() == 0 ? cli::kDoubtful : 128 + cli::interrupt_signal();
   } catch (const sdpslam::ParameterError& error) {
     return cli::fail(cli::kBadUsage, error.what());
   } catch (const std::bad_alloc&) {

@@ -14,6 +14,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
+#include "cli/doubts.hpp"
 #include "cli/feed.hpp"
 #include "cli/initial_pose.hpp"
 #include "cli/input.hpp"
@@ -50,6 +51,7 @@ struct MapOptions {
   std::uint64_t seed = 0;
   bool seed_given = false;
   int threads = 0;
+  bool strict = false;
   ScanRange scans;
   std::optional<std::string> resume;
   std::optional<Pose2> initial;
@@ -145,6 +147,7 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
   summary.input = options.input.string();
   summary.seed = mapper.seed();
   summary.threads = options.threads;
+  summary.strict = options.strict;
   const Consumer<Pose> consumer{
       .update = [&](const auto& measurement, const auto& ready) { return mapper.update(measurement, ready); },
       .status = [&] { return mapper.placed() ? counted(mapper.loop_closures(), "loop") : "not yet found in the map"; },
@@ -237,6 +240,7 @@ void add_map_command(CLI::App& app) {
   add_preset_option(command, options->preset);
   const CLI::Option* const seed = add_seed_option(command, options->seed);
   add_threads_option(command, options->threads);
+  add_strict_option(command, options->strict);
   for (std::size_t i = 0; i < kShorthands.size(); ++i) {
     command.add_option(kShorthands[i].option, options->shorthands[i], kShorthands[i].help)
         ->type_name(kShorthands[i].type);

@@ -17,6 +17,7 @@
 #include "sdpslam/slam/calibration.hpp"
 #include "sdpslam/slam/merge_result.hpp"
 #include "sdpslam/slam/update_result.hpp"
+#include "sdpslam/slam/verdict.hpp"
 #include "sdpslam/topology/pgs.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
@@ -71,6 +72,7 @@ class MapperOf {
   [[nodiscard]] virtual Trajectory<Pose> trajectory() const = 0;
   [[nodiscard]] virtual std::size_t segments() const = 0;
   [[nodiscard]] virtual std::size_t loop_closures() const = 0;
+  [[nodiscard]] virtual Verdict verdict() const = 0;
   [[nodiscard]] virtual Diagnostics diagnostics() const = 0;
   /// Empty if the system keeps none. Valid until the next update.
   [[nodiscard]] virtual std::vector<PlacedScan<Pose>> key_scans() const = 0;

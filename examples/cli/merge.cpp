@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "cli/commands.hpp"
+#include "cli/doubts.hpp"
 #include "cli/output_folder.hpp"
 #include "cli/results.hpp"
 #include "cli/saved_map.hpp"
@@ -21,6 +22,7 @@ struct MergeOptions {
   std::vector<std::string> states;
   std::string out;
   int threads = 0;
+  bool strict = false;
 };
 
 struct NamedMap {
@@ -84,6 +86,7 @@ void merge_states(const MergeOptions& options) {
   summary.input = whole.name;
   summary.seed = whole.saved.seed;
   summary.threads = options.threads;
+  summary.strict = options.strict;
   summary.extra["merged"].push_back(entry_for(whole, 0));
   const ProgressBar progress;
   for (auto next = waiting.begin(); next != waiting.end();) {
@@ -119,6 +122,7 @@ void add_merge_command(CLI::App& app) {
       ->expected(2, -1);
   command.add_option("--out", options->out, "Folder for the results")->required()->type_name("DIR");
   add_threads_option(command, options->threads);
+  add_strict_option(command, options->strict);
   command.callback([options] { run_on_threads(options->threads, [&] { merge_states(*options); }); });
 }
 

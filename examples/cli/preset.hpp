@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <cctype>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -75,11 +77,11 @@ inline constexpr auto kPresets = std::to_array<NamedPreset>({
     {"seg3d-classic", 3, "SegSLAM as the paper has it", make_seg3d_classic},
 });
 
-/// Throws ParameterError.
+/// In capitals too. Throws ParameterError.
 [[nodiscard]] inline const NamedPreset& find_preset(std::string_view name) {
   std::string names;
   for (const NamedPreset& known : kPresets) {
-    if (known.name == name) {
+    if (std::ranges::equal(known.name, name, {}, {}, [](unsigned char c) { return std::tolower(c); })) {
       return known;
     }
     names += ' ' + std::string(known.name);

@@ -1,4 +1,5 @@
 #include "cli/results.hpp"
+#include "cli/doubts.hpp"
 
 #include <oneapi/tbb/parallel_invoke.h>
 
@@ -91,8 +92,11 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   summary.extra["segments"] = mapper.segments();
   summary.extra["loop_closures"] = mapper.loop_closures();
   Backdrop backdrop;
+  Verdict verdict;
   tbb::parallel_invoke([&] { backdrop = write_map(out, mapper.map(), trajectory, summary.warnings); },
-                       [&] { io::write_tum(out / "trajectory.tum", trajectory); });
+                       [&] { io::write_tum(out / "trajectory.tum", trajectory); }, [&] { verdict = mapper.verdict(); });
+  summary.extra["verdict"] = verdict.name();
+  summary.extra["doubts"] = doubts_of(verdict);
   Trajectory<Pose3> path;
   for (const StampedPose<Pose>& entry : trajectory) {
     path.push_back({entry.stamp, in_space(entry.pose), entry.segment});
@@ -112,10 +116,13 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
                   (stale ? ", so the state.sdps beside the results is an earlier run's." : "."));
   }
   print_message("Mapped " + counted(summary.scans, "scan") + " (" + counted(mapper.segments(), "segment") + ", " +
-                counted(mapper.loop_closures(), "loop closure") + "). The results are in " + out.folder().string() +
-                "; see " + (out.folder() / "map.png").string() + " or report.html");
+                counted(mapper.loop_closures(), "loop closure") + "). " + tell(verdict) + " The results are in " +
+                out.folder().string() + "; see " + (out.folder() / "map.png").string() + " or report.html");
   if (unsaved) {
     throw Error(*unsaved + "; all other results were written");
+  }
+  if (summary.strict && !verdict.consistent()) {
+    throw DoubtfulMap();
   }
 }
 

@@ -11,7 +11,8 @@ namespace sdpslam::cli {
 inline constexpr const char* kStateName = "state.sdps";
 
 /// Saves the state, finishes the map, writes and commits all results, and prints the warnings and the last line.
-/// If only the state cannot be written, the rest is committed before the error is thrown.
+/// If only the state cannot be written, the rest is committed before the error is thrown. So is all of a doubtful
+/// map before DoubtfulMap is thrown.
 template <RigidPose Pose>
 void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration,
                       Summary summary, const Trace& trace = {}, const io::StateNotes& notes = {});

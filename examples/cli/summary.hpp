@@ -23,6 +23,7 @@ struct Summary {
   Json extra = Json::object();  ///< The subcommand's own keys.
   std::vector<std::string> warnings;
   std::vector<double> update_ms;  ///< Wall time of each update.
+  bool strict = false;            ///< A doubtful map is a failure.
 };
 
 /// The content of summary.json, with the CPU time so far.

@@ -35,6 +35,7 @@ addEventListener('load', async () => {
     seen.title = document.title;
     seen.heading = find('input').textContent;
     seen.sources = texts('#sources td').join('\n');
+    seen.doubts = texts('#doubts li');
     seen.warnings = texts('#warnings li');
     seen.settings = texts('#settings td:first-child');
     seen.plots = texts('.plot h2');

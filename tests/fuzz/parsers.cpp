@@ -8,6 +8,7 @@
 #include "sdpslam/eval/relations_file.hpp"
 #include "sdpslam/io/inspect.hpp"
 #include "sdpslam/io/open_cloud_recording.hpp"
+#include "sdpslam/io/pose_file.hpp"
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/io/tum.hpp"
 
@@ -121,7 +122,8 @@ bool parse(std::string_view parser, std::string_view bytes, const std::filesyste
     return accepts([&] { static_cast<void>(cli::read_config(path)); });
   }
   if (parser == "table") {
-    const bool poses = accepts([&] { promise(!io::read_tum(path).empty(), "no poses"); });
+    const bool tum = accepts([&] { promise(!io::read_tum(path).empty(), "no poses"); });
+    const bool poses = accepts([&] { promise(!io::read_poses(path).poses.empty(), "no poses"); }) || tum;
     return accepts([&] { promise(!eval::read_relations(path).empty(), "no relations"); }) || poses;
   }
   const bool clouds = parser != "log" && parser != "compressed" && accepts([&] { drain_clouds(path); });

@@ -67,6 +67,8 @@ inline std::vector<std::string> log_seeds() {
   return {read_bytes(folder / "log"),
           dpslam,
           utf16,
+          "%time,field.header.stamp,field.angle_min,field.angle_max,field.angle_increment,field.time_increment,"
+          "field.scan_time,field.range_min,field.range_max,field.ranges0,field.ranges1\n1,2,0,1,1,0,0,0.1,9,3,inf\n",
           "ODOM 0 0 0 1 0 0 1 host 0\nRAWLASER1 0 -1 2 1 50 0.1 0 3 1 2 3 0 1.5 host 0\nODOM 1 0 0 1 0 0 2 host 0\n",
           "PARAM laser_laser1_fov 100\nPARAM robot_frontlaser_offset 0.5\nFLASER 2 1 2 0 0 0 0 0 0 host 0\n"
           "FLASER 2 1 2 1 0 0 0 0 0 host 0\n",
@@ -131,7 +133,8 @@ inline std::vector<std::string> seeds_for(std::string_view parser) {
     return images;
   }
   if (parser == "table") {
-    return {"# t x y z q\n1.5 1 2 0 0 0 0.6 0.8\n2\t1,5 -2e0 0 0 0 0 1\r\n"};
+    return {"# t x y z q\n1.5 1 2 0 0 0 0.6 0.8\n2\t1,5 -2e0 0 0 0 0 1\r\n", "1 0 0 4 0 1 0 5 0 0 1 6\n",
+            "time [s];x;y;yaw\n1,5;2;3;0,1\n", "%time,field.header.stamp,field.position.x,field.position.y\n5,6,7,8\n"};
   }
   if (parser == "metadata") {
     return {

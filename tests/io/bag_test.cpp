@@ -42,7 +42,8 @@ TEST_CASE("a split bag is read from its folder") {
   }
   require_same(read_path(folder.path()), whole);
   folder.write("other.mcap", bag.mcap());
-  CHECK_THROWS_WITH(read_path(folder.path()), ContainsSubstring("holds several recordings; name one of other.mcap"));
+  CHECK_THROWS_WITH(read_path(folder.path()),
+                    ContainsSubstring("holds several recordings; name one of") && ContainsSubstring("other.mcap"));
   require_same(read_path(folder.write("metadata.yaml", metadata)), whole);
   std::filesystem::remove(folder / "a run?#%_10.db3");
   CHECK_THAT(read_path(folder.path()).warning(), ContainsSubstring("are missing (1 file: a run?#%_10.db3)"));

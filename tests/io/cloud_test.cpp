@@ -219,7 +219,8 @@ TEST_CASE("times come from KITTI's lists, and from names without padding") {
   CHECK(stamps({{"velodyne_points/data/0.bin", scan}, {"velodyne_points/timestamps.txt", "2011-09-26 13:02:25.5"}}) ==
         std::vector{1317042145.5});
   CHECK(stamps({{"7.500000000.bin", scan}, {"7.62500000.bin", scan}}) == std::vector{7.0625, 7.5});
-  CHECK_THROWS_WITH(stamps({{"0.bin", scan}, {"times.txt", "0\nnoon"}}), ContainsSubstring("times.txt:2: \"noon\""));
+  CHECK_THROWS_WITH(stamps({{"0.bin", scan}, {"times.txt", "0\nnoon"}}),
+                    ContainsSubstring("times.txt:2: field 1 is \"noon\""));
 }
 
 TEST_CASE("a PCD whose WIDTH was left at zero goes by its POINTS") {

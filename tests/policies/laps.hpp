@@ -37,7 +37,8 @@ inline Changes short_segments(std::string_view preset) {
   if (preset == "seg") {
     return {{"segmentation.min_key_scans", 8}, {"segmentation.max_key_scans", 12}};
   }
-  return preset == "patch" ? Changes{{"patches.key_scans", 8}, {"particles", 50}} : Changes{{"mapper.capacity", 4}};
+  return preset == "patch" ? Changes{{"patches.key_scans", 8}, {"particles", 50}}
+                           : Changes{{"mapper.capacity", 4}, {"traversal.max_hypotheses", 1}};
 }
 
 inline std::unique_ptr<MeddledSystem> start_laps(std::string_view preset, const Meddling& meddling) {

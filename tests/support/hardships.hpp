@@ -100,7 +100,8 @@ class HardLog {
       const Pose2& pose = found[scan - 1].pose;
       for (const auto& [other_truth, other] : poses) {
         if ((other_truth.translation() - truth.translation()).norm() < 3.0) {
-          worst = std::max(worst, (between(pose, other).translation() - between(truth, other_truth).translation()).norm());
+          worst =
+              std::max(worst, (between(pose, other).translation() - between(truth, other_truth).translation()).norm());
         }
       }
       poses.emplace_back(truth, pose);

@@ -81,6 +81,7 @@ class SystemMapper final : public MapperOf<typename System::Pose> {
   [[nodiscard]] Trajectory<Pose> trajectory() const override { return system_.trajectory(); }
   [[nodiscard]] std::size_t segments() const override { return system_.segments(); }
   [[nodiscard]] std::size_t loop_closures() const override { return system_.loop_closures(); }
+  [[nodiscard]] Verdict verdict() const override { return system_.verdict(); }
   [[nodiscard]] Diagnostics diagnostics() const override { return diagnostics_of(system_); }
   [[nodiscard]] Topology topology() const override { return topology_of(system_); }
   [[nodiscard]] Calibration calibration() const override { return system_.calibration(); }

@@ -70,6 +70,17 @@ function drawLoops(pen, view) {
   pen.setLineDash([]);
 }
 
+function drawDoubts(pen, view) {
+  Object.assign(pen, {lineWidth: 2.5, strokeStyle: COLOUR.alarm, fillStyle: COLOUR.alarm, font: 'bold 15px sans-serif'});
+  run.summary.doubts.forEach(({x, y, radius}, i) => {
+    const pixels = Math.max(radius * view.scale, 9);
+    pen.beginPath();
+    pen.arc(view.x(x), view.y(y), pixels, 0, 2 * Math.PI);
+    pen.stroke();
+    pen.fillText(i + 1, view.x(x) + 0.75 * pixels + 3, view.y(y) - 0.75 * pixels - 3);
+  });
+}
+
 function drawScan(pen, view) {
   const glimpse = run.glimpses.findLast(({scan}) => scan <= rows.scan[shown.row]);
   const hits = unpack(glimpse?.hits ?? '', Int16Array);
@@ -160,6 +171,7 @@ function addMapView() {
     const count = loops.filter((loop) => loop.kind === kind).length;
     if (count > 0) addLayer(kind.layer, `${kind.name} (${grouped(count)})`, kind.colour);
   }
+  if (run.summary.doubts.length > 0) addLayer('doubts', `Doubts (${run.summary.doubts.length})`, COLOUR.alarm);
   if (run.glimpses.some(({hits}) => hits)) addLayer('scan', 'Scan', COLOUR.scan);
 
   panels.push(() => {
@@ -180,6 +192,7 @@ function addMapView() {
     }
     if (shown.layers.path) drawPath(pen, view);
     drawLoops(pen, view);
+    if (shown.layers.doubts) drawDoubts(pen, view);
     if (shown.layers.scan) drawScan(pen, view);
     drawRobot(pen, view);
   });

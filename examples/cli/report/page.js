@@ -12,6 +12,7 @@ function addText() {
     element(pair, 'dt', name);
     element(pair, 'dd', value);
   };
+  figure('Verdict', summary.verdict, summary.doubts.length > 0 ? 'alarm' : '');
   figure('Scans', grouped(summary.scans));
   figure('Segments', grouped(summary.segments));
   figure('Loop closures', grouped(summary.loop_closures));
@@ -21,6 +22,10 @@ function addText() {
 
   for (const warning of summary.warnings) element($('warnings'), 'li', warning);
   if (summary.warnings.length === 0) element($('warnings'), 'li', 'None', 'none');
+  $('verdict').hidden = summary.doubts.length === 0;
+  for (const {x, y, scans, reason, advice} of summary.doubts) {
+    element($('doubts'), 'li', `At (${x}, ${y}), scans ${scans.map(grouped).join(' and ')}: ${reason}. To try: ${advice}.`);
+  }
   const addRow = (table, cells) => {
     const row = element($(table), 'tr');
     for (const cell of cells) element(row, 'td', cell);

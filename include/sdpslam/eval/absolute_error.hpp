@@ -13,6 +13,19 @@
 #include "sdpslam/geometry/pose.hpp"
 
 namespace sdpslam::eval {
+namespace detail {
+
+/// Kabsch's rotation, from the sum of products of target and source vectors. It is never a mirror.
+template <int Size>
+[[nodiscard]] Eigen::Matrix<double, Size, Size> best_rotation(const Eigen::Matrix<double, Size, Size>& cross) {
+  using Square = Eigen::Matrix<double, Size, Size>;
+  const Eigen::JacobiSVD<Square, Eigen::NoQRPreconditioner> svd(cross, Eigen::ComputeFullU | Eigen::ComputeFullV);
+  Square left = svd.matrixU();
+  left.col(Size - 1) *= std::copysign(1.0, left.determinant() * svd.matrixV().determinant());
+  return left * svd.matrixV().transpose();
+}
+
+}  // namespace detail
 
 struct AbsoluteError {
   std::size_t poses = 0;
@@ -46,15 +59,11 @@ template <RigidPose Pose>
     throw Error("the reference holds a value that is not finite");
   }
 
-  // Kabsch's rotation. The sign keeps a mirror image from scoring well.
   Square cross = Square::Zero();
   for (std::size_t i = 0; i < ours.size(); ++i) {
     cross += (reference[i].pose.translation() - true_centre) * (ours[i] - our_centre).transpose();
   }
-  const Eigen::JacobiSVD<Square, Eigen::NoQRPreconditioner> svd(cross, Eigen::ComputeFullU | Eigen::ComputeFullV);
-  Square left = svd.matrixU();
-  left.col(Pose::kDimension - 1) *= std::copysign(1.0, left.determinant() * svd.matrixV().determinant());
-  const Square rotation = left * svd.matrixV().transpose();
+  const Square rotation = detail::best_rotation<Pose::kDimension>(cross);
 
   AbsoluteError result{.poses = ours.size()};
   double squares = 0.0;

@@ -125,7 +125,8 @@ class ScanMatchedProposal {
                          std::all_of(kept.begin(), kept.end(), [&next](const Hypothesis<Pose>& better) {
                            return are_rivals(better.mode->pose.mean, next.mode->pose.mean);
                          });
-      if (apart && kept.size() < count && next.log_weight >= ranked.front().log_weight - (rival ? 2.0 : 1.0) * kHopeless) {
+      if (apart && kept.size() < count &&
+          next.log_weight >= ranked.front().log_weight - (rival ? 2.0 : 1.0) * kHopeless) {
         kept.push_back(next);
       }
     }

@@ -23,6 +23,16 @@ inline void refuse_loose_clouds(ByteSource& content) {
   }
 }
 
+[[nodiscard]] inline std::unique_ptr<CloudRecording> open_clouds(ScanFiles files, const RecordingOptions& options) {
+  return with_filed_odometry<CloudMeasurement>(std::make_unique<CloudFolder>(std::move(files), options), options);
+}
+
+[[nodiscard]] inline std::unique_ptr<CloudRecording> open_clouds(const BagSurvey& survey,
+                                                                 const RecordingOptions& options) {
+  return with_filed_odometry<CloudMeasurement>(std::make_unique<CloudBag>(survey, without_filed_odometry(options)),
+                                               options);
+}
+
 }  // namespace detail
 
 /// Opens a folder of PCD, PLY or KITTI scans, or the PointCloud2 topics of a bag. Throws FileError unless it holds a
@@ -30,14 +40,14 @@ inline void refuse_loose_clouds(ByteSource& content) {
 [[nodiscard]] inline std::unique_ptr<CloudRecording> open_cloud_recording(const std::filesystem::path& path,
                                                                           const RecordingOptions& options = {}) {
   if (detail::ScanFiles files(path); !files.paths.empty()) {
-    return std::make_unique<detail::CloudFolder>(std::move(files), options);
+    return detail::open_clouds(std::move(files), options);
   }
   const detail::OpenedPath opened(path);
   if (!opened.bag) {
     detail::refuse_loose_clouds(*opened.content);
     throw FileError(path.string(), "holds no point clouds: it is neither a folder of scans nor a bag");
   }
-  return std::make_unique<detail::CloudBag>(detail::BagSurvey(opened.bag), options);
+  return detail::open_clouds(detail::BagSurvey(opened.bag), options);
 }
 
 using AnyRecording = std::variant<std::unique_ptr<Recording>, std::unique_ptr<CloudRecording>>;
@@ -47,18 +57,18 @@ using AnyRecording = std::variant<std::unique_ptr<Recording>, std::unique_ptr<Cl
 [[nodiscard]] inline AnyRecording open_any_recording(const std::filesystem::path& path,
                                                      const RecordingOptions& options = {}) {
   if (detail::ScanFiles files(path); !files.paths.empty()) {
-    return std::make_unique<detail::CloudFolder>(std::move(files), options);
+    return detail::open_clouds(std::move(files), options);
   }
   detail::OpenedPath opened(path);
   if (!opened.bag) {
     detail::refuse_loose_clouds(*opened.content);
-    return std::make_unique<TextLog>(TextReader(std::move(opened.content)), options);
+    return detail::open_text(TextReader(std::move(opened.content)), options);
   }
   const detail::BagSurvey survey(opened.bag);
   if (detail::prefers_clouds(survey, options)) {
-    return std::make_unique<detail::CloudBag>(survey, options);
+    return detail::open_clouds(survey, options);
   }
-  return std::make_unique<detail::BagRecording>(survey, options);
+  return detail::open_scans(survey, options);
 }
 
 }  // namespace sdpslam::io

@@ -102,7 +102,6 @@ struct OdometryMotion {
   /// Moves the shift towards what was measured. Errors are clipped, so that a stall or a jump teaches little.
   template <RigidPose Pose>
   void learn(const Pose& step, const UncertainPose<Pose>& matched) {
-    
     constexpr int kYaw = Pose::kDof - 1;
     const UncertainPose<Pose> predicted = predict(step);
     const typename Pose::Tangent error = matched.mean.tangent() - predicted.mean.tangent();

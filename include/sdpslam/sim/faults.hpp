@@ -24,7 +24,8 @@ struct Faults {
   bool invalid_ranges = false;   ///< A fifth of the beams read +inf, -inf, NaN or 0, and one sweep only NaN.
   bool repeated_stamps = false;  ///< Every tenth stamp repeats the one before.
   bool backward_stamps = false;  ///< Every seventeenth stamp is 0.93 s early. The order of the scans stays right.
-  double odometry_slip = 0.0;  ///< Metres that the wheels report at once, a fifth into the run, with the robot not moving so.
+  double odometry_slip =
+      0.0;  ///< Metres that the wheels report at once, a fifth into the run, with the robot not moving so.
 
   void list_settings(Settings& settings) {
     settings.add("odometry_delay", odometry_delay, -10.0, 10.0, "s", "odometry lags the laser; negative if it leads");

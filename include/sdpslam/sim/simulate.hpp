@@ -11,12 +11,12 @@
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
+#include "sdpslam/sim/detail/terrain.hpp"
 #include "sdpslam/sim/faults.hpp"
 #include "sdpslam/sim/laser.hpp"
 #include "sdpslam/sim/odometer.hpp"
 #include "sdpslam/sim/route.hpp"
 #include "sdpslam/sim/sonar.hpp"
-#include "sdpslam/sim/detail/terrain.hpp"
 #include "sdpslam/sim/world.hpp"
 
 namespace sdpslam::sim {
@@ -31,7 +31,7 @@ struct Scenario {
   double scan_rate = 5.0;  ///< Sweeps per second.
   std::size_t people = 0;  ///< They walk up and down beside the robot's route.
   Sonar sonar{};           ///< It fires with every sweep. With it, there need be no laser.
-  double slope = 0.0;  ///< Of rolling ground, in radians. The lasers tilt with it, and strike it.
+  double slope = 0.0;      ///< Of rolling ground, in radians. The lasers tilt with it, and strike it.
 
   void list_settings(Settings& settings) {
     settings.add("scan_rate", scan_rate, 0.1, 100.0, "Hz", "sweeps per second");

@@ -115,6 +115,7 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
       }
     }
     visits_.refine(frames_, by_laser_, parameters_.executor);
+    hypotheses_.mishap().rethrow();
   }
 
   /// The robot at the last scan, in the map's frame, whose origin is the robot at the first scan.
@@ -164,7 +165,7 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
 
   [[nodiscard]] const Mapper& mapper() const { return parameters_.mapper; }
   [[nodiscard]] std::size_t dominant() const { return hypotheses_.dominant(); }
-  [[nodiscard]] UncertainPose<Pose> pose_in(std::size_t frame) const { return mapper().pose(hypotheses_.map(frame)); }
+  [[nodiscard]] UncertainPose<Pose> pose_in(std::size_t frame) const { return hypotheses_.pose(mapper(), frame); }
   [[nodiscard]] UncertainPose<Pose> local_pose() const { return pose_in(dominant()) * steps_.since_key(); }
 
   /// A filter takes errors for independent that are not, and so is surer than it should be.
@@ -218,13 +219,20 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
       visits_.add_scan(input.stamp, local_pose().mean);
     }
     work();
+    hypotheses_.mishap().rethrow();
     return {fits ? input.status : Status::kUnmatched, pose(),
             (UncertainPose<Pose>{Pose(), frame_covariance_} * drifted(local_pose())).covariance, input.faults};
   }
 
   void add_key(double stamp, const UncertainPose<Pose>& step) {
     const Pose before = pose_in(dominant()).mean;
-    const typename Mapper::Observation seen = parameters_.mapper.observe({step, latest_, echoes_.all()});
+    std::optional<typename Mapper::Observation> observed;
+    hypotheses_.mishap().attempt([&] { observed = parameters_.mapper.observe({step, latest_, echoes_.all()}); });
+    if (!observed) {
+      visits_.add_scan(stamp, local_pose().mean);
+      return;
+    }
+    const typename Mapper::Observation& seen = *observed;
     // A matched step rests on the scan that the local maps are about to use again.
     const double doubt = parameters_.match_steps && !latest_.hits.empty() ? 4.0 : 1.0;
     const bool filled = hypotheses_.track(mapper(), {step.mean, doubt * step.covariance}, seen, parameters_.executor);
@@ -246,7 +254,7 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
       frames_.add_frame(frame, robot);
       hypotheses_.add_frame();
       visits_.move_to(dominant(), {}, robot.covariance, by_laser_);
-      if (hypotheses_.begin_map(mapper(), seen)) {
+      if (hypotheses_.extend(mapper(), seen)) {
         describe();
       }
     } else if (dominant() != frame) {
@@ -263,7 +271,7 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   /// Offers the newest frame, which is the dominant one, for map matching.
   void describe() {
     features_.resize(frames_.size());
-    features_.back() = mapper().describe(hypotheses_.map(dominant()));
+    hypotheses_.mishap().attempt([&] { features_.back() = mapper().describe(hypotheses_.map(dominant())); });
     frames_.outline(dominant(), visits_.outline());
     frames_.consider(dominant());
   }
@@ -271,7 +279,11 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   bool work() {
     return frames_.work(
         [this](const LoopQuery<Pose>& query) {
-          return mapper().match(features_[query.target], features_[query.source], query.target_from_source);
+          std::optional<SubmapMatch<Pose>> found;
+          if (const auto& target = features_[query.target], &source = features_[query.source]; target && source) {
+            hypotheses_.mishap().attempt([&] { found = mapper().match(*target, *source, query.target_from_source); });
+          }
+          return found;
         },
         parameters_.executor);
   }
@@ -285,7 +297,7 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   detail::FrameHypotheses<Mapper> hypotheses_;
   detail::FrameGraph frames_;
   detail::FrameVisits visits_;
-  std::vector<typename Mapper::Features> features_;
+  std::vector<std::optional<typename Mapper::Features>> features_;
   Scan<Pose> latest_;
   Eigen::Matrix3d frame_covariance_ = Eigen::Matrix3d::Zero();  ///< Of the dominant frame, in the first.
   bool by_laser_ = false;                                       ///< Some laser beam has hit.

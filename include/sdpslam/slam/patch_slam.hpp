@@ -26,11 +26,11 @@
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
 #include "sdpslam/slam/detail/entrance/update_calls.hpp"
-#include "sdpslam/slam/detail/verdict/map_check.hpp"
 #include "sdpslam/slam/detail/patch/cluster_set.hpp"
 #include "sdpslam/slam/detail/patch/patch_paths.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/state_bounds.hpp"
+#include "sdpslam/slam/detail/verdict/map_check.hpp"
 #include "sdpslam/slam/patch_parameters.hpp"
 #include "sdpslam/slam/preset_name.hpp"
 #include "sdpslam/slam/update_result.hpp"
@@ -215,7 +215,8 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
     const auto patch = detail::make_patch(graph().segments.size(), std::move(surfaces), input, path, node);
     paths_.add(std::move(input), std::move(path));
     detail::PatchEvidence<Map, Sensor, Runner> evidence(*patch, parameters_.match, parameters_.sensor,
-                                                        parameters_.patches.evidence_beams, parameters_.executor);
+                                                        parameters_.patches.evidence_beams, parameters_.executor,
+                                                        local_.mishap());
     clusters_.step(patch, node, evidence);
     open_frame_ = {paths_.end(best()), (graph().relate(0, patch->segment) * node.end).covariance};
     travelled_ = {};

@@ -120,7 +120,8 @@ class VerifiedLoops {
     // Across a break, a place that is just like the last one and just where the odometry says is that place.
     const bool unmoved = loop.conclusive && loop.target + 1 == loop.source &&
                          cycle.mean.translation().norm() < kKnownPlace && cycle.mean.turn() < 0.1;
-    if (unmoved || (detail::closes(cycle) && !query.widened && (sigma < kKnownPlace || (strong && sigma < kRecognisedPlace)))) {
+    if (unmoved ||
+        (detail::closes(cycle) && !query.widened && (sigma < kKnownPlace || (strong && sigma < kRecognisedPlace)))) {
       loop.state = LoopState::kAccepted;
     } else if (loop.conclusive || sigma < kRecognisedPlace || surprise < kUnlikely) {
       // A row of look-alikes confirms itself, so after a wide search it must also be where the graph expects it.

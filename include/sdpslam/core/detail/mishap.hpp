@@ -2,6 +2,7 @@
 
 #include <concepts>
 #include <exception>
+#include <mutex>
 #include <utility>
 
 namespace sdpslam::detail {
@@ -9,13 +10,16 @@ namespace sdpslam::detail {
 /// Holds a policy's exception back until the call in which it was thrown has done its bookkeeping.
 class Mishap {
  public:
-  /// Runs a step that leaves everything whole if it throws. Returns whether it ran to its end.
+  /// Runs a step that leaves everything whole if it throws. Returns whether it ran to its end. Several threads may
+  /// call this at once.
   template <std::invocable Step>
   bool attempt(const Step& step) {
     try {
       step();
       return true;
     } catch (...) {
+      static std::mutex guard;
+      const std::scoped_lock lock(guard);
       if (!first_) {
         first_ = std::current_exception();
       }

@@ -80,7 +80,8 @@ class MatchTrials {
   /// A policy that declares `kMatches = false`.
   void try_idle() {
     const UncertainPose<Pose2> prior{Pose2(), isotropic_covariance<Pose2>(0.1, 0.02)};
-    findings_.demand(!policy_.match(room_.features, room_.features, prior), "it matches, though it declares that it never does");
+    findings_.demand(!policy_.match(room_.features, room_.features, prior),
+                     "it matches, though it declares that it never does");
   }
 
   template <Executor Runner>

@@ -62,10 +62,10 @@ class ScanTracker {
       }
     }
     admit_doubt(poor);
- if constexpr (Pose::kDimension == 3) {
+    if constexpr (Pose::kDimension == 3) {
       admit_drift();
     }
-return modes_;
+    return modes_;
   }
 
  private:
@@ -88,7 +88,8 @@ return modes_;
     }
     // Odometry that stands still is not certain: it may have stalled.
     const UncertainPose<Pose> held{prior_.mean, prior_.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
-    const Alignment<Pose> aligned = align_surfaces(map_, points_, start, held, tolerance, RobustLoss::kGemanMcClure, kSoundShare);
+    const Alignment<Pose> aligned =
+        align_surfaces(map_, points_, start, held, tolerance, RobustLoss::kGemanMcClure, kSoundShare);
     if (known(aligned.target_from_source.mean)) {
       return;
     }

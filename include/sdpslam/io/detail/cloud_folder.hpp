@@ -26,7 +26,7 @@ class CloudFolder final : public CloudRecording {
  public:
   /// Of an odometry file in `options` it notes only that the scans' times are needed.
   CloudFolder(ScanFiles files, const RecordingOptions& options)
-      : files_(std::move(files)), use_odometry_(options.use_odometry) {
+      : files_(std::move(files)), use_odometry_(options.use_odometry && options.odometry_file.empty()) {
     if (!options.scan_topics.empty() || !options.odometry_topic.empty() || !options.odometry_frame.empty() ||
         !options.base_frame.empty() || !options.imu_topic.empty()) {
       files_.warnings.add("a folder of point clouds has no topics or frames, so those that were named are ignored");
@@ -47,7 +47,7 @@ class CloudFolder final : public CloudRecording {
       times_ = scan_times(files_, !options.odometry_file.empty());
     }
     if (files_.format == CloudFormat::kPcd) {
-      viewpoint_ = judge_viewpoints(samples(), !poses_.empty());
+      viewpoint_ = judge_viewpoints(samples(), poses_);
     }
   }
 
@@ -103,15 +103,16 @@ class CloudFolder final : public CloudRecording {
                                               : PlyParser::read(text);
   }
 
-  /// A few PCD files from all over the folder, with their points as they stand.
+  /// A few PCD files from all over the folder, with their points as they stand and their numbers as stamps.
   [[nodiscard]] std::vector<PointCloud> samples() const {
     const std::size_t count = std::min<std::size_t>(files_.paths.size(), 8);
     std::vector<PointCloud> clouds;
     for (std::size_t i = 0; i < count; ++i) {
       try {
-        TextReader text(
-            open_content(files_.paths[i * (files_.paths.size() - 1) / std::max<std::size_t>(count - 1, 1)]));
+        const std::size_t number = i * (files_.paths.size() - 1) / std::max<std::size_t>(count - 1, 1);
+        TextReader text(open_content(files_.paths[number]));
         clouds.push_back(thinned(PcdParser::read(text, true).cloud));
+        clouds.back().stamp = static_cast<double>(number);
       } catch (const FileError&) {  // NOLINT(bugprone-empty-catch): it fails again when its turn comes.
       }
     }

@@ -54,15 +54,22 @@ enum class Viewpoint : std::uint8_t {
   return voxels.size();
 }
 
-/// `clouds` have their points as the files do, and VIEWPOINT as their mount. A mount stays put, or moves like a joint
-/// where other odometry carries the robot.
-[[nodiscard]] inline Viewpoint judge_viewpoints(const std::vector<PointCloud>& clouds, bool has_odometry) {
+/// `clouds` have their points as the files do, VIEWPOINT as their mount, and as their stamp a position in `odometry`,
+/// if there is any. A mount stays put or, where that carries the robot, moves in another way than it does.
+[[nodiscard]] inline Viewpoint judge_viewpoints(const std::vector<PointCloud>& clouds,
+                                                const Trajectory<Pose3>& odometry) {
   constexpr double kMaxOffset = 10.0;  // Metres.
   constexpr double kJointReach = 1.0;  // Metres.
   const auto is_mount = [&](const PointCloud& cloud) {
     const Pose3 change = between(clouds.front().robot_from_sensor, cloud.robot_from_sensor);
+    const auto robot = [&odometry](const PointCloud& at) { return odometry[static_cast<std::size_t>(at.stamp)].pose; };
+    const Point3 way = change.translation();
+    const auto is_joint = [&] {
+      return way.norm() < kJointReach ||
+             (way - between(robot(clouds.front()), robot(cloud)).translation()).norm() > 1.5 * way.norm();
+    };
     return cloud.robot_from_sensor.translation().norm() < kMaxOffset &&
-           (has_odometry ? change.translation().norm() < kJointReach : change.tangent().norm() < 1e-3);
+           (odometry.empty() ? change.tangent().norm() < 1e-3 : is_joint());
   };
   if (std::all_of(clouds.begin(), clouds.end(), is_mount)) {
     return Viewpoint::kMount;

@@ -31,7 +31,8 @@ class NoiseGauge {
 
   void persist(std::same_as<Archive> auto& archive) {
     archive(scale_, rate_, error_, variance_, motion_);
-    archive.require(scale_ >= kLeast && scale_ <= kMost && rate_ > 0.0 && rate_ < 1.0 && variance_ >= 0.0, "the odometry's noise is impossible");
+    archive.require(scale_ >= kLeast && scale_ <= kMost && rate_ > 0.0 && rate_ < 1.0 && variance_ >= 0.0,
+                    "the odometry's noise is impossible");
   }
 
  private:

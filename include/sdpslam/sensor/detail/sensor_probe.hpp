@@ -49,9 +49,10 @@ class SensorProbe {
     for (const Ray& beam : scan.hits) {
       const double on = sensor.log_likelihood(map, aimed(beam, 0.0), beam);
       const double off = sensor.log_likelihood(map, aimed(beam, 3.0 * cell_), beam);
-      const float pull = !std::isfinite(on)    ? 0.0F
-                  : !std::isfinite(off) ? std::numeric_limits<float>::infinity()
-                                        : static_cast<float>(std::clamp(settled(on - off), 0.0, kLargestLogLikelihood));
+      const float pull = !std::isfinite(on) ? 0.0F
+                         : !std::isfinite(off)
+                             ? std::numeric_limits<float>::infinity()
+                             : static_cast<float>(std::clamp(settled(on - off), 0.0, kLargestLogLikelihood));
       most = std::isfinite(pull) ? std::max(most, pull) : most;
       pulls.push_back(pull);
     }

@@ -27,7 +27,8 @@ inline void strike_ground(LaserScan& scan, const Pose2& world_from_robot, double
   const double pitch = ground(laser * Point2(1.0, 0.0)) - foot + sway(0.21, 0.13);
   const double roll = ground(laser * Point2(0.0, 1.0)) - foot + sway(0.17, -0.23);
   for (std::size_t i = 0; i < scan.ranges.size(); ++i) {
-    const double angle = (scan.upside_down ? -1.0 : 1.0) * (scan.angle_min + static_cast<double>(i) * scan.angle_increment);
+    const double angle =
+        (scan.upside_down ? -1.0 : 1.0) * (scan.angle_min + static_cast<double>(i) * scan.angle_increment);
     const Point2 way(std::cos(angle), std::sin(angle));
     const double start = foot + kHeight + random.normal(kGrass);
     const double reach = std::min<double>(scan.ranges[i], scan.range_max);

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
 #include <limits>
+#include <optional>
 #include <set>
 #include <vector>
 
@@ -23,7 +23,7 @@ template <RigidPose Pose>
 /// The source's frame in the target's, by the graph.
 template <RigidPose Pose>
 [[nodiscard]] UncertainPose<Pose> expected_frame(const SegmentGraph<Pose>& graph, std::size_t target,
-                                                  std::size_t source) {
+                                                 std::size_t source) {
   UncertainPose<Pose> prior = graph.relate(target, source);
   if (position_sigma(prior) > kSmallCycle) {
     // A short way over a break is uncertain in every direction, and may yet be the best for the position.
@@ -64,7 +64,7 @@ template <RigidPose Pose>
 
 /// The wider the search, in metres of standard deviation, the more look-alikes it could meet.
 [[nodiscard]] inline double votes_needed(double sigma) {
-  return std::clamp(2.2 + 0.6*std::log(std::max(sigma,0.01)), 2.2, 4.5);
+  return std::clamp(2.2 + 0.6 * std::log(std::max(sigma, 0.01)), 2.2, 4.5);
 }
 
 /// Pending loops that confirm each other.

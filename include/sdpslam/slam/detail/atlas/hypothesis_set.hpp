@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/slam/frame_hypotheses.hpp"
@@ -37,6 +38,13 @@ class FrameHypotheses {
   [[nodiscard]] double quality() const { return all_[dominant_].quality; }
   [[nodiscard]] std::size_t dominant() const { return dominant_; }
   [[nodiscard]] const Map& map(std::size_t frame) const { return maps_[frame]; }
+  [[nodiscard]] Mishap& mishap() { return mishap_; }
+
+  /// The robot in a live frame, at the last key scan.
+  [[nodiscard]] UncertainPose<Pose2> pose(const Mapper& mapper, std::size_t frame) const {
+    const std::optional<UncertainPose<Pose2>>& owed = owed_[frame];
+    return owed ? mapper.pose(maps_[frame]) * *owed : mapper.pose(maps_[frame]);
+  }
 
   /// Follows the robot in every live map and extends the one that still grows. Gives whether that has become full.
   template <Executor Runner>
@@ -46,17 +54,19 @@ class FrameHypotheses {
     executor.for_each(live_.size(), [&](std::size_t i) {
       FrameHypothesis& hypothesis = all_[live_[i]];
       const bool juvenile = hypothesis.state == HypothesisState::kJuvenile;
-      const double quality = mapper.track(maps_[live_[i]], step, seen, !juvenile);
+      std::optional<UncertainPose<Pose2>>& owed = owed_[live_[i]];
+      const UncertainPose<Pose2> whole = owed ? *owed * step : step;
+      double quality = hypothesis.quality;
+      const bool moved = mishap_.attempt([&] { quality = mapper.track(maps_[live_[i]], whole, seen, !juvenile); });
+      owed = moved ? std::nullopt : std::optional(whole);
       const double rate = juvenile ? std::max(1.0 / static_cast<double>(keys_ - hypothesis.since), kRate) : kRate;
       hypothesis.quality += rate * (quality - hypothesis.quality);
     });
-    if (mapper.full(maps_[dominant_])) {
+    if (mapper.full(maps_[dominant_]) || owed_[dominant_]) {
       return false;
     }
     usual_ += 0.03 * (all_[dominant_].quality - usual_);
-    mapper.extend(maps_[dominant_], seen);
-
-    return mapper.full(maps_[dominant_]);
+    return extend(mapper, seen);
   }
 
   /// Promotes, retires and chooses the dominant one. Gives false if no map explains the sensors, or promises to.
@@ -99,12 +109,13 @@ class FrameHypotheses {
     hoped_ = keys_;
     live_ = {dominant_};
     maps_.emplace_back();
+    owed_.emplace_back();
     all_.push_back({dominant_, HypothesisState::kDominant, usual_, keys_});
   }
 
-  /// Gives a new frame its first observation, and says whether that fills it.
-  bool begin_map(const Mapper& mapper, const typename Mapper::Observation& seen) {
-    mapper.extend(maps_[dominant_], seen);
+  /// Adds an observation to the dominant frame, and says whether that fills it.
+  bool extend(const Mapper& mapper, const typename Mapper::Observation& seen) {
+    mishap_.attempt([&] { mapper.extend(maps_[dominant_], seen); });
     return mapper.full(maps_[dominant_]);
   }
 
@@ -115,7 +126,7 @@ class FrameHypotheses {
       return;
     }
     const auto frames = graph.project(dominant_, kTied);
-    const auto seed = [&](std::size_t frame) { return frames[frame]->inverse() * mapper.pose(maps_[dominant_]); };
+    const auto seed = [&](std::size_t frame) { return frames[frame]->inverse() * pose(mapper, dominant_); };
     std::vector<std::pair<double, std::size_t>> ranked;
     for (std::size_t frame = 0; frame < frames.size(); ++frame) {
       if (!frames[frame] || all_[frame].state != HypothesisState::kRetired) {
@@ -135,7 +146,10 @@ class FrameHypotheses {
       UncertainPose<Pose2> robot = seed(frame);
       // The seed only guides the pairing. The map itself must fix the pose, or the two frames would not be independent.
       robot.covariance = 2.0 * robot.covariance + isotropic_covariance<Pose2>(0.05, 0.02);
-      mapper.enter(maps_[frame], robot);
+      if (!mishap_.attempt([&] { mapper.enter(maps_[frame], robot); })) {
+        continue;
+      }
+      owed_[frame].reset();
       all_[frame] = {frame, HypothesisState::kJuvenile, 0.0, keys_};
       live_.push_back(frame);
     }
@@ -171,6 +185,8 @@ class FrameHypotheses {
 
   TraversalParameters parameters_;
   std::deque<Map> maps_;
+  std::vector<std::optional<UncertainPose<Pose2>>> owed_;  ///< Motion that a map lacks, because its mapper threw.
+  Mishap mishap_;
   std::vector<FrameHypothesis> all_;
   std::vector<std::size_t> live_;
   std::size_t dominant_ = 0;

@@ -5,9 +5,9 @@
 #include <concepts>
 #include <cstddef>
 #include <iterator>
+#include <optional>
 #include <span>
 #include <utility>
-#include <optional>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
@@ -19,9 +19,9 @@
 #include "sdpslam/filter/resampling_policy.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/detail/sensor_probe.hpp"
+#include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
-#include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 
 namespace sdpslam::detail {
@@ -232,8 +232,8 @@ class BottomLevel {
     archive(random_, particles_, input_, latest_, scans_, mapped_, quality_);
     archive(last_motion_, pending_, moved_, odometry_, measured_);
     if (archive.version() >= 2) {
- archive(watch_, unnoticed_);
-}
+      archive(watch_, unnoticed_);
+    }
     archive.require(std::none_of(input_.keys.begin(), input_.keys.end(),
                                  [](const StoredKeyScan<Pose>& key) { return key.anchor.has_value(); }),
                     "a key scan of the open segment is anchored");
@@ -289,7 +289,8 @@ class BottomLevel {
       const auto mean = [&] {
         return mean_log_likelihood<Pose>(sensor_, particles_.map().view(0), best.particle.pose, {&placed, 1}, kBeams);
       };
-      quality_ = best.overlap ? *best.overlap : std::exp(std::min(0.0, settled(mean() - probe_.scale(sensor_, scan).perfect)));
+      quality_ =
+          best.overlap ? *best.overlap : std::exp(std::min(0.0, settled(mean() - probe_.scale(sensor_, scan).perfect)));
     });
     last_motion_ = between(before[best.parent].pose, best.particle.pose);
     moved_ = moved_ * last_motion_;
@@ -315,7 +316,7 @@ class BottomLevel {
 
   Pose last_motion_;      ///< Up to the latest scan from the one before.
   Pose pending_;          ///< Odometry since the particles last moved.
-  Pose unnoticed_;  ///< Their motion since the odometry last changed.
+  Pose unnoticed_;        ///< Their motion since the odometry last changed.
   Pose moved_;            ///< The particles' motion since the last key scan.
   Pose odometry_;         ///< Odometry since the last key scan,
   bool measured_ = true;  ///< and whether there was any throughout.

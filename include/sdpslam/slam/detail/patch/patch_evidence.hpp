@@ -8,6 +8,7 @@
 #include <span>
 #include <vector>
 
+#include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/map/particle_map.hpp"
@@ -31,19 +32,25 @@ class PatchEvidence {
  public:
   using Pose = typename Map::Pose;
 
-  /// The stretch counts as `beams` independent beams.
+  /// The stretch counts as `beams` independent beams, or as none where the sensor model throws.
   PatchEvidence(const Patch<Pose>& stretch, const BasicSurfaceMatch<Pose>& match, const Sensor& sensor, double beams,
-                const Runner& executor)
+                const Runner& executor, Mishap& mishap)
       : stretch_(stretch),
         match_(match),
         sensor_(sensor),
         executor_(executor),
+        mishap_(mishap),
         beams_(beams),
-        scans_(stretch.placed()),
-        blind_(mean_log_likelihood<Pose>(sensor, Map(kCell).view(0), Pose(), scans_, kSampledBeams)) {}
+        scans_(stretch.placed()) {
+    const auto weigh = [&] {
+      blind_ = mean_log_likelihood<Pose>(sensor, Map(kCell).view(0), Pose(), scans_, kSampledBeams);
+    };
+    beams_ = mishap_.attempt(weigh) ? beams : 0.0;
+  }
 
   [[nodiscard]] const Patch<Pose>& stretch() const { return stretch_; }
   [[nodiscard]] const Runner& executor() const { return executor_; }
+  [[nodiscard]] Mishap& mishap() const { return mishap_; }
 
   /// For each prior, the place near it at which the stretch fits the patch, if there is one.
   [[nodiscard]] std::vector<std::optional<UncertainPose<Pose>>> match(std::span<const PatchPlace<Pose>> priors) {
@@ -81,11 +88,12 @@ class PatchEvidence {
     }
     const typename Map::View view = cells->second.view(0);
     std::vector<double> weights(patch_from_stretch.size());
-    executor_.for_each(weights.size(), [&](std::size_t i) {
+    const auto weigh = [&](std::size_t i) {
       weights[i] =
           beams_ * (mean_log_likelihood<Pose>(sensor_, view, patch_from_stretch[i], scans_, kSampledBeams) - blind_);
-    });
-    return weights;
+    };
+    const bool weighed = mishap_.attempt([&] { executor_.for_each(weights.size(), weigh); });
+    return weighed ? weights : std::vector<double>(weights.size());
   }
 
   [[nodiscard]] double log_weight(const Patch<Pose>& patch, const Pose& patch_from_stretch) {
@@ -128,9 +136,10 @@ class PatchEvidence {
   const BasicSurfaceMatch<Pose>& match_;
   const Sensor& sensor_;
   const Runner& executor_;
+  Mishap& mishap_;
   double beams_;
   std::vector<PlacedScan<Pose>> scans_;
-  double blind_;  ///< The mean log likelihood of a beam in unknown space.
+  double blind_ = 0.0;  ///< The mean log likelihood of a beam in unknown space.
   std::vector<Answer> answers_;
   std::map<std::size_t, Map> cells_;
 };

@@ -30,7 +30,8 @@ class CycleErrors {
     double sum = 1.0;
     for (std::size_t i = 0; i < chain.size(); ++i) {
       const auto& submaps = from.store[i].submaps;
-      sum += chain[i] == 0 ? 0.0 : 1.0 + kPerLogWeight * std::max(submaps[0].log_weight - submaps[chain[i]].log_weight, 0.0);
+      sum += chain[i] == 0 ? 0.0
+                           : 1.0 + kPerLogWeight * std::max(submaps[0].log_weight - submaps[chain[i]].log_weight, 0.0);
     }
     for (const Cycle& cycle : *cycles_) {
       Pose around;

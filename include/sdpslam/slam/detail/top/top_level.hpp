@@ -4,8 +4,8 @@
 #include <cstddef>
 #include <optional>
 #include <span>
-#include <utility>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
@@ -14,12 +14,12 @@
 #include "sdpslam/map/particle_map.hpp"
 #include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/slam/detail/top/chain_errors.hpp"
+#include "sdpslam/slam/detail/top/cycle_errors.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
 #include "sdpslam/topology/chain_search.hpp"
 #include "sdpslam/topology/detail/graph_state.hpp"
 #include "sdpslam/topology/loop_search.hpp"
 #include "sdpslam/topology/refinement.hpp"
-#include "sdpslam/slam/detail/top/cycle_errors.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
 namespace sdpslam::detail {
@@ -196,8 +196,8 @@ class TopLevel {
         store_.choose(search_.best());
         for (std::size_t i = 0; i < store_.size(); ++i) {
           graph_.segments[i].end = link(i);
- }
- std::ignore = chain_error();  // Asks for the matches that this chain lacks.
+        }
+        std::ignore = chain_error();  // Asks for the matches that this chain lacks.
         follow_chain();
         stale_ = true;
       }
@@ -284,7 +284,8 @@ class TopLevel {
   [[nodiscard]] typename ChainErrors<Map, Match>::Sources sources() const { return {match_, store_, graph_}; }
 
   [[nodiscard]] UncertainPose<Pose> link(std::size_t segment) const {
-    return kRefines ? store_.open_link(segment, store_.chain()[segment]) : store_.link(segment, store_.chain()[segment]);
+    return kRefines ? store_.open_link(segment, store_.chain()[segment])
+                    : store_.link(segment, store_.chain()[segment]);
   }
 
   /// Enters a segment's own link, if it has one, into the graph.
@@ -310,14 +311,14 @@ class TopLevel {
     if (std::vector<std::size_t> now = accepted(); now != heeded_) {
       heeded_ = std::move(now);
       errors_.forget_errors();
- cycles_.forget();
+      cycles_.forget();
       stale_ = true;
     }
   }
 
   /// Gives each loop the match of the two submaps that are chosen.
   void follow_chain() {
- cycles_.forget();
+    cycles_.forget();
     for (std::size_t i = 0; i < graph_.loops.size(); ++i) {
       Loop<Pose>& loop = graph_.loops[i];
       const UncertainPose<Pose>& match = errors_.known_match(store_.chain(), i, loop).target_from_source;
@@ -424,7 +425,7 @@ class TopLevel {
   CycleErrors<Map, Match> cycles_;
   UncertainPose<Pose> open_frame_;
   std::optional<UncertainPose<Pose>> entry_;  ///< Of the open segment, if tracking broke before it.
-  std::vector<std::size_t> heeded_;  ///< The loops that were accepted when last looked at.
+  std::vector<std::size_t> heeded_;           ///< The loops that were accepted when last looked at.
   std::size_t matches_left_ = kMatchesPerUpdate;
   bool has_choice_ = false;            ///< Some segment has more than one submap.
   bool stale_ = false;                 ///< The graph has changed since the segments were placed.

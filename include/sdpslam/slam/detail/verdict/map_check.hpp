@@ -89,7 +89,8 @@ class MapCheck {
                                                     std::max(1.0, 4.0 * position_sigma(loop.target_from_source))) {
         continue;
       }
-      if (const LoopParty party = party_of(graph, i); party.votes >= 2.0 && party.surprise < 10.0 * party.votes * party.votes) {
+      if (const LoopParty party = party_of(graph, i);
+          party.votes >= 2.0 && party.surprise < 10.0 * party.votes * party.votes) {
         const std::size_t scan = first_of(loop.source);
         add(DoubtKind::kUnclosedLoop, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight,
             first_of(loop.target), scan);
@@ -122,7 +123,8 @@ class MapCheck {
     }
     sort_by(ranked, [](const auto& entry) { return -entry.first; });
     const auto middle_of = [&](std::size_t stretch) {
-      return scan_at(scans[std::midpoint(stretches[stretch].first_scan, stretches[stretch].end_scan - 1)].map_from_robot);
+      return scan_at(
+          scans[std::midpoint(stretches[stretch].first_scan, stretches[stretch].end_scan - 1)].map_from_robot);
     };
     for (const auto& [excess, pair] : ranked) {
       const auto& box = crossings[pair].box;

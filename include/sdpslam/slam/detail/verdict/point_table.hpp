@@ -39,7 +39,8 @@ class PointTable {
     for (unsigned corner = 0; corner < 1U << unsigned{Dimension}; ++corner) {
       Vector moved = point;
       for (int axis = 0; axis < Dimension; ++axis) {
-        moved[axis] += static_cast<float>(((corner >> static_cast<unsigned>(axis) & 1U) != 0 ? 0.5 : -0.5) * cell_size_);
+        moved[axis] +=
+            static_cast<float>(((corner >> static_cast<unsigned>(axis) & 1U) != 0 ? 0.5 : -0.5) * cell_size_);
       }
       read(list_at(moved), visit);
     }
@@ -47,13 +48,15 @@ class PointTable {
 
   template <std::invocable<std::uint32_t> Visit>
   void along(const Vector& from, const Vector& to, const Visit& visit) const {
-    walk_ray<Dimension>(from.template cast<double>(), to.template cast<double>(), cell_size_,
-                         [&](GridIndex<Dimension> cell, double /*enter*/, double /*leave*/) { read(list_of(cell), visit); });
+    walk_ray<Dimension>(
+        from.template cast<double>(), to.template cast<double>(), cell_size_,
+        [&](GridIndex<Dimension> cell, double /*enter*/, double /*leave*/) { read(list_of(cell), visit); });
   }
 
  private:
   [[nodiscard]] std::uint32_t list_of(GridIndex<Dimension> cell) const {
-    std::uint32_t hash = static_cast<std::uint32_t>(cell.x) * 0x9E3779B1U + static_cast<std::uint32_t>(cell.y) * 0x85EBCA77U;
+    std::uint32_t hash =
+        static_cast<std::uint32_t>(cell.x) * 0x9E3779B1U + static_cast<std::uint32_t>(cell.y) * 0x85EBCA77U;
     if constexpr (Dimension == 3) {
       hash += static_cast<std::uint32_t>(cell.z) * 0xC2B2AE3DU;
     }

@@ -165,7 +165,8 @@ class Sightings {
         if (added) {
           seen.push_back({{}, static_cast<std::uint32_t>(stretches_.size()), 0, 0});
         }
-        if (Mark& mark = seen[at->second]; std::exchange(mark.last_scan, static_cast<std::uint32_t>(scan + 1)) != scan + 1) {
+        if (Mark& mark = seen[at->second];
+            std::exchange(mark.last_scan, static_cast<std::uint32_t>(scan + 1)) != scan + 1) {
           ++mark.scans;
           mark.surfel.position += (point.position - mark.surfel.position) / static_cast<float>(mark.scans);
           mark.surfel.normal += point.normal;
@@ -199,7 +200,8 @@ class Sightings {
     }
     const float at = normal.dot(offset) / facing;
     const auto radius = static_cast<float>((mark.oriented() ? 0.5 : 0.25) * pitch_);
-    return at > 0.0F && (range - at) * std::abs(facing) > depth && (at * along - offset).squaredNorm() < radius * radius;
+    return at > 0.0F && (range - at) * std::abs(facing) > depth &&
+           (at * along - offset).squaredNorm() < radius * radius;
   }
 
   std::span<const PlacedScan<Pose>> scans_;
