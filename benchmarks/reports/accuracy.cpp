@@ -15,7 +15,6 @@
 #include "report.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/eval/relations_file.hpp"
-#include "sdpslam/io/open_recording.hpp"
 #include "sdpslam/io/tum.hpp"
 #include "sdpslam/sim/scenarios.hpp"
 #include "table.hpp"
@@ -27,17 +26,7 @@ namespace {
 using eval::AbsoluteError;
 using eval::RelationsError;
 
-constexpr std::array<const char*, 4> kLogs{"intel", "aces", "mit-csail", "mit-killian"};
 constexpr std::size_t kSeeds = 5;
-
-std::vector<Measurement> read_log(const Options& options, const std::string& name) {
-  const auto recording = io::open_recording(options.carmen(name + ".clf.gz"));
-  std::vector<Measurement> measurements;
-  while (std::optional<Measurement> measurement = recording->next()) {
-    measurements.push_back(std::move(*measurement));
-  }
-  return measurements;
-}
 
 template <std::copyable Item>
 std::vector<Item> every(std::size_t stride, const std::vector<Item>& items) {
@@ -54,7 +43,7 @@ struct Log {
   std::vector<eval::Relation<Pose2>> relations;
 
   Log(const Options& options, const std::string& name)
-      : measurements(read_log(options, name)), relations(eval::read_relations(options.carmen(name + ".relations"))) {}
+      : measurements(options.read_log(name)), relations(eval::read_relations(options.carmen(name + ".relations"))) {}
 
   /// Keeps every second scan, and the relations between those.
   void thin_scans() {
@@ -148,13 +137,15 @@ void print_short_range(const Options& options) {
 
 void print_outdoors(const Options& options) {
   const std::size_t seeds = options.seeds.value_or(kSeeds);
-  const std::vector<Measurement> measurements = read_log(options, "victoria-park");
+  const std::vector<Measurement> measurements = options.read_log("victoria-park");
   const Trajectory<Pose2> gps = io::read_tum(options.carmen("victoria-park.gps.tum"));
-  const Trial trial = preset_trial(cli::make_sdp());
-  print_head(titled("Outdoors", seeds), {"Log", "From GPS, m", "At worst, m"});
-  print_row(Row{"victoria-park"} + absolute_cells(for_seeds(seeds, [&](std::uint64_t seed) {
-              return eval::absolute_error(trial(measurements, seed).trajectory, gps);
-            })));
+  print_head(titled("Outdoors", seeds), {"Log", "Range, m", "From GPS, m", "At worst, m"});
+  for (const double range : {20.0, 50.0, 80.0}) {
+    const Trial trial = preset_trial(cli::make_sdp(), {{"max_range", range}});
+    print_row(Row{"victoria-park", fixed(range, 0)} + absolute_cells(for_seeds(seeds, [&](std::uint64_t seed) {
+                return eval::absolute_error(trial(measurements, seed).trajectory, gps);
+              })));
+  }
 }
 
 void print_worlds(const Options& options) {
@@ -181,6 +172,15 @@ sim::Scenario rooms_with_bad_odometry() {
   return scenario;
 }
 
+/// Of eight runs with uprights every metre and eight with uprights every 1.3 m.
+std::ptrdiff_t wrong_aisles(const Trial& trial) {
+  const auto worst_pose = [&](std::uint64_t number) {
+    const sim::Run run = sim::simulate(sim::detail::racks(number <= 8 ? 1.0 : 1.3), 1 + (number - 1) % 8);
+    return eval::absolute_error(trial(run.measurements, number).trajectory, run.truth).max;
+  };
+  return std::ranges::count_if(for_seeds(16, worst_pose), [](double metres) { return metres > 0.4; });
+}
+
 void print_ablation(const Options& options) {
   const std::size_t seeds = options.seeds.value_or(3);
   const std::vector<std::pair<std::string, Variant>> variants{
@@ -200,8 +200,8 @@ void print_ablation(const Options& options) {
     logs.emplace_back(options, name);
   }
   logs.emplace_back(options, "mit-killian").thin_beams();
-  print_head(titled("Ablation", seeds),
-             columns + Row{"mit-killian, every fourth beam", "thesis-3m", "identical-rooms, bad odometry"});
+  print_head(titled("Ablation", seeds), columns + Row{"mit-killian, every fourth beam", "thesis-3m",
+                                                      "identical-rooms, bad odometry", "aisle, wrong of 16", "hills"});
   for (const auto& [name, variant] : variants) {
     const Trial trial = default_trial(variant);
     Row row{name};
@@ -211,6 +211,8 @@ void print_ablation(const Options& options) {
     }
     add(score_world(sim::scenario("thesis-3m"), trial, seeds));
     add(score_world(rooms_with_bad_odometry(), trial, seeds));
+    row.push_back(std::to_string(wrong_aisles(trial)));
+    add(score_world(sim::scenario("hills"), trial, seeds));
     print_row(row);
   }
 }

@@ -8,6 +8,7 @@
 
 #include "report.hpp"
 #include "sdpslam/core/errors.hpp"
+#include "sdpslam/io/open_recording.hpp"
 
 namespace sdpslam::report {
 namespace {
@@ -26,6 +27,7 @@ void print_sections(std::vector<Section> sections, const std::vector<std::string
 int run_report(int argc, char** argv) {
   std::map<std::string, std::vector<Section>> pages{{"accuracy", accuracy_sections()},
                                                     {"performance", performance_sections()}};
+  std::ranges::copy(hardship_sections(), std::back_inserter(pages["accuracy"]));
   std::ranges::copy(thesis_sections(), std::back_inserter(pages["accuracy"]));
   std::ranges::copy(garage_sections(), std::back_inserter(pages["accuracy"]));
 
@@ -54,6 +56,15 @@ int run_report(int argc, char** argv) {
 
 }  // namespace
 }  // namespace sdpslam::report
+
+std::vector<sdpslam::Measurement> sdpslam::report::Options::read_log(const std::string& name) const {
+  const auto recording = io::open_recording(carmen(name + ".clf.gz"));
+  std::vector<Measurement> measurements;
+  while (std::optional<Measurement> measurement = recording->next()) {
+    measurements.push_back(std::move(*measurement));
+  }
+  return measurements;
+}
 
 int main(int argc, char** argv) {
   try {

@@ -132,6 +132,26 @@ TEST_CASE("the report leaves out what a preset lacks") {
   CHECK(seen.at("layers").size() == 3);
 }
 
+TEST_CASE("a doubtful map is told in the summary, the last line and the report, and fails only --strict") {
+  if (skipped_without_chromium()) {
+    return;
+  }
+  const Room room({"--set", "route.laps=3", "--set", "odometer.turn_bias=0.1"});
+  CHECK_THAT(succeed(room.map({"--strict"})).err, ContainsSubstring("The map is consistent."));
+  CHECK(room.summary().at("verdict") == "consistent");
+  CHECK(room.summary().at("doubts") == Json::array());
+
+  const Arguments by_odometry = room.map({"--preset", "dp", "--particles", "1", "--set", "proposal.draws=1"});
+  CHECK_THAT(succeed(by_odometry).err, ContainsSubstring("The map is doubtful in"));
+  std::filesystem::remove_all(room.out);
+  CHECK(run(by_odometry + Arguments{"--strict"}).status == 3);
+  CHECK(room.summary().at("verdict") == "doubtful");
+  CHECK(room.summary().at("doubts").at(0).at("kind") == "clash");
+  const Json seen = browse_report(room.out);
+  CHECK(seen.at("doubts").size() == room.summary().at("doubts").size());
+  CHECK(seen.at("layers").at("doubts") > 100);
+}
+
 TEST_CASE("the report of a 3D run has a height slice") {
   if (skipped_without_chromium()) {
     return;

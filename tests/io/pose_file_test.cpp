@@ -56,7 +56,7 @@ TEST_CASE("an odometry file replaces a log's own, and must cover its time") {
   REQUIRE(read.measurements.size() == 2);
   CHECK(pose_gap(read.measurements[0].odometry.value_or(Pose2()), {1.0, 2.0, 0.0}) < 1e-9);
   CHECK(!read.measurements[1].odometry);
-  CHECK_THAT(read.warnings, ContainsSubstring("no pose at a scan's time"));
+  CHECK_THAT(read.warnings.at(0), ContainsSubstring("no pose at a scan's time"));
   options.odometry_file = folder.write("odometry", "99 0 0 0 0 0 0 1\n");
   CHECK_THROWS_WITH(read_content(log, options), ContainsSubstring("no pose for any scan; the first is at 10.500 s"));
   options.odometry_file = folder.write("odometry", "10 0 0\n");
@@ -64,6 +64,7 @@ TEST_CASE("an odometry file replaces a log's own, and must cover its time") {
 }
 
 TEST_CASE("rostopic's tables of a run read as its bag does") {
+  SKIP_WITHOUT_DATA();
   io::RecordingOptions options;
   options.odometry_file = data_path("field/tb3-spin-odom.csv.gz");
   const Recorded tables = read_path(data_path("field/tb3-spin-scan.csv.gz"), options);

@@ -57,7 +57,7 @@ struct Recordings {
       const std::vector<Tie<Pose2>> ties = seek(earlier, *finder, later, executor, last);
       earlier.sought = segments;
       if (!ties.empty()) {
-        earlier.top.append(later, ties);
+        MapAppender<Top>::append(earlier.top, later, ties);
         later = std::move(earlier.top);
         extent = extent_of(later);
       }
@@ -91,7 +91,7 @@ struct Recordings {
     both.input_.robot().keep_no_opening();
     both.top_ = std::move(map.top_);
     const std::size_t first = both.top_.store().size();
-    both.top_.append(other.top_, ties);
+    MapAppender<Top>::append(both.top_, other.top_, ties);
     both.extent_ = extent_of(both.top_);
     both.pose_ = both.top_.open_frame().mean;
     map = std::move(both);

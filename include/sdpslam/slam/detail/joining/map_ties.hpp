@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
+#include "sdpslam/slam/detail/joining/map_appender.hpp"
 #include "sdpslam/slam/detail/joining/placement_search.hpp"
 #include "sdpslam/slam/detail/top/top_level.hpp"
 

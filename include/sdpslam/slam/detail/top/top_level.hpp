@@ -24,13 +24,8 @@
 
 namespace sdpslam::detail {
 
-/// A match between a segment of one map and a segment of another.
-template <RigidPose Pose>
-struct Tie {
-  std::size_t target = 0;
-  std::size_t source = 0;
-  SubmapMatch<Pose> match;
-};
+template <class Top>
+struct MapAppender;
 
 /// Any TopLevel.
 template <class Top>
@@ -116,53 +111,6 @@ class TopLevel {
     if (!graph_.segments[segment].absorbed) {
       loop_search_.consider(graph_, segment);
       heed_loops();
-    }
-  }
-
-  /// Takes in the chosen submaps of a later recording, after `finish()`. `ties`, of which there is at least one, lead
-  /// from this map's segments to that one's, in the order of those.
-  void append(const TopLevel& later, std::span<const Tie<Pose>> ties) {
-    const std::size_t first = store_.size();
-    const std::size_t first_key = store_.key_count();
-    for (std::size_t i = 0, nearest = 0; i < later.store_.size(); ++i) {
-      nearest += nearest + 1 < ties.size() && ties[nearest + 1].source <= i ? 1U : 0U;
-      const Tie<Pose>& tie = ties[nearest];
-      SegmentNode<Pose> node = later.graph_.segments[i];
-      node.map_from_segment = graph_.segments[tie.target].map_from_segment * tie.match.target_from_source.mean *
-                              between(later.graph_.segments[tie.source].map_from_segment, node.map_from_segment);
-      typename Store::Stored segment{later.store_[i].input, {later.store_.chosen(i)}, {}, later.store_[i].entry};
-      for (StoredKeyScan<Pose>& key : segment.input.keys) {
-        if (key.anchor) {
-          key.anchor->key += first_key;
-        }
-      }
-      if (i == 0) {
-        // Nothing was measured between the recordings, so this link is too loose to pull or to be projected along.
-        segment.entry = {between(open_frame_.mean, node.map_from_segment), isotropic_covariance<Pose>(30.0, 1.0)};
-      }
-      search_.add_segment(std::span(&segment.submaps.front().log_weight, 1), random_);
-      store_.add(std::move(segment));
-      graph_.segments.push_back(std::move(node));
-    }
-    link_up(first);
-    entry_ = later.entry_;
-    for (std::size_t i = 0; i < later.graph_.loops.size(); ++i) {
-      Loop<Pose>& loop = graph_.loops.emplace_back(later.graph_.loops[i]);
-      errors_.add_loop(0, 0, later.errors_.known_match(later.store_.chain(), i, loop));
-      loop.target += first;
-      loop.source += first;
-    }
-    for (const Tie<Pose>& tie : ties) {
-      graph_.loops.push_back(
-          {tie.target, first + tie.source, tie.match.target_from_source, tie.match.conclusive, LoopState::kAccepted});
-      errors_.add_loop(store_.chain()[tie.target], 0, tie.match);
-    }
-    anchored_segments_ = first + later.anchored_segments_;
-    anchored_keys_ = later.anchored_keys_;
-    heed_loops();
-    place();
-    for (std::size_t segment = first; segment < store_.size(); ++segment) {
-      consider(segment);
     }
   }
 
@@ -274,6 +222,8 @@ class TopLevel {
   }
 
  private:
+  friend MapAppender<TopLevel>;
+
   static constexpr bool kRefines = Refining<Refine, Pose>;
   /// Work is taken in the same portions on any executor, so that the results are the same.
   static constexpr std::size_t kMatchesPerUpdate = 2;

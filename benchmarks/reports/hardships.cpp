@@ -1,0 +1,73 @@
+// The default system on real logs as worse robots would have recorded them.
+
+#include "support/hardships.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "report.hpp"
+#include "table.hpp"
+#include "trial.hpp"
+
+namespace sdpslam::report {
+namespace {
+
+struct Fate {
+  double worst = 0.0;  ///< Metres.
+  bool doubted = false;
+
+  [[nodiscard]] bool broken() const { return worst > 1.0; }
+};
+
+void print_hardships(const Options& options) {
+  const std::size_t seeds = options.seeds.value_or(3);
+  std::vector<std::vector<Measurement>> logs;
+  std::vector<Trajectory<Pose2>> references;
+  Row columns{"Hardship", "What it is"};
+  for (const char* name : kLogs) {
+    columns.emplace_back(name);
+    references.push_back(preset_trial(cli::make_sdp())(logs.emplace_back(options.read_log(name)), 0).trajectory);
+  }
+  print_head("Hardships, " + std::to_string(seeds) + " seeds", columns);
+  std::vector<std::vector<Fate>> by_seed(seeds);
+  for (const test::Hardship& hardship : test::kHardships) {
+    Row row{std::string(hardship.name), std::string(hardship.description)};
+    for (std::size_t i = 0; i < logs.size(); ++i) {
+      const std::vector<Fate> fates = for_seeds(seeds, [&](std::uint64_t seed) {
+        test::HardLog log(logs[i], seed);
+        hardship.inflict(log);
+        const auto slam = cli::make_sdp()->start(0);
+        const double worst = log.worst_neighbour(drive(*slam, log.measurements()).trajectory, references[i]);
+        return Fate{worst, !slam->verdict().consistent()};
+      });
+      const Fate worst = std::ranges::max(fates, {}, &Fate::worst);
+      row.push_back((worst.broken() ? "**" + fixed(worst.worst, 2) + "**" : fixed(worst.worst, 2)) +
+                    (worst.doubted ? " ?" : ""));
+      for (std::size_t seed = 0; seed < seeds; ++seed) {
+        by_seed[seed].push_back(fates[seed]);
+      }
+    }
+    print_row(row);
+  }
+  print_head("Verdicts", {"Seed", "Runs", "Broken", "Broken, and called consistent", "Right, and called doubtful"});
+  for (std::size_t seed = 0; seed < seeds; ++seed) {
+    const auto count = [&](bool (*counts)(const Fate&)) {
+      return std::to_string(std::ranges::count_if(by_seed[seed], counts));
+    };
+    print_row({std::to_string(seed + 1), std::to_string(by_seed[seed].size()),
+               count([](const Fate& fate) { return fate.broken(); }),
+               count([](const Fate& fate) { return fate.broken() && !fate.doubted; }),
+               count([](const Fate& fate) { return !fate.broken() && fate.doubted; })});
+  }
+}
+
+}  // namespace
+
+std::vector<Section> hardship_sections() {
+  return {{"hardships", print_hardships, true}};
+}
+
+}  // namespace sdpslam::report

@@ -1,0 +1,163 @@
+// Recordings that are hard to map come out right, or the verdict says where they do not.
+
+#include <algorithm>
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "sdpslam/eval/absolute_error.hpp"
+#include "sdpslam/scan/prepare_scan.hpp"
+#include "sdpslam/sim/scenarios.hpp"
+#include "sdpslam/slam/detail/verdict/map_check.hpp"
+#include "sdpslam/slam/sdp_slam.hpp"
+#include "support/data.hpp"
+#include "support/hardships.hpp"
+#include "support/mapping.hpp"
+#include "support/real_logs.hpp"
+
+namespace sdpslam {
+namespace {
+
+const SegmentGraph<Pose2>& graph_of(const cli::Mapper& slam) {
+  return cli::system_in<SdpSlam>(slam).graph();
+}
+
+std::size_t count_of(const Verdict& verdict, DoubtKind kind) {
+  return static_cast<std::size_t>(std::ranges::count(verdict.doubts, kind, &Doubt::kind));
+}
+
+TEST_CASE("intel survives a sample of hardships, and is called consistent") {
+  SKIP_WITHOUT_DATA();
+  const std::vector<Measurement> log = test::real_log("carmen/intel.clf.gz");
+  const auto untouched = test::mapped("sdp", log);
+  CHECK(untouched->verdict().consistent());
+  for (const std::string name : {"carried", "blackouts", "no-odometry", "few-beams", "low-rate"}) {
+    CAPTURE(name);
+    test::HardLog hard(log, 1);
+    std::ranges::find(test::kHardships, name, &test::Hardship::name)->inflict(hard);
+    const auto slam = test::mapped("sdp", hard.measurements());
+    CHECK(hard.worst_neighbour(slam->trajectory(), untouched->trajectory()) < 1.0);
+    CHECK(slam->verdict().consistent());
+  }
+}
+
+TEST_CASE("the untouched logs are called consistent") {
+  SKIP_WITHOUT_DATA();
+  const std::string name = GENERATE("carmen/aces", "carmen/mit-csail", "carmen/mit-killian", "field/ual");
+  CAPTURE(name);
+  CHECK(test::mapped("sdp", test::real_log(name + ".clf.gz"))->verdict().consistent());
+}
+
+TEST_CASE("a robot that is carried to a known place is found there, and one carried elsewhere is doubted") {
+  const sim::Run office = sim::simulate(sim::scenario("office"));
+  const std::size_t lifted = office.measurements.size() * 2 / 3;
+  const bool known = GENERATE(true, false);
+  const std::vector<Measurement> elsewhere = sim::simulate(sim::scenario("outdoor")).measurements;
+  test::HardLog hard(office.measurements, 0);
+  for (std::size_t i = lifted; i < hard.rows.size(); ++i) {
+    test::HardLog::Row& row = hard.rows[i];
+    row.kept = i >= lifted + 100 && (known || i < lifted + 300);
+    row.step = row.kept ? row.step : Pose2();
+    if (row.kept && !known) {
+      const Measurement& there = elsewhere[i - lifted];
+      row.step = between(elsewhere[i - lifted - 1].odometry.value_or(Pose2()), there.odometry.value_or(Pose2()));
+      const double stamp = std::exchange(row.scan, there.scans.front()).stamp;
+      row.scan.stamp = stamp;
+    }
+  }
+  const auto slam = test::mapped("sdp", hard.measurements());
+  CHECK(std::ranges::count(graph_of(*slam).segments, true, &SegmentNode<Pose2>::starts_anew) == 1);
+  const Verdict verdict = slam->verdict();
+  if (known) {
+    CHECK(hard.worst_neighbour(slam->trajectory(), office.truth) < 0.2);
+    CHECK(verdict.consistent());
+  } else {
+    REQUIRE(count_of(verdict, DoubtKind::kUntied) == 1);
+    CHECK(verdict.doubts.front().second_scan == lifted);
+  }
+}
+
+TEST_CASE("a slip by the pitch of the racks is undone by the loop, which takes particles") {
+  const auto wrong_runs = [](const test::Changes& changes) {
+    int wrong = 0;
+    for (std::uint64_t run = 0; run < 16; ++run) {
+      const sim::Run aisle = sim::simulate(sim::detail::racks(run < 8 ? 1.0 : 1.3), 1 + run % 8);
+      const Trajectory<Pose2> path = test::mapped("sdp", aisle.measurements, changes, run)->trajectory();
+      wrong += eval::absolute_error(path, aisle.truth).max > 0.4 ? 1 : 0;
+    }
+    return wrong;
+  };
+  CHECK(wrong_runs({}) <= 1);
+  CHECK(wrong_runs({{"particles", 1}}) > 1);
+}
+
+TEST_CASE("over hills the map is no worse than good odometry, and its loop closes") {
+  const sim::Run run = sim::simulate(sim::scenario("hills"), GENERATE(1U, 2U));
+  Trajectory<Pose2> reckoned = run.truth;
+  for (std::size_t i = 0; i < reckoned.size(); ++i) {
+    reckoned[i].pose = run.measurements[i].odometry.value_or(Pose2());
+  }
+  const auto slam = test::mapped("sdp", run.measurements);
+  CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < eval::absolute_error(reckoned, run.truth).rmse);
+  CHECK(std::ranges::any_of(graph_of(*slam).loops, [](const Loop<Pose2>& loop) {
+    return loop.state == LoopState::kAccepted && loop.source > loop.target + 30;
+  }));
+  CHECK(slam->verdict().consistent());
+}
+
+TEST_CASE("the covariance of a link covers its error") {
+  const std::string name = GENERATE("office", "corridor", "outdoor", "hills", "thesis-3m");
+  CAPTURE(name);
+  const sim::Run run = sim::simulate(sim::scenario(name));
+  const auto slam = test::mapped("sdp", run.measurements);
+  const Trajectory<Pose2> path = slam->trajectory();
+  std::vector<double> squares;
+  for (std::size_t i = 1, origin = 0; i < path.size(); ++i) {
+    if (path[i].segment != path[i - 1].segment) {
+      const Pose2 truth = between(run.truth[std::exchange(origin, i - 1)].pose, run.truth[i - 1].pose);
+      squares.push_back(square_mahalanobis(graph_of(*slam).segments[path[i - 1].segment].end, truth));
+    }
+  }
+  std::ranges::sort(squares);
+  // The 90% and 99.9% points of chi-square with three degrees of freedom.
+  CHECK(squares[squares.size() / 2] < 6.25);
+  CHECK(squares[squares.size() * 9 / 10] < 16.3);
+}
+
+TEST_CASE("the verdict finds where a second lap was put beside the first") {
+  sim::Scenario scenario = sim::scenario("room");
+  scenario.route.laps = 2;
+  const sim::Run run = sim::simulate(scenario);
+  std::vector<Scan<Pose2>> scans;
+  Trajectory<Pose2> path;
+  for (std::size_t i = 0; i < run.truth.size(); i += 2) {
+    scans.push_back(prepare_scan(run.measurements[i].scans, 30.0).value_or(Scan<Pose2>()));
+    path.push_back(run.truth[i]);
+  }
+  const auto verdict_with = [&](const Pose2& fault) {
+    Trajectory<Pose2> faulty = path;
+    std::vector<PlacedScan<Pose2>> placed;
+    for (std::size_t i = 0; i < scans.size(); ++i) {
+      faulty[i].pose = (2 * i < scans.size() ? Pose2() : fault) * path[i].pose;
+      placed.push_back({faulty[i].pose, &scans[i]});
+    }
+    return detail::MapCheck<Pose2>::of(faulty, placed, {});
+  };
+  CHECK(verdict_with({0.05, -0.05, 0.005}).consistent());
+  for (const Pose2& fault : {Pose2(1.0, 0.0, 0.0), Pose2(0.7, 0.7, 0.0), Pose2(0.0, 0.0, 0.3)}) {
+    const Verdict verdict = verdict_with(fault);
+    REQUIRE(count_of(verdict, DoubtKind::kClash) > 0);
+    CHECK(2 * verdict.doubts.front().first_scan < scans.size() + 10);
+    CHECK(2 * verdict.doubts.front().second_scan + 10 > scans.size());
+  }
+}
+
+TEST_CASE("every preset calls a right map consistent, and has no doubt before its first scan") {
+  const std::string preset = GENERATE("sdp-classic", "dp", "seg", "patch", "atlas");
+  CAPTURE(preset);
+  CHECK(test::start(preset)->verdict().consistent());
+  CHECK(test::mapped(preset, sim::simulate(sim::scenario("room")).measurements)->verdict().consistent());
+}
+
+}  // namespace
+}  // namespace sdpslam
