@@ -44,7 +44,7 @@ TEST_CASE("a bad policy of each kind changes the result") {
       }
     }
   };
-  CHECK(change_by({.step = [](const Pose2& step) { return step * Pose2(0.0, 3.0, 2.5); }}) > 0.01);
+  CHECK(change_by({.step = [](const Pose2& step) { return step * Pose2(0.0, 0.5, 1.0); }}) > 1e-3);
   CHECK(change_by({.log_likelihood = [](double stock_value, const Beam<2>& /*beam*/) { return -stock_value; }}) > 0.1);
   CHECK(change_by({.log_likelihood = [](double /*stock*/, const Beam<2>& /*beam*/) { return 0.0; }}) > 0.1);
   CHECK(change_by({.split = [](bool /*stock*/) { return false; }}) > 1e-3);

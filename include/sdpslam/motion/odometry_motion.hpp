@@ -113,12 +113,13 @@ struct OdometryMotion {
     const auto follow = [&](double& value, double& seen, double cause, int axis) {
       constexpr double kMemory = 200.0;
       const double variance = predicted.covariance(axis, axis);
-      if (motion < 0.01 || error[axis] * error[axis] > 25.0 * variance) {
+      const double sigma = std::sqrt(variance) / (axis == kYaw ? heading_gauge : position_gauge).scale();  // As set.
+      if (motion < 0.01 || std::abs(error[axis]) > 5.0 * sigma) {
         return;
       }
       // Along a corridor the match only repeats the prediction, which is no evidence.
       const double trust = std::clamp(1.0 - matched.covariance(axis, axis) / variance, 0.0, 1.0);
-      const double limit = 1.5 * std::sqrt(variance);
+      const double limit = 1.5 * sigma;
       seen = std::min(seen + trust * cause * cause / motion, kMemory);
       value += trust * cause / motion * std::clamp(error[axis], -limit, limit) / seen;
     };

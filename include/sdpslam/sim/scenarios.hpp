@@ -141,8 +141,8 @@ inline void add_park(Scenario& scenario, const std::vector<Pose2>& buildings, st
 
 [[nodiscard]] inline Scenario hills() {
   Scenario scenario;
-  scenario.route.waypoints = {{0, 0},     {45, -4},  {130, 3},  {205, 10}, {214, 70},
-                              {190, 122}, {96, 117}, {-4, 104}, {0, 0},    {45, -4}};
+  scenario.route.waypoints = {{0, 0},    {45, -4},  {130, 3}, {205, 10}, {214, 70}, {190, 122},
+                              {96, 117}, {-4, 104}, {0, 0},   {45, -4},  {0, 0}};
   add_park(scenario, {{12, -14, -0.1}, {36, 8, 0.1}, {140, -9, 0.2}, {196, 60, 1.4}, {60, 126, 0.1}, {10, 40, 1.5}},
            130, {210, 120});
   scenario.route.speed = 2.0;
@@ -167,7 +167,7 @@ inline void add_park(Scenario& scenario, const std::vector<Pose2>& buildings, st
   scenario.world.add_box({-4, 2}, {-2.8, 4.5});
   scenario.world.add_box({-0.6, -0.4}, {0.6, 0.4}, {-2.5, 8.5, 0.5});
   scenario.world.add_box({kLength + 2.5, 5}, {kLength + 4.0, 6.2});
-  scenario.route.waypoints = {{0, 0}, {kLength, 0}, {kLength, 8}, {0, 8}, {0, 0}, {10, 0}};
+  scenario.route.waypoints = {{0, 0}, {kLength, 0}, {kLength, 8}, {0, 8}, {0, 0}, {10, 0}, {0, 0}};
   scenario.route.speed = 1.0;
   scenario.lasers.front().range_max = 8.0;
   scenario.faults.odometry_slip = pitch;

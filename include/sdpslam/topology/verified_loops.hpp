@@ -47,12 +47,15 @@ class VerifiedLoops {
     std::vector<std::pair<double, std::size_t>> near;
     std::vector<std::pair<double, std::size_t>> far;
     std::vector<std::pair<double, std::size_t>> beyond;
+    double way = way_between(graph, 0, segment);
     for (std::size_t older = 0; older + (source.starts_anew ? 0 : 1) < segment; ++older) {
       const SegmentNode<Pose>& target = graph.segments[older];
       const UncertainPose<Pose> frame = frames[older].value_or(UncertainPose<Pose>{});
       const double sigma = position_sigma(frame);
+      const double stretch = overconfidence(sigma, way);
+      way -= target.end.mean.translation().norm();
       const double sight = std::max(source.sight, target.sight);
-      if (target.absorbed || !detail::may_overlap(source, target, frame.mean, 3.0 * kOverconfidence * sigma + sight)) {
+      if (target.absorbed || !detail::may_overlap(source, target, frame.mean, 3.0 * stretch * sigma + sight)) {
         continue;
       }
       const auto [gap, mean_gap] = route_gaps(source, target, frame.mean);
@@ -63,7 +66,7 @@ class VerifiedLoops {
         const double rank = mean_gap / (sight + sigma) - (is_suspected(graph, older, segment) ? 100.0 : 0.0);
         (sigma < kKnownPlace ? near : far).emplace_back(rank, older);
       }
-      if (sigma >= kRecognisedPlace && gap < 0.5 * sight + 3.0 * kOverconfidence * sigma && older + 4 < segment) {
+      if (sigma >= kRecognisedPlace && stretch > 1.5 && gap < 0.5 * sight + 3.0 * stretch * sigma) {
         beyond.emplace_back(mean_gap / sigma - (is_suspected(graph, older, segment) ? 100.0 : 0.0), older);
       }
     }
@@ -85,7 +88,8 @@ class VerifiedLoops {
     queue_.pop_front();
     UncertainPose<Pose> prior = detail::expected_frame(graph, job.target, job.source);
     if (job.widened && position_sigma(prior) >= kRecognisedPlace) {
-      prior.covariance *= kOverconfidence * kOverconfidence;
+      prior.covariance *=
+          std::pow(overconfidence(position_sigma(prior), way_between(graph, job.target, job.source)), 2);
     } else if (job.widened) {
       // In the plane only: where routes cross in height and nothing matches, they are on different storeys.
       prior.covariance(0, 0) += 1.0;
@@ -123,7 +127,8 @@ class VerifiedLoops {
     if (unmoved ||
         (detail::closes(cycle) && !query.widened && (sigma < kKnownPlace || (strong && sigma < kRecognisedPlace)))) {
       loop.state = LoopState::kAccepted;
-    } else if (loop.conclusive || sigma < kRecognisedPlace || surprise < kUnlikely) {
+    } else if (loop.conclusive || surprise < kUnlikely ||
+               (sigma < kRecognisedPlace && is_drift(graph, loop, query.target_from_source.mean))) {
       // A row of look-alikes confirms itself, so after a wide search it must also be where the graph expects it.
       detail::accept_if_confirmed(graph, graph.loops.size() - 1, detail::votes_needed(sigma));
     }
@@ -132,14 +137,17 @@ class VerifiedLoops {
     }
   }
 
-  /// Nothing more will confirm the matches that wait. They are the best guess that is left, and need fewer votes.
+  /// Nothing more will confirm the matches that wait. One that drift alone would explain is the best guess that is
+  /// left, and needs fewer votes. The next of a row of look-alikes lies further off, for the way that leads to it.
   template <RigidPose Pose>
   static void conclude(SegmentGraph<Pose>& graph) {
     constexpr double kRelief = 1.9;
     for (std::size_t i = 0; i < graph.loops.size(); ++i) {
       if (const Loop<Pose>& loop = graph.loops[i]; loop.state == LoopState::kPending) {
         const UncertainPose<Pose> prior = detail::expected_frame(graph, loop.target, loop.source);
-        detail::accept_if_confirmed(graph, i, detail::votes_needed(position_sigma(prior)) - kRelief);
+        if (position_sigma(prior) >= kKnownPlace && is_drift(graph, loop, prior.mean)) {
+          detail::accept_if_confirmed(graph, i, detail::votes_needed(position_sigma(prior)) - kRelief);
+        }
       }
     }
   }
@@ -157,8 +165,8 @@ class VerifiedLoops {
  private:
   static constexpr double kKnownPlace = 0.35;      ///< Metres of uncertainty within which no look-alike fits.
   static constexpr double kRecognisedPlace = 1.0;  ///< The same for a match that is conclusive, or just where expected.
-  /// Errors that lean one way add up faster than a covariance says. A search that fails is repeated this much wider.
-  static constexpr double kOverconfidence = 3.0;
+  /// Errors that lean one way add up faster than a covariance says: to about this share of the way.
+  static constexpr double kLean = 0.02;
   static constexpr std::size_t kSecondTries = 3;  ///< Per segment.
 
   struct Job {
@@ -166,6 +174,28 @@ class VerifiedLoops {
     std::size_t source = 0;
     bool widened = false;
   };
+
+  /// Metres that the robot went from one segment to a later one, at least.
+  template <RigidPose Pose>
+  [[nodiscard]] static double way_between(const SegmentGraph<Pose>& graph, std::size_t target, std::size_t source) {
+    double way = 0.0;
+    for (std::size_t i = target; i < source; ++i) {
+      way += graph.segments[i].end.mean.translation().norm();
+    }
+    return way;
+  }
+
+  /// Whether the way of a loop is long enough for drift to explain how far it lies from where it was `expected`.
+  template <RigidPose Pose>
+  [[nodiscard]] static bool is_drift(const SegmentGraph<Pose>& graph, const Loop<Pose>& loop, const Pose& expected) {
+    return between(expected, loop.target_from_source.mean).translation().norm() <
+           3.0 * kLean * way_between(graph, loop.target, loop.source);
+  }
+
+  /// By what factor `sigma` may be too small after this `way`.
+  [[nodiscard]] static double overconfidence(double sigma, double way) {
+    return std::min(std::hypot(1.0, kLean * way / std::max(sigma, 1e-3)), 3.0);
+  }
 
   /// Whether a match that waits for confirmation lies right beside this pair.
   template <RigidPose Pose>

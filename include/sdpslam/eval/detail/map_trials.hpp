@@ -127,7 +127,7 @@ class MatchTrials {
 
   void try_refusals() {
     const auto refuses = [this](const Features& target, const Features& source, const Pose2& prior = Pose2()) {
-      return !policy_.match(target, source, {prior, isotropic_covariance<Pose2>(0.5, 0.05)});
+      return !policy_.match(target, source, UncertainPose<Pose2>{prior, isotropic_covariance<Pose2>(0.5, 0.05)});
     };
     const Features& corridor = corridor_.features;
     const auto never_matches = [&](const Features& empty) {

@@ -70,7 +70,7 @@ class ScanTracker {
 
  private:
   /// Of a scan, which fits a map of firm things. In space, the rings of a lidar seldom meet those before.
-  static constexpr double kSoundShare = Pose::kDimension == 2 ? 0.75 : 0.0;
+  static constexpr double kSoundShare = Pose::kDimension == 2 ? 0.7 : 0.0;
 
   [[nodiscard]] const ScanMode<Pose>& best() const {
     return *std::max_element(modes_.begin(), modes_.end(),

@@ -18,7 +18,7 @@ class NoiseGauge {
   /// expected at the present scale. `trust` is the share of a true error that the measurement shows.
   void add(double motion, double error, double variance, double trust) {
     error_ += error;
-    variance_ += trust * trust * variance;
+    variance_ += trust * variance;  // A weak measurement shows less of the error, and adds noise of its own.
     motion_ += trust * motion;
     if (motion_ > kStretch) {
       // Each stretch has a bounded say, so that the faults of a few matches teach little.
@@ -38,9 +38,10 @@ class NoiseGauge {
  private:
   static constexpr double kStretch = 3.0;  ///< Metres.
   /// The usual error, in standard deviations. It is small because the tails are heavy.
-  static constexpr double kUsual = 0.25;
+  static constexpr double kUsual = 0.17;
   static constexpr double kLeast = 0.02;
-  static constexpr double kMost = 4.0;
+  static constexpr double kMost =
+      1.3;  ///< Worse odometry gives way by its tails; more would only free the scans' noise.
 
   double scale_ = 1.0;
   double rate_ = 0.5;

@@ -11,8 +11,8 @@
 
 namespace sdpslam::detail {
 
-/// A cycle verifies its loops only if it is certain to this many metres, below the spacing of look-alike places.
-inline constexpr double kSmallCycle = 1.2;
+/// A cycle verifies its loops only if it is certain to this many metres, well below the spacing of look-alike places.
+inline constexpr double kSmallCycle = 0.6;
 
 /// Whether a transform that should be the identity is so, within its uncertainty.
 template <RigidPose Pose>
@@ -25,7 +25,7 @@ template <RigidPose Pose>
 [[nodiscard]] UncertainPose<Pose> expected_frame(const SegmentGraph<Pose>& graph, std::size_t target,
                                                  std::size_t source) {
   UncertainPose<Pose> prior = graph.relate(target, source);
-  if (position_sigma(prior) > kSmallCycle) {
+  if (position_sigma(prior) > 2.0 * kSmallCycle) {
     // A short way over a break is uncertain in every direction, and may yet be the best for the position.
     const UncertainPose<Pose> shortest =
         Projection<Pose>(graph, target, std::numeric_limits<double>::infinity(), true).reach(graph, source);
@@ -41,10 +41,11 @@ template <RigidPose Pose>
 /// The pending loops that form a small, consistent cycle with loop `index`, over links and accepted loops (Bosse et
 /// al., Atlas, 3.3.2). They are given by their indices, with `index` first.
 template <RigidPose Pose>
-[[nodiscard]] std::vector<std::size_t> consistent_loops(const SegmentGraph<Pose>& graph, std::size_t index) {
+[[nodiscard]] std::vector<std::size_t> consistent_loops(const SegmentGraph<Pose>& graph, std::size_t index,
+                                                        double small = kSmallCycle) {
   const Loop<Pose>& loop = graph.loops[index];
-  const auto near_target = graph.project(loop.target, kSmallCycle);
-  const auto near_source = graph.project(loop.source, kSmallCycle);
+  const auto near_target = graph.project(loop.target, small);
+  const auto near_source = graph.project(loop.source, small);
   std::vector<std::size_t> agreeing{index};
   for (std::size_t i = 0; i < graph.loops.size(); ++i) {
     const Loop<Pose>& other = graph.loops[i];
@@ -55,7 +56,7 @@ template <RigidPose Pose>
     }
     const UncertainPose<Pose> cycle =
         *to_source * other.target_from_source.inverse() * to_target->inverse() * loop.target_from_source;
-    if (position_sigma(cycle) < kSmallCycle && closes(cycle)) {
+    if (position_sigma(cycle) < small && closes(cycle)) {
       agreeing.push_back(i);
     }
   }
@@ -78,9 +79,13 @@ struct LoopParty {
 
 template <RigidPose Pose>
 [[nodiscard]] LoopParty party_of(const SegmentGraph<Pose>& graph, std::size_t index) {
+  const Loop<Pose>& loop = graph.loops[index];
+  const UncertainPose<Pose> expected = expected_frame(graph, loop.target, loop.source);
+  // After a very wide search, even a rough agreement is no accident.
+  const double small = std::clamp(0.15 * position_sigma(expected), kSmallCycle, 2.0 * kSmallCycle);
   LoopParty party;
-  for (const std::size_t neighbour : consistent_loops(graph, index)) {
-    const std::vector<std::size_t> further = consistent_loops(graph, neighbour);
+  for (const std::size_t neighbour : consistent_loops(graph, index, small)) {
+    const std::vector<std::size_t> further = consistent_loops(graph, neighbour, small);
     party.loops.insert(further.begin(), further.end());
   }
   std::set<std::size_t> targets;
@@ -91,9 +96,7 @@ template <RigidPose Pose>
     sources.insert(graph.loops[i].source);
   }
   party.votes += targets.size() >= 2 && sources.size() >= 2 ? 1.0 : 0.0;
-  const Loop<Pose>& loop = graph.loops[index];
-  party.surprise =
-      square_mahalanobis(expected_frame(graph, loop.target, loop.source), loop.target_from_source.mean) / Pose::kDof;
+  party.surprise = square_mahalanobis(expected, loop.target_from_source.mean) / Pose::kDof;
   return party;
 }
 

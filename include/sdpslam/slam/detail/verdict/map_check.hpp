@@ -59,11 +59,14 @@ class MapCheck {
 
   /// The parts that firm links and accepted loops do not join to the first.
   void find_untied(const SegmentGraph<Pose>& graph) {
-    constexpr double kLoose = 2.5;  // Metres of standard deviation.
+    constexpr double kLoose = 2.5;       // Metres of standard deviation,
+    constexpr double kLooseAngle = 0.2;  // and radians.
     std::vector<std::size_t> part(graph.segments.size());
     for (std::size_t i = 1; i < part.size(); ++i) {
       const UncertainPose<Pose>& link = graph.segments[i - 1].end;
-      part[i] = position_sigma(link) > std::max(kLoose, 0.1 * link.mean.translation().norm()) ? i : part[i - 1];
+      const bool loose = position_sigma(link) > std::max(kLoose, 0.1 * link.mean.translation().norm()) ||
+                         angle_sigma(link) > kLooseAngle;
+      part[i] = loose ? i : part[i - 1];
     }
     for (const Loop<Pose>& loop : graph.loops) {
       if (loop.state == LoopState::kAccepted && part[loop.target] != part[loop.source]) {
@@ -89,8 +92,13 @@ class MapCheck {
                                                     std::max(1.0, 4.0 * position_sigma(loop.target_from_source))) {
         continue;
       }
+      // After a break the graph rests on other matches, and in a symmetric building those may be the wrong ones.
+      const bool after_break =
+          std::ranges::any_of(std::span(graph.segments).subspan(loop.target + 1, loop.source - loop.target),
+                              &SegmentNode<Pose>::starts_anew);
       if (const LoopParty party = party_of(graph, i);
-          party.votes >= 2.0 && party.surprise < 10.0 * party.votes * party.votes) {
+          party.votes >= 2.0 &&
+          (party.surprise < 10.0 * party.votes * party.votes || (after_break && party.votes >= 3.0))) {
         const std::size_t scan = first_of(loop.source);
         add(DoubtKind::kUnclosedLoop, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight,
             first_of(loop.target), scan);
