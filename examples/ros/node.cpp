@@ -79,6 +79,7 @@ class MappingNode {
     pose.header.stamp = stamp;
     pose.header.frame_id = map_frame_;
     pose_out_.publish(pose);
+    live_.update(slam_);
     unpublished_ = stamp;
     has_odometry_ = has_odometry_ || odometry.has_value();
     // A frame may have one parent only, so the base hangs from the map only where no odometry claims it.
@@ -91,7 +92,7 @@ class MappingNode {
 
   void on_timer(const ros::WallTimerEvent& /*event*/) {
     if (unpublished_) {
-      auto grid = io::to_message<GridMessage>(slam_.map());
+      auto grid = io::to_message<GridMessage>(live_.grid());
       grid.header.stamp = *unpublished_;
       grid.header.frame_id = map_frame_;
       map_out_.publish(grid);
@@ -105,6 +106,7 @@ class MappingNode {
   std::string odom_frame_ = own_.param<std::string>("odom_frame", "odom");
   std::string base_frame_ = own_.param<std::string>("base_frame", "base_link");
   sdpslam::SdpSlam slam_;
+  sdpslam::LiveMap live_;
   Transforms transforms_;
   std::optional<ros::Time> unpublished_;  ///< The stamp of the latest scan that no published map holds.
   bool has_odometry_ = false;

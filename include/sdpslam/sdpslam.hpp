@@ -9,6 +9,7 @@
 #include "sdpslam/segmentation/dispersion_segmentation.hpp"
 #include "sdpslam/slam/atlas_systems.hpp"
 #include "sdpslam/slam/dp_slam.hpp"
+#include "sdpslam/slam/live_map.hpp"
 #include "sdpslam/slam/localiser.hpp"
 #include "sdpslam/slam/patch_slam.hpp"
 #include "sdpslam/slam/recordings.hpp"

@@ -92,13 +92,12 @@ class MapCheck {
                                                     std::max(1.0, 4.0 * position_sigma(loop.target_from_source))) {
         continue;
       }
-      // After a break the graph rests on other matches, and in a symmetric building those may be the wrong ones.
-      const bool after_break =
-          std::ranges::any_of(std::span(graph.segments).subspan(loop.target + 1, loop.source - loop.target),
-                              &SegmentNode<Pose>::starts_anew);
+      // Where the heading was lost, the graph rests on other matches. In a symmetric building they may be the wrong
+      // ones.
+      const bool lost = std::ranges::any_of(std::span(graph.segments).subspan(loop.target, loop.source - loop.target),
+                                            [](const SegmentNode<Pose>& node) { return angle_sigma(node.end) > 1.0; });
       if (const LoopParty party = party_of(graph, i);
-          party.votes >= 2.0 &&
-          (party.surprise < 10.0 * party.votes * party.votes || (after_break && party.votes >= 3.0))) {
+          (lost && loop.conclusive) || (party.votes >= 2.0 && party.surprise < 10.0 * party.votes * party.votes)) {
         const std::size_t scan = first_of(loop.source);
         add(DoubtKind::kUnclosedLoop, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight,
             first_of(loop.target), scan);
