@@ -5,7 +5,8 @@ endif()
 
 find_package(CLI11 REQUIRED)
 add_executable(sdpslam_report EXCLUDE_FROM_ALL
-  main.cpp accuracy.cpp classic_variants.cpp default_variants.cpp garage.cpp hardships.cpp performance.cpp thesis.cpp)
+  main.cpp accuracy.cpp classic_variants.cpp default_variants.cpp exploration.cpp garage.cpp hardships.cpp
+  performance.cpp thesis.cpp)
 target_include_directories(sdpslam_report PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(sdpslam_report PRIVATE sdpslam_presets sdpslam::io CLI11::CLI11)
 sdpslam_configure_program(sdpslam_report)

@@ -29,6 +29,7 @@ int run_report(int argc, char** argv) {
                                                     {"performance", performance_sections()}};
   std::ranges::copy(hardship_sections(), std::back_inserter(pages["accuracy"]));
   std::ranges::copy(thesis_sections(), std::back_inserter(pages["accuracy"]));
+  std::ranges::copy(exploration_sections(), std::back_inserter(pages["accuracy"]));
   std::ranges::copy(garage_sections(), std::back_inserter(pages["accuracy"]));
 
   CLI::App app("Measures and prints the tables of a page of the docs, as Markdown.", "sdpslam_report");

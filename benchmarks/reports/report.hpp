@@ -32,6 +32,7 @@ struct Section {
 [[nodiscard]] std::vector<Section> accuracy_sections();
 [[nodiscard]] std::vector<Section> hardship_sections();
 [[nodiscard]] std::vector<Section> thesis_sections();
+[[nodiscard]] std::vector<Section> exploration_sections();
 [[nodiscard]] std::vector<Section> garage_sections();
 [[nodiscard]] std::vector<Section> performance_sections();
 

@@ -60,6 +60,9 @@ inline std::vector<std::string> log_seeds() {
   const std::vector<Measurement> run{{Pose2(), {seed_scan(1.0), seed_scan(1.01)}}, {std::nullopt, {seed_scan(2.0)}}};
   io::write_carmen(folder / "log", run);
   const std::string dpslam = "Odometry 0 0 0\r\nLaser 3 1,5 8.183 inf\r\nOdometry 1 0 0\r\nLaser 2 1 8.183\r\n";
+  const std::string table =
+      "%time,field.header.stamp,field.angle_min,field.angle_max,field.angle_increment,field.time_increment,"
+      "field.scan_time,field.range_min,field.range_max,field.ranges0,field.ranges1\n1,2,0,1,1,0,0,0.1,9,3,inf\n";
   std::string utf16 = "\xFF\xFE";
   for (const char c : dpslam) {
     utf16 += {c, '\0'};
@@ -67,8 +70,7 @@ inline std::vector<std::string> log_seeds() {
   return {read_bytes(folder / "log"),
           dpslam,
           utf16,
-          "%time,field.header.stamp,field.angle_min,field.angle_max,field.angle_increment,field.time_increment,"
-          "field.scan_time,field.range_min,field.range_max,field.ranges0,field.ranges1\n1,2,0,1,1,0,0,0.1,9,3,inf\n",
+          table,
           "ODOM 0 0 0 1 0 0 1 host 0\nRAWLASER1 0 -1 2 1 50 0.1 0 3 1 2 3 0 1.5 host 0\nODOM 1 0 0 1 0 0 2 host 0\n",
           "PARAM laser_laser1_fov 100\nPARAM robot_frontlaser_offset 0.5\nFLASER 2 1 2 0 0 0 0 0 0 host 0\n"
           "FLASER 2 1 2 1 0 0 0 0 0 host 0\n",

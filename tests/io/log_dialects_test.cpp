@@ -33,7 +33,7 @@ TEST_CASE("FLASER's angles come from PARAM lines that fit, or from the count of 
   const auto first_beam = [](const std::string& params, std::size_t beams, std::size_t warnings = 0) {
     const Recorded log = read_content(params + flaser_lines(beams, usual_tail));
     CHECK(log.warnings.size() == warnings);
-    CHECK_THAT(log.scan(0).angle_min + static_cast<double>(beams / 2) * log.scan(0).angle_increment,
+    CHECK_THAT(log.scan(0).angle_min + std::floor(0.5 * static_cast<double>(beams)) * log.scan(0).angle_increment,
                WithinAbs(0, 1e-9));
     return Approx(log.scan(0).angle_min * 180.0 / std::numbers::pi);
   };
@@ -85,8 +85,8 @@ TEST_CASE("skippable frames cost no scans, and other bytes after a stream are no
   const std::string skip = "P*M\x18" + sized("size");
   for (const std::string codec : {"zstd", "lz4"}) {
     const std::string half = compress(codec, flaser_lines(181, usual_tail));
-    CHECK(read_content(skip + half + skip + half + skip).size() == 20);
-    CHECK_THAT(read_content(half + "junk" + half).warning(), ContainsSubstring("cut short"));
+    CHECK(read_content(std::string(skip).append(half).append(skip).append(half).append(skip)).size() == 20);
+    CHECK_THAT(read_content(std::string(half).append("junk").append(half)).warning(), ContainsSubstring("cut short"));
   }
 }
 

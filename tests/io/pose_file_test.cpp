@@ -3,7 +3,7 @@
 #include <cmath>
 #include <string>
 
-#include "recorded.hpp"
+#include "io/recorded.hpp"
 #include "support/catch.hpp"
 #include "support/data.hpp"
 #include "support/temp_dir.hpp"

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <utility>
 
-#include "laps.hpp"
+#include "policies/laps.hpp"
 
 namespace sdpslam {
 namespace {

@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "laps.hpp"
+#include "policies/laps.hpp"
 #include "support/mapping.hpp"
 
 namespace sdpslam {

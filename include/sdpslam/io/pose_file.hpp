@@ -91,7 +91,8 @@ struct PoseColumns {
     if (matrix) {
       Eigen::Matrix3d rotation;
       for (int i = 0; i < 9; ++i) {
-        rotation(i / 3, i % 3) = row.finite_number(static_cast<std::size_t>(i + i / 3));
+        const auto at = static_cast<std::size_t>(i);
+        rotation(i / 3, i % 3) = row.finite_number(at + at / 3);
       }
       if (!(rotation * rotation.transpose()).isIdentity(0.01) || rotation.determinant() < 0.0) {
         row.text().fail("12 fields are a pose as KITTI writes it, but these hold no rotation");

@@ -222,10 +222,9 @@ class TextLog final : public Recording {
   /// RAWLASER lines repeat the other laser lines without their poses, so the lowest of them serves only by itself.
   void outrank(std::size_t rank) {
     if (!opened_ && !lasers_.empty()) {
-      for (auto queued = queue_.rbegin(); queued != queue_.rend(); ++queued) {
-        waiting_.insert(waiting_.begin(), queued->sonars.begin(), queued->sonars.end());
+      for (; !queue_.empty(); queue_.pop_back()) {
+        waiting_.insert(waiting_.begin(), queue_.back().sonars.begin(), queue_.back().sonars.end());
       }
-      queue_.clear();
       queued_ranges_ = 0;
       lasers_ = {};
     }

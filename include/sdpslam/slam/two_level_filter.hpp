@@ -338,18 +338,21 @@ class TwoLevelFilter
 
   /// One cycle of algorithm 3.2.
   void follow(detail::CheckedInput<Pose>& input) {
-    const auto cut = [this]([[maybe_unused]] const UncertainPose<Pose>& link) {
-      if constexpr (kRecovers) {
-        return bottom_.mishap().attempt([&] { splits_.cut(levels(), link); });
-      }
-      return false;
-    };
+    const auto cut = [this](const UncertainPose<Pose>& link) { return cut_at(link); };
     if (!bottom_.track(input, parameters_.executor, cut)) {  // Move, weigh and resample the particles.
       return;
     }
     const detail::Mileage<Pose> stride = bottom_.add_key_scan(parameters_.executor);  // Update their submaps.
     attempt([&] { splits_.decide(levels(), stride); });  // At a segment's end, hand these to the top level.
     attempt([&] { top_.search(); });                     // Draw and weigh chains of submaps.
+  }
+
+  /// Ends the segment where tracking has broken. Returns whether it could.
+  bool cut_at([[maybe_unused]] const UncertainPose<Pose>& link) {
+    if constexpr (kRecovers) {
+      return bottom_.mishap().attempt([&] { splits_.cut(levels(), link); });
+    }
+    return false;
   }
 
   /// Brings `pose()` up to date, and gives it with its covariance.

@@ -24,12 +24,16 @@ class LogParams {
       return;
     }
     for (std::size_t i = 0; i < lasers_.size(); ++i) {
-      const std::string side = i == 0 ? "front" : "rear";
-      const auto of_driver = [&](const std::string& key) {
-        return *value > 0.0 && (line.field(1) == "laser_" + side + "_laser_" + key ||
-                                line.field(1) == "laser_laser" + std::to_string(i + 1) + '_' + key);
+      const auto named = [&line](std::string_view stem, std::string_view key) {
+        return line.field(1).starts_with(stem) && line.field(1).substr(stem.size()) == key;
       };
-      const auto of_robot = [&](const std::string& key) { return line.field(1) == "robot_" + side + "laser_" + key; };
+      const auto of_driver = [&](std::string_view key) {
+        return *value > 0.0 && (named(i == 0 ? "laser_front_laser_" : "laser_rear_laser_", key) ||
+                                named(i == 0 ? "laser_laser1_" : "laser_laser2_", key));
+      };
+      const auto of_robot = [&](std::string_view key) {
+        return named(i == 0 ? "robot_frontlaser_" : "robot_rearlaser_", key);
+      };
       Laser& laser = lasers_.at(i);
       laser.step = of_driver("resolution") ? value : laser.step;
       laser.span = of_driver("fov") ? value : laser.span;

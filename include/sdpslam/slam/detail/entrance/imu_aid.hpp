@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "sdpslam/geometry/pose2.hpp"
+#include "sdpslam/scan/scan.hpp"
 #include "sdpslam/slam/detail/entrance/gyro_check.hpp"
 #include "sdpslam/slam/detail/entrance/imu_track.hpp"
 
@@ -61,6 +63,7 @@ class ImuAid {
   /// `delay` seconds later.
   [[nodiscard]] std::vector<Pose> pieces(const Pose& step, int count, double delay) const {
     std::vector<Pose> all;
+    all.reserve(static_cast<std::size_t>(count));
     const double each = (to_ - from_) / count;
     const Pose straight = shifted<Pose>(with_turn(step, Point3::Zero()).translation() / count);
     for (int i = 0; i < count; ++i) {
