@@ -63,6 +63,9 @@ inline std::vector<std::string> log_seeds() {
   const std::string table =
       "%time,field.header.stamp,field.angle_min,field.angle_max,field.angle_increment,field.time_increment,"
       "field.scan_time,field.range_min,field.range_max,field.ranges0,field.ranges1\n1,2,0,1,1,0,0,0.1,9,3,inf\n";
+  const std::string params =
+      "PARAM laser_laser1_fov 100\nPARAM robot_frontlaser_offset 0.5\nFLASER 2 1 2 0 0 0 0 0 0 host 0\n"
+      "FLASER 2 1 2 1 0 0 0 0 0 host 0\n";
   std::string utf16 = "\xFF\xFE";
   for (const char c : dpslam) {
     utf16 += {c, '\0'};
@@ -72,8 +75,7 @@ inline std::vector<std::string> log_seeds() {
           utf16,
           table,
           "ODOM 0 0 0 1 0 0 1 host 0\nRAWLASER1 0 -1 2 1 50 0.1 0 3 1 2 3 0 1.5 host 0\nODOM 1 0 0 1 0 0 2 host 0\n",
-          "PARAM laser_laser1_fov 100\nPARAM robot_frontlaser_offset 0.5\nFLASER 2 1 2 0 0 0 0 0 0 host 0\n"
-          "FLASER 2 1 2 1 0 0 0 0 0 host 0\n",
+          params,
           "\xEF\xBB\xBFPARAM a b\nFLASER 3 1 2 81.9 0 0 0 0 0 0 1.5 host 0\nRLASER 2 1 2 0 0 3 0 0 0 1.5 host 0 # c\n"
           "ROBOTLASER1 0 -1 2 1 50 0.1 0 3 1 2 81.9 1 7 0 0 0 0 0 0 0 0 0 0 0 1.5 host 0\n"};
 }
