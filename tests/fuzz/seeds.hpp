@@ -66,6 +66,9 @@ inline std::vector<std::string> log_seeds() {
   const std::string params =
       "PARAM laser_laser1_fov 100\nPARAM robot_frontlaser_offset 0.5\nFLASER 2 1 2 0 0 0 0 0 0 host 0\n"
       "FLASER 2 1 2 1 0 0 0 0 0 host 0\n";
+  const std::string marked =
+      "\xEF\xBB\xBFPARAM a b\nFLASER 3 1 2 81.9 0 0 0 0 0 0 1.5 host 0\nRLASER 2 1 2 0 0 3 0 0 0 1.5 host 0 # c\n"
+      "ROBOTLASER1 0 -1 2 1 50 0.1 0 3 1 2 81.9 1 7 0 0 0 0 0 0 0 0 0 0 0 1.5 host 0\n";
   std::string utf16 = "\xFF\xFE";
   for (const char c : dpslam) {
     utf16 += {c, '\0'};
@@ -76,8 +79,7 @@ inline std::vector<std::string> log_seeds() {
           table,
           "ODOM 0 0 0 1 0 0 1 host 0\nRAWLASER1 0 -1 2 1 50 0.1 0 3 1 2 3 0 1.5 host 0\nODOM 1 0 0 1 0 0 2 host 0\n",
           params,
-          "\xEF\xBB\xBFPARAM a b\nFLASER 3 1 2 81.9 0 0 0 0 0 0 1.5 host 0\nRLASER 2 1 2 0 0 3 0 0 0 1.5 host 0 # c\n"
-          "ROBOTLASER1 0 -1 2 1 50 0.1 0 3 1 2 81.9 1 7 0 0 0 0 0 0 0 0 0 0 0 1.5 host 0\n"};
+          marked};
 }
 
 inline std::vector<std::string> message_seeds() {

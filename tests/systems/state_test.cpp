@@ -134,11 +134,12 @@ TEST_CASE("loading a state 100 times leaves memory flat") {
 }
 
 // docs/state.md says how they were made. They are never written again.
-TEST_CASE("the states of version 1 open whole, and go on") {
+TEST_CASE("the states of every version open whole, and go on") {
   const std::string preset = GENERATE("sdp", "seg", "patch", "sdp-classic", "seg-classic", "dp", "mdp");
-  CAPTURE(preset);
+  const std::string version = GENERATE("1", "2");
+  CAPTURE(preset, version);
   const std::filesystem::path folder = SDPSLAM_STATES "/1";
-  auto slam = test::restored(folder / (preset + ".sdps"));
+  auto slam = test::restored(std::filesystem::path(SDPSLAM_STATES) / version / (preset + ".sdps"));
   const Trajectory<Pose2> truth = io::read_tum(folder / "truth.tum");
   REQUIRE(slam->trajectory().size() == 80);
   const std::vector<Measurement> log = test::read_all(*io::open_recording(folder / "log.clf"));
