@@ -23,7 +23,7 @@ class ScanTable final : public Recording {
  public:
   /// Whether a text starts as that program's output does, of whatever message.
   [[nodiscard]] static bool starts(TextReader& text) {
-    return lower_case(text.peek(1024)).find("field.header.stamp") != std::string::npos;
+    return lower_case(text.peek(65'536)).find("field.header.stamp") != std::string::npos;
   }
 
   explicit ScanTable(TextReader text) : table_(std::move(text)) {
@@ -48,6 +48,12 @@ class ScanTable final : public Recording {
     beams_ = count("field.ranges");
     intensities_ = count("field.intensities");
     first_intensity_ = column("intensities0");
+    for (std::size_t i = 0, at = columns_.back(); i < beams_; ++i, ++at) {
+      if (at == header.size() || header[at] != "field.ranges" + std::to_string(i)) {
+        throw FileError(table_.text().name(),
+                        "does not have field.ranges0, field.ranges1 and so on side by side, in order");
+      }
+    }
     if (beams_ > kMaxBeams) {
       table_.text().fail("a scan has more than the limit of " + std::to_string(kMaxBeams) + " beams");
     }

@@ -212,6 +212,7 @@ class PlaceTracker {
 
   /// Acts on the result of a search of the whole map.
   void decide(std::span<const Place> places, const Scan<Pose2>& view, const Weigh& weigh) {
+    constexpr double kFitsAnywhere = 15.0;  // Beams.
     const std::span<const Place> alike = contenders(places);
     if (state_ == State::kOffMap) {
       // The way here is known, so it takes much more to believe in another place.
@@ -221,7 +222,8 @@ class PlaceTracker {
       }
     } else if (watch_.wins() > 0 && places.front().convincing(watch_.wins())) {
       adopt(places.front(), State::kOnMap);
-    } else if (places.empty() || !(hunch_ ? places.front().convincing(10) : places.front().plausible())) {
+    } else if (places.empty() || places.front().agreed < kFitsAnywhere ||
+               !(hunch_ ? places.front().convincing(10) : places.front().plausible())) {
       state_ = State::kUnplaced;
     } else if (unrivalled(places)) {
       adopt(places.front(), State::kUnplaced);

@@ -124,7 +124,7 @@ class MapCheck {
     std::vector<std::pair<double, std::pair<std::size_t, std::size_t>>> ranked;
     for (const auto& [pair, crossing] : crossings) {
       const auto fleeting = static_cast<double>(stretches[pair.first].fleeting + stretches[pair.second].fleeting);
-      if (const double excess = crossing.clash() - kChance - 0.25 * fleeting; excess > 0.0) {
+      if (const double excess = crossing.clash() - kChance - 0.45 * fleeting; excess > 0.0) {
         ranked.emplace_back(excess, pair);
       }
     }
