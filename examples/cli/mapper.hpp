@@ -16,6 +16,7 @@
 #include "sdpslam/scan/point_cloud.hpp"
 #include "sdpslam/slam/calibration.hpp"
 #include "sdpslam/slam/merge_result.hpp"
+#include "sdpslam/slam/site_change.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/slam/verdict.hpp"
 #include "sdpslam/topology/pgs.hpp"
@@ -73,6 +74,8 @@ class MapperOf {
   [[nodiscard]] virtual std::size_t segments() const = 0;
   [[nodiscard]] virtual std::size_t loop_closures() const = 0;
   [[nodiscard]] virtual Verdict verdict() const = 0;
+  /// Empty if the system does not follow changes.
+  [[nodiscard]] virtual std::vector<SiteChange> changes() const = 0;
   [[nodiscard]] virtual Diagnostics diagnostics() const = 0;
   /// Empty if the system keeps none. Valid until the next update.
   [[nodiscard]] virtual std::vector<PlacedScan<Pose>> key_scans() const = 0;

@@ -200,10 +200,19 @@ std::string report_page(const ReportContent& content) {
             {"timeline", timeline_of(content)},
             {"glimpses", glimpses_of(content)},
             {"loops", Json::array()},
+            {"changes", Json::array()},
             {"pgs", content.topology.pgs ? pgs_of(*content.topology.pgs, content.topology.chain) : Json::array()}};
   data["summary"]["seed"] = std::to_string(content.summary.seed);  // JavaScript would round it.
   for (const Topology::Link& loop : content.topology.loops) {
     data["loops"].push_back({loop.target, loop.source, static_cast<int>(loop.state)});
+  }
+  for (const SiteChange& change : content.changes) {
+    Packed surface;
+    for (const Point2& point : change.surface) {
+      surface.add(point.x());
+      surface.add(point.y());
+    }
+    data["changes"].push_back({{"kind", change.name()}, {"surface", surface.text()}});
   }
   for (const Setting& setting : content.settings.entries()) {
     data["help"][setting.key] = {{"unit", setting.unit}, {"meaning", setting.help}};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <span>
 #include <string>
 
 #include "cli/mapper.hpp"
@@ -25,6 +26,7 @@ struct ReportContent {
   const Trajectory<Pose3>& path;
   const Trace& trace;
   Topology topology;
+  std::span<const SiteChange> changes;
 };
 
 [[nodiscard]] std::string report_page(const ReportContent& content);

@@ -1,4 +1,5 @@
 #include "cli/results.hpp"
+#include "cli/changes.hpp"
 #include "cli/doubts.hpp"
 
 #include <oneapi/tbb/parallel_invoke.h>
@@ -97,12 +98,19 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
                        [&] { io::write_tum(out / "trajectory.tum", trajectory); }, [&] { verdict = mapper.verdict(); });
   summary.extra["verdict"] = verdict.name();
   summary.extra["doubts"] = doubts_of(verdict);
+  if (const auto storey = std::ranges::find(verdict.doubts, DoubtKind::kOtherStorey, &Doubt::kind);
+      storey != verdict.doubts.end()) {
+    summary.warnings.push_back("from scan " + std::to_string(storey->first_scan) + " on, " +
+                               std::string(storey->reason()));
+  }
+  const std::vector<SiteChange> changes = mapper.changes();
+  summary.extra["changes"] = changes_of(changes);
   Trajectory<Pose3> path;
   for (const StampedPose<Pose>& entry : trajectory) {
     path.push_back({entry.stamp, in_space(entry.pose), entry.segment});
   }
   io::write_file(out / "report.html",
-                 report_page({summary, configuration.settings, backdrop, path, trace, mapper.topology()}));
+                 report_page({summary, configuration.settings, backdrop, path, trace, mapper.topology(), changes}));
   io::write_file(out / "summary.json", to_json(summary, configuration.settings));
   out.commit();
 
@@ -116,8 +124,9 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
                   (stale ? ", so the state.sdps beside the results is an earlier run's." : "."));
   }
   print_message("Mapped " + counted(summary.scans, "scan") + " (" + counted(mapper.segments(), "segment") + ", " +
-                counted(mapper.loop_closures(), "loop closure") + "). " + tell(verdict) + " The results are in " +
-                out.folder().string() + "; see " + (out.folder() / "map.png").string() + " or report.html");
+                counted(mapper.loop_closures(), "loop closure") + "). " + tell(changes) + tell(verdict) +
+                " The results are in " + out.folder().string() + "; see " + (out.folder() / "map.png").string() +
+                " or report.html");
   if (unsaved) {
     throw Error(*unsaved + "; all other results were written");
   }

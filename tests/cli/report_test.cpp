@@ -10,6 +10,7 @@
 #include "cli/runs.hpp"
 #include "io/bag_writer.hpp"
 #include "sdpslam/sim/scenarios.hpp"
+#include "support/data.hpp"
 
 #ifndef SDPSLAM_CHROMIUM
 #define SDPSLAM_CHROMIUM ""
@@ -140,6 +141,7 @@ TEST_CASE("a doubtful map is told in the summary, the last line and the report, 
   CHECK_THAT(succeed(room.map({"--strict"})).err, ContainsSubstring("The map is consistent."));
   CHECK(room.summary().at("verdict") == "consistent");
   CHECK(room.summary().at("doubts") == Json::array());
+  CHECK(room.summary().at("changes") == Json{{"appeared", 0}, {"vanished", 0}, {"areas", Json::array()}});
 
   const Arguments by_odometry = room.map({"--preset", "dp", "--particles", "1", "--set", "proposal.draws=1"});
   CHECK_THAT(succeed(by_odometry).err, ContainsSubstring("The map is doubtful in"));
@@ -150,6 +152,22 @@ TEST_CASE("a doubtful map is told in the summary, the last line and the report, 
   const Json seen = browse_report(room.out);
   CHECK(seen.at("doubts").size() == room.summary().at("doubts").size());
   CHECK(seen.at("layers").at("doubts") > 100);
+}
+
+TEST_CASE("what came and went is counted, told and shown") {
+  SKIP_WITHOUT_DATA();
+  if (skipped_without_chromium()) {
+    return;
+  }
+  const TempDir dir;
+  CHECK_THAT(succeed({"map", data_path("staged/moved-boxes.bag.gz"), "--out", dir.path()}).err,
+             ContainsSubstring("1 thing came and 2 went."));
+  const Json changes = Json::parse(read_bytes(dir / "summary.json")).at("changes");
+  CHECK(changes.at("vanished") == 2);
+  CHECK(changes.at("areas").size() == 3);
+  const Json layers = browse_report(dir.path()).at("layers");
+  CHECK(layers.at("appeared") > 20);
+  CHECK(layers.at("vanished") > 20);
 }
 
 TEST_CASE("the report of a 3D run has a height slice") {

@@ -104,7 +104,10 @@ class StateTrial {
 
   [[nodiscard]] static std::unique_ptr<cli::Preset> preset_of(const Kind& kind) {
     std::unique_ptr<cli::Preset> preset = kind.make();
-    apply_changes({{"particles", 3}, {"resolution", 0.2}, {"key_distance", 0.9}, {"key_angle", 0.9}}, *preset);
+    if (kind.make != cli::make_atlas && kind.make != cli::make_atlas_features) {
+      apply_changes({{"particles", 3}}, *preset);
+    }
+    apply_changes({{"resolution", 0.2}, {"key_distance", 0.9}, {"key_angle", 0.9}}, *preset);
     apply_changes(kind.changes, *preset);
     return preset;
   }
@@ -142,6 +145,8 @@ class StateTrial {
       {"sdp-classic", {cli::make_sdp_classic, 75, {{"segmentation.key_scans", 6}, {"search.particles", 4}}}},
       {"seg-classic", {cli::make_seg_classic, 75, {{"segmentation.min_key_scans", 5}, {"search.separation", 6}}}},
       {"patch", {cli::make_patch, 75, {{"patches.key_scans", 6}}}},
+      {"atlas", {cli::make_atlas, 75, {{"mapper.capacity", 4}, {"projection.steps", 1}}}},
+      {"atlas-features", {cli::make_atlas_features, 75, {{"mapper.max_travel", 4}}}},
       {"dp", {cli::make_dp, 20, {}}},
       {"mdp", {cli::make_mdp, 20, {}}}};
   std::vector<Measurement> measurements_;

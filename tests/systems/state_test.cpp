@@ -65,6 +65,8 @@ TEST_CASE("the papers' systems resume to the same bytes") {
   check_resumes("seg-classic", {{"particles", 5}, {"resolution", 0.1}}, 2, 3);
   check_resumes("dp", {{"particles", 30}, {"resolution", 0.1}}, 1, 3);
   check_resumes("mdp", {{"particles", 30}, {"resolution", 0.1}}, 1, 3);
+  check_resumes("atlas", {{"mapper.capacity", 5}, {"projection.steps", 1}}, 2, 2);
+  check_resumes("atlas-features", {{"mapper.max_travel", 4}}, 2, 2);
 }
 
 /// Each segment is one key scan longer than the last.
@@ -135,8 +137,12 @@ TEST_CASE("loading a state 100 times leaves memory flat") {
 
 // docs/state.md says how they were made. They are never written again.
 TEST_CASE("the states of every version open whole, and go on") {
-  const std::string preset = GENERATE("sdp", "seg", "patch", "sdp-classic", "seg-classic", "dp", "mdp");
+  const std::string preset =
+      GENERATE("sdp", "seg", "patch", "sdp-classic", "seg-classic", "dp", "mdp", "atlas", "atlas-features");
   const std::string version = GENERATE("1", "2");
+  if (version == "1" && preset.starts_with("atlas")) {
+    return;  // It had no states then.
+  }
   CAPTURE(preset, version);
   const std::filesystem::path folder = SDPSLAM_STATES "/1";
   auto slam = test::restored(std::filesystem::path(SDPSLAM_STATES) / version / (preset + ".sdps"));

@@ -97,6 +97,13 @@ class SystemMapper final : public MapperOf<typename System::Pose> {
     return {};
   }
 
+  [[nodiscard]] std::vector<SiteChange> changes() const override {
+    if constexpr (requires { system_.changes(); }) {
+      return system_.changes();
+    }
+    return {};
+  }
+
   void save(const std::filesystem::path& path, const io::StateNotes& notes) const override {
     if constexpr (io::Savable<System>) {
       io::save_state(path, system_, notes);

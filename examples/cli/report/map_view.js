@@ -81,6 +81,17 @@ function drawDoubts(pen, view) {
   });
 }
 
+const CHANGE_COLOURS = {appeared: '#0a9d4f', vanished: '#e0761b'};
+
+function drawChanges(pen, view) {
+  for (const {kind, surface} of run.changes.filter(({kind}) => shown.layers[kind])) {
+    const points = unpack(surface, Float32Array);
+    for (let i = 0; i < points.length; i += 2) {
+      disc(pen, view.x(points[i]), view.y(points[i + 1]), Math.max(0.07 * view.scale, 2), CHANGE_COLOURS[kind]);
+    }
+  }
+}
+
 function drawScan(pen, view) {
   const glimpse = run.glimpses.findLast(({scan}) => scan <= rows.scan[shown.row]);
   const hits = unpack(glimpse?.hits ?? '', Int16Array);
@@ -171,6 +182,10 @@ function addMapView() {
     const count = loops.filter((loop) => loop.kind === kind).length;
     if (count > 0) addLayer(kind.layer, `${kind.name} (${grouped(count)})`, kind.colour);
   }
+  for (const [kind, name] of [['appeared', 'Appeared'], ['vanished', 'Vanished']]) {
+    const count = run.summary.changes[kind];
+    if (count > 0) addLayer(kind, `${name} (${grouped(count)})`, CHANGE_COLOURS[kind]);
+  }
   if (run.summary.doubts.length > 0) addLayer('doubts', `Doubts (${run.summary.doubts.length})`, COLOUR.alarm);
   if (run.glimpses.some(({hits}) => hits)) addLayer('scan', 'Scan', COLOUR.scan);
 
@@ -192,6 +207,7 @@ function addMapView() {
     }
     if (shown.layers.path) drawPath(pen, view);
     drawLoops(pen, view);
+    drawChanges(pen, view);
     if (shown.layers.doubts) drawDoubts(pen, view);
     if (shown.layers.scan) drawScan(pen, view);
     drawRobot(pen, view);

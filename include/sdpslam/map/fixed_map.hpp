@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <concepts>
+#include <cstddef>
 #include <memory>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
+#include "sdpslam/map/detail/clumps.hpp"
 #include "sdpslam/map/detail/draw_map.hpp"
 #include "sdpslam/map/detail/surface_submap.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
@@ -59,6 +61,7 @@ class FixedSurfaces {
       }
       return free;
     });
+    loose_ = loose_among(coarse_.surfels(), static_cast<float>(std::max(0.25, 2.5 * resolution())));
   }
   FixedSurfaces(const FixedSurfaces&) = delete;
   FixedSurfaces& operator=(const FixedSurfaces&) = delete;
@@ -76,12 +79,17 @@ class FixedSurfaces {
   [[nodiscard]] CellBounds bounds() const { return {{}, {grid_.width(), grid_.height()}}; }
   [[nodiscard]] Cell at(CellIndex cell) const { return {grid_.at(cell), resolution()}; }
   [[nodiscard]] const Surfel<2>* nearest(const Surfel<2>& query) const { return index_.nearest(query); }
+  /// Whether a result of `nearest` could belong to a thing that can be moved.
+  [[nodiscard]] bool loose(const Surfel<2>* surfel) const {
+    return loose_[static_cast<std::size_t>(surfel - coarse_.surfels().data())];
+  }
 
  private:
   OccupancyGrid grid_;
   SurfaceSubmap coarse_;
   SurfelIndex index_;
   Quality quality_;
+  std::vector<bool> loose_;
 };
 
 }  // namespace detail

@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/detail/small_matrix.hpp"
@@ -132,6 +133,17 @@ struct SignatureMatch {
   struct Features {
     std::vector<detail::Landmark> landmarks;
     std::vector<detail::SignatureElement> signature;
+
+    void persist(Archive& archive) {
+      archive.list(landmarks, [&archive](detail::Landmark& landmark) {
+        archive(landmark.line, landmark.pose, landmark.sigma, landmark.half_length);
+        archive.require_length(landmark.half_length);
+      });
+      archive.require(landmarks.size() <= 1000, "a map has more landmarks than it can");
+      if (archive.loading()) {
+        signature = detail::signature_of(landmarks);
+      }
+    }
   };
 
   std::size_t min_pairs = 5;  ///< Landmarks that two maps must share.

@@ -33,6 +33,9 @@ static_assert(sizeof(Beam<2>{}) < sizeof(Beam<3>{}));
 
 namespace detail {
 
+/// The pull of a beam on something that came later than the scan that now holds it. It may well go again.
+inline constexpr float kNewcomerPull = 0.25F;
+
 template <int Dimension>
 void persist_normal(Archive& archive, Eigen::Matrix<float, Dimension, 1>& normal) {
   archive(normal);

@@ -7,6 +7,7 @@
 #include <optional>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 
 namespace sdpslam {
@@ -37,6 +38,11 @@ struct Echo {
   /// Whether the cone, `slack` radians wider on each side, holds this direction.
   [[nodiscard]] bool covers(const Point2& direction, double slack) const {
     return direction.dot(sonar.rotation().col(0)) > std::cos(half_cone + slack) * direction.norm();
+  }
+
+  void persist(Archive& archive) {
+    archive(sonar, range, half_cone);
+    archive.require_length(range);
   }
 };
 

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/filter/detail/key_steps.hpp"
@@ -21,12 +22,21 @@
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
 #include "sdpslam/slam/detail/entrance/update_calls.hpp"
+#include "sdpslam/slam/detail/savable_parts.hpp"
+#include "sdpslam/slam/detail/state_bounds.hpp"
 #include "sdpslam/slam/detail/verdict/map_check.hpp"
 #include "sdpslam/slam/local_mapper.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/topology/frame_graph.hpp"
 
 namespace sdpslam {
+namespace detail {
+
+template <class Mapper>
+concept SavableMapper = Persistent<typename Mapper::Map> && Kept<typename Mapper::Features> &&
+    (Kept<Mapper> || requires(const Mapper mapper, const KeyReading& reading) { mapper.observe(reading); });
+
+}  // namespace detail
 
 /// A graph of small maps, each in a frame of its own (Bosse, Newman, Leonard and Teller, "Simultaneous localization
 /// and map building in large-scale cyclic environments using the Atlas framework"). One thread at a time may call it.
@@ -156,6 +166,18 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   [[nodiscard]] const Parameters& parameters() const { return parameters_; }
   [[nodiscard]] std::uint64_t seed() const { return seed_; }
 
+  /// See io/state_file.hpp. The mapper's maps and features must be Persistent, and so must a mapper with a history.
+  void persist(Archive& archive) requires detail::SavableMapper<Mapper> {
+    detail::persist_length_limit(archive, extent_, trajectory(), parameters_.resolution);
+    archive.part("mapper", parameters_.mapper);
+    archive(seed_, input_, extent_, steps_, echoes_, frames_, features_, latest_, by_laser_);
+    detail::persist_covariance<Pose>(archive, frame_covariance_);
+    hypotheses_.persist(archive, frames_.size());
+    visits_.persist(archive, frames_.size());
+    archive.require(features_.size() <= frames_.size(), "more frames are described than there are");
+    detail::require_drawable(archive, key_scans(), parameters_.resolution);
+  }
+
  private:
   friend detail::UpdateCalls<Atlas, Pose>;
 
@@ -277,6 +299,7 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   }
 
   bool work() {
+    features_.resize(frames_.size());
     return frames_.work(
         [this](const LoopQuery<Pose>& query) {
           std::optional<SubmapMatch<Pose>> found;

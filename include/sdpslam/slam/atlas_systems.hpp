@@ -2,6 +2,7 @@
 
 #include "sdpslam/slam/atlas.hpp"
 #include "sdpslam/slam/feature_mapper.hpp"
+#include "sdpslam/slam/preset_name.hpp"
 #include "sdpslam/slam/scan_mapper.hpp"
 
 namespace sdpslam {
@@ -11,5 +12,10 @@ using ScanAtlas = Atlas<ScanMapper>;
 
 /// Atlas with maps of lines and points, from a laser, a sonar ring or both.
 using FeatureAtlas = Atlas<FeatureMapper>;
+
+template <>
+inline constexpr std::string_view kPresetName<ScanAtlas> = "atlas";
+template <>
+inline constexpr std::string_view kPresetName<FeatureAtlas> = "atlas-features";
 
 }  // namespace sdpslam

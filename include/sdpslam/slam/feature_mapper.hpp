@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/filter/detail/landmark_filter.hpp"
 #include "sdpslam/geometry/detail/small_matrix.hpp"
@@ -32,6 +33,10 @@ class FeatureMapper {
   };
 
   class Map {
+   public:
+    void persist(Archive& archive) { archive(filter_, travelled_, full_); }
+
+   private:
     friend FeatureMapper;
     detail::LandmarkFilter filter_;
     double travelled_ = 0.0;
@@ -103,6 +108,8 @@ class FeatureMapper {
                                                         const UncertainPose<Pose2>& prior) const {
     return matcher.match(target, source, prior);
   }
+
+  void persist(Archive& archive) { archive(window_); }
 
  private:
   /// Echoes from a wall give the heading only through the direction of travel. That takes a robot that hardly slips

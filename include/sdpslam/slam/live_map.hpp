@@ -81,7 +81,7 @@ class LiveMap {
 
   [[nodiscard]] static bool alike(const Scan<Pose2>& a, const Scan<Pose2>& b) {
     return a.hits.size() == b.hits.size() && a.misses.size() == b.misses.size() &&
-           (a.hits.empty() || a.hits.front().end == b.hits.front().end);
+           (a.hits.empty() || (a.hits.front().end == b.hits.front().end && a.hits.back().end == b.hits.back().end));
   }
 
   [[nodiscard]] static bool same(const Entry& a, const Entry& b) {
@@ -125,13 +125,14 @@ class LiveMap {
 
   [[nodiscard]] bool is_exact() const { return drawn_whole_ && std::ranges::equal(shown_, wanted_, same); }
 
-  /// Whether a scan that shows has gone, or has moved by more than a cell within some metres of the robot.
+  /// Whether a scan that shows has gone, been renewed, or moved by more than a cell within some metres of the robot.
   [[nodiscard]] bool outdated() const {
     constexpr double kLever = 4.0;  // Metres.
     bool moved = shown_.size() > wanted_.size();
     for (std::size_t i = 0; i < shown_.size() && !moved; ++i) {
       const Pose2 change = between(shown_[i].pose, wanted_[i].pose);
-      moved = change.translation().norm() + kLever * change.turn() > grid_.resolution();
+      const bool renewed = shown_[i].scan != wanted_[i].scan && !wanted_[i].scan->hits.empty();
+      moved = renewed || change.translation().norm() + kLever * change.turn() > grid_.resolution();
     }
     return moved;
   }

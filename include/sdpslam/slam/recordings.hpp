@@ -35,6 +35,7 @@ struct Recordings {
     Top top = std::move(system.earlier_ ? system.earlier_->top : system.top_);
     system = System(system.parameters_, system.seed_);
     if (top.store().size() > 0) {
+      top.retire(system.parameters_.loops);
       set_aside(system, std::move(top));
       system.earlier_->start = start;
       system.earlier_->guess = {start.value_or(Pose2()), start ? isotropic_covariance<Pose2>(0.5, 0.2)

@@ -27,6 +27,13 @@ class ScanMapper {
   using Features = SurfaceMatch::Features;
 
   class Map {
+   public:
+    void persist(Archive& archive) {
+      archive(poses_, scans_, best_overlap_);
+      archive.require(scans_.size() == poses_.size(), "a frame's scans are not as many as their poses");
+    }
+
+   private:
     friend ScanMapper;
     detail::JointPoses poses_;
     std::vector<Scan<Pose2>> scans_;

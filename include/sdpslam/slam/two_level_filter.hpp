@@ -148,7 +148,8 @@ class TwoLevelFilter
         splits_(parameters.segmentation, parameters.search, Random(seed).fork(2)),
         bottom_(parameters_, parameters.motion, parameters.sensor, parameters.proposal, parameters.resampling,
                 Random(seed).fork(0)),
-        top_(parameters.match, parameters.search, parameters.loops, parameters.refinement, Random(seed).fork(1)) {
+        top_(parameters.match, parameters.search, parameters.loops, parameters.refinement, Random(seed).fork(1),
+             parameters.resolution) {
     splits_.start(levels());
   }
 
@@ -211,7 +212,14 @@ class TwoLevelFilter
   }
 
   /// Checks the map as it stands against itself, which takes about as long as drawing it.
-  [[nodiscard]] Verdict verdict() const { return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph()); }
+  [[nodiscard]] Verdict verdict() const {
+    return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph(), mapped().changes().upheaval());
+  }
+
+  /// What the latest recording found to have come or gone when it passed mapped places. The map shows it already.
+  [[nodiscard]] std::vector<SiteChange> changes() const requires(Pose::kDimension == 2) {
+    return mapped().changes().areas(graph());
+  }
 
   /// The segments that hold a scan, the open one included.
   [[nodiscard]] std::size_t segments() const {

@@ -13,6 +13,7 @@ enum class DoubtKind : std::uint8_t {
   kClash,         ///< Two passes each put surfaces where the other saw free space.
   kUntied,        ///< Tracking broke, and no loop ties what follows to the rest.
   kUnclosedLoop,  ///< Two parts look like one place, and the map has them apart.
+  kOtherStorey,   ///< The walls fit an earlier visit, but nearly all loose things differ.
 };
 
 /// A place at which a map may be wrong.
@@ -44,6 +45,10 @@ struct Doubt {
       case DoubtKind::kUnclosedLoop:
         return {"unclosed-loop", "this looks like a place that was mapped before, but the map has the two apart",
                 "if it is one place, drive further along the earlier way, so that more matches confirm the loop"};
+      case DoubtKind::kOtherStorey:
+        return {"other-storey",
+                "the walls fit an earlier visit, but nearly all loose things differ, so this may be another storey",
+                "if the robot took a lift, map each storey by itself; if the place was cleared, the map is right"};
       default:
         return {"clash", "two passes disagree here: each has surfaces where the other saw free space",
                 "check the laser's mount and the odometry between the two scans, or drive the loop again with more "

@@ -9,11 +9,13 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/topology/detail/cycle_check.hpp"
+#include "sdpslam/topology/detail/graph_state.hpp"
 #include "sdpslam/topology/least_squares_refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 #include "sdpslam/topology/verified_loops.hpp"
@@ -111,6 +113,22 @@ class FrameGraph {
     return !queries.empty() || align() || project();
   }
 
+  void persist(Archive& archive) {
+    persist_graph(archive, graph_, true);
+    archive(search_, matched_, waiting_, stale_);
+    archive.require(size() > 0 && search_.fits(size()) &&
+                        std::ranges::all_of(matched_, [this](std::size_t i) { return i < graph_.loops.size(); }) &&
+                        std::ranges::all_of(waiting_, [this](std::size_t frame) { return frame < size(); }),
+                    "the search for loops does not fit the frames");
+    bool projects = projection_.has_value();
+    archive(projects);
+    if (projects) {
+      archive.require(!waiting_.empty(), "a projection starts from no frame");
+      Projection<Pose2>& projection = projection_ ? *projection_ : start_projection();
+      projection.persist(archive, graph_, waiting_.front());
+    }
+  }
+
  private:
   void judge(const LoopQuery<Pose2>& query, const std::optional<SubmapMatch<Pose2>>& match) {
     if (match) {
@@ -145,12 +163,17 @@ class FrameGraph {
     return std::exchange(stale_, false);
   }
 
+  Projection<Pose2>& start_projection() {
+    return projection_.emplace(graph_, waiting_.front(), std::numeric_limits<double>::infinity(),
+                               parameters_.breadth_first);
+  }
+
   bool project() {
     if (waiting_.empty()) {
       return false;
     }
     if (!projection_) {
-      projection_.emplace(graph_, waiting_.front(), std::numeric_limits<double>::infinity(), parameters_.breadth_first);
+      start_projection();
     }
     for (std::size_t i = 0; i < parameters_.steps && !projection_->done(); ++i) {
       projection_->step(graph_);

@@ -94,12 +94,11 @@ struct LeastSquaresRefinement {
   template <RigidPose Pose>
   [[nodiscard]] std::optional<Anchor<Pose>> find_anchor(const KeyScan<Pose>& key,
                                                         std::span<const KeyScan<Pose>> established) const {
-    constexpr double kSameView = 1.0;  // Metres.
     constexpr double kExplained = 0.75;
     std::vector<std::size_t> all(established.size());
     std::iota(all.begin(), all.end(), std::size_t{0});
-    const std::vector<std::size_t> nearest = detail::best_visits<Pose>(
-        key, established, all, kSameView * std::max(1.0, 0.3 * key.middle.norm()), visits_kept);
+    const std::vector<std::size_t> nearest =
+        detail::best_visits<Pose>(key, established, all, detail::same_view(key), visits_kept);
     if (visits_kept == 0 || nearest.size() < visits_kept) {
       return std::nullopt;
     }

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 
@@ -174,6 +175,29 @@ class Projection {
       } else if (!settled_[loop.target]) {
         offer(loop.target, here * loop.target_from_source.inverse(), edges, {at, i});
       }
+    }
+  }
+
+  /// What it has done so far. It was built alike, from `origin` in this graph.
+  void persist(Archive& archive, const SegmentGraph<Pose>& graph, std::size_t origin) {
+    std::vector<Entry> open;
+    for (auto left = open_; !left.empty(); left.pop()) {
+      open.push_back(left.top());
+    }
+    archive(touching_, frames_, settled_, open);
+    archive.list(costs_, [&archive](double& cost) { archive.unbounded(cost); });
+    const std::size_t count = frames_.size();
+    bool fits = origin < count && count <= graph.segments.size() && touching_.size() == count &&
+                settled_.size() == count && costs_.size() == count &&
+                std::ranges::all_of(open, [count](const Entry& entry) { return entry.second < count; });
+    for (const std::vector<std::size_t>& loops : touching_) {
+      for (const std::size_t loop : loops) {
+        fits = fits && loop < graph.loops.size() && graph.loops[loop].source < count;
+      }
+    }
+    archive.require(fits, "a projection does not fit its graph");
+    if (archive.loading()) {
+      open_ = {open.begin(), open.end()};
     }
   }
 

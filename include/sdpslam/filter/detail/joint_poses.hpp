@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
@@ -110,6 +111,21 @@ class JointPoses {
       if (whole || i == 0) {
         means_[i] = means_[i] * Pose2::from_tangent(times(gain, innovation.value));
         blocks_[i][i] = 0.5 * (blocks_[i][i] + transposed(blocks_[i][i]));
+      }
+    }
+  }
+
+  void persist(Archive& archive) {
+    archive(means_);
+    archive.list(blocks_, [&archive](std::vector<Matrix>& row) { archive(row); });
+    bool triangle = !means_.empty() && blocks_.size() == means_.size();
+    for (std::size_t row = 0; row < blocks_.size(); ++row) {
+      triangle = triangle && blocks_[row].size() == row + 1;
+    }
+    archive.require(triangle, "a filter's covariance does not fit its poses");
+    for (std::vector<Matrix>& row : blocks_) {
+      for (const Matrix& block : row) {
+        archive.require(block.cwiseAbs().maxCoeff() < 1e12, "a filter's covariance is impossible");
       }
     }
   }

@@ -5,6 +5,7 @@
 #include <span>
 #include <utility>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/scan_matched_proposal.hpp"
@@ -62,6 +63,11 @@ class KeySteps {
     robot_.covariance.setZero();
     odometry_ = Pose2();
     measured_ = true;
+  }
+
+  void persist(Archive& archive) {
+    archive(motion_, proposal_, map_, recent_, entered_, robot_, key_, last_motion_, odometry_, measured_, aligned_);
+    archive.require(map_.particle_count() == 1, "the steps are matched in more maps than one");
   }
 
  private:

@@ -9,6 +9,7 @@
 #include <optional>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/filter/detail/joint_poses.hpp"
 #include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/scan/detail/landmarks.hpp"
@@ -94,6 +95,16 @@ class LandmarkFilter {
                      0.5 * length});
     }
     return all;
+  }
+
+  void persist(Archive& archive) {
+    archive(poses_, moves_);
+    archive.list(items_, [&archive](Item& item) {
+      archive(item.line, item.low, item.high, item.sightings, item.last_seen);
+      archive.require_length(item.low);
+      archive.require_length(item.high);
+    });
+    archive.require(items_.size() == poses_.size(), "the landmarks are not as many as their poses");
   }
 
  private:

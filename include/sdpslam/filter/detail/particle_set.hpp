@@ -17,6 +17,7 @@
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/resampling_policy.hpp"
 #include "sdpslam/filter/weights.hpp"
+#include "sdpslam/geometry/detail/pose_lattice.hpp"
 #include "sdpslam/map/ancestry_tree.hpp"
 #include "sdpslam/map/particle_map.hpp"
 
@@ -38,7 +39,7 @@ struct Path {
   }
 
   void persist(Archive& archive) {
-    archive(poses);
+    persist_poses(archive, poses);
     archive.list(covariances,
                  [&archive](typename Pose::Matrix& covariance) { persist_covariance<Pose>(archive, covariance); });
   }

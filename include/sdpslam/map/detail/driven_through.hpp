@@ -51,7 +51,7 @@ class DrivenThrough {
     std::vector<Beam<2>> kept;
     kept.reserve(hits.size());
     for (std::size_t i = 0; i < hits.size(); ++i) {
-      if (!dropped[i]) {
+      if (!dropped[i] || hits[i].pull == kNewcomerPull) {
         kept.push_back(hits[i]);
       }
     }

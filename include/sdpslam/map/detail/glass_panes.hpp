@@ -55,7 +55,8 @@ struct Pane {
 }
 
 [[nodiscard]] inline std::vector<Glint> find_glints(const PlacedScan<Pose2>& placed) {
-  constexpr float kFarthest = 6.0F;  // Metres.
+  constexpr float kNearest = 0.2F;  // Metres.
+  constexpr float kFarthest = 6.0F;
   constexpr float kApart = 0.15F;
   const std::span<const Beam<2>> hits(placed.scan->hits);
   std::vector<Glint> glints;
@@ -73,7 +74,7 @@ struct Pane {
       const Eigen::Vector2f ours = hits[own].end - hits[own].origin;
       return theirs.squaredNorm() < ours.squaredNorm() && theirs.normalized().dot(ours.normalized()) > 0.99F;
     };
-    if (ray.squaredNorm() < kFarthest * kFarthest && !hidden_by(first - 1, first) && !hidden_by(end, end - 1)) {
+    if (ray.norm() > kNearest && ray.norm() < kFarthest && !hidden_by(first - 1, first) && !hidden_by(end, end - 1)) {
       if (const std::optional<Glint> glint = as_glint(hits.subspan(first, end - first), placed.map_from_robot)) {
         glints.push_back(*glint);
       }
@@ -116,7 +117,13 @@ class GlintTrail {
     };
     panes.push_back({edge(glints_.front(), -1.0), glints_.front().middle});
     for (std::size_t i = 1; i < glints_.size(); ++i) {
-      panes.push_back({glints_[i - 1].middle, glints_[i].middle});
+      // In pieces, so that the gap between two things in a row is disproved by itself.
+      const Point2 step = glints_[i].middle - glints_[i - 1].middle;
+      const int pieces = 1 + static_cast<int>(step.norm() / kShortest * 2.0);
+      for (int piece = 0; piece < pieces; ++piece) {
+        const Point2 from = glints_[i - 1].middle + step * piece / pieces;
+        panes.push_back({from, from + step / pieces});
+      }
     }
     panes.push_back({glints_.back().middle, edge(glints_.back(), 1.0)});
   }

@@ -25,6 +25,36 @@ struct Place {
   double pierced = 0.0;  ///< or behind a wall.
   WallDepth depth{};
   double remoteness = 0.0;  ///< The square Mahalanobis distance from where it was expected, if it was.
+  double lasting = 0.0;     ///< Of the agreed beams, those on the building itself,
+  double stayed = 0.0;      ///< and those on loose things.
+  double placed = 0.0;      ///< Of the blocked ones, those on loose things.
+  double shifted = 0.0;     ///< Of the missed and pierced ones, those that loose things explain.
+
+  /// The same without the beams that a changed site explains. The walls must vouch for that and, unless the robot is
+  /// `known` to be about here, some loose things must still stand as they did, or it is another storey.
+  [[nodiscard]] Place excused(bool known) const {
+    const double changed = placed + shifted;
+    const double by_walls = 2.0 * (known ? agreed : lasting) - 8.0 * (blocked + pierced + missed - changed);
+    const double vouched = known ? by_walls : std::min(by_walls, 8.0 * (stayed - 0.15 * lasting));
+    const double share = 0.9 * std::clamp(vouched / std::max(changed, 1.0), 0.0, 1.0);
+    const double kept = 1.0 - share * shifted / std::max(pierced + missed, 1.0);
+    Place rest = *this;
+    rest.beams -= share * changed;
+    rest.blocked -= share * placed;
+    rest.pierced *= kept;
+    rest.missed *= kept;
+    rest.placed *= 1.0 - share;
+    rest.shifted *= 1.0 - share;
+    return rest;
+  }
+
+  /// Counts the beams of another view too.
+  void add(const Place& other) {
+    for (const auto count : {&Place::beams, &Place::agreed, &Place::missed, &Place::blocked, &Place::pierced,
+                             &Place::lasting, &Place::stayed, &Place::placed, &Place::shifted}) {
+      this->*count += other.*count;
+    }
+  }
 
   [[nodiscard]] double overlap() const { return agreed / std::max(beams, 1.0); }
   [[nodiscard]] double conflict() const { return blocked + pierced; }
@@ -33,14 +63,21 @@ struct Place {
   [[nodiscard]] double score() const { return agreed - 1.5 * objection() - 2.0 * remoteness; }
 
   /// Above 0 if more is against it than a changed place explains.
-  [[nodiscard]] double contradiction() const { return (objection() - 0.25 * agreed) / std::max(beams, 1.0) - 0.12; }
+  [[nodiscard]] double contradiction() const {
+    const Place rest = excused(true);
+    return (rest.objection() - 0.25 * agreed) / std::max(rest.beams, 1.0) - 0.12;
+  }
   /// Enough to believe a pose for which there are other grounds.
-  [[nodiscard]] bool plausible() const { return overlap() > 0.5 && objection() < 0.35 * agreed; }
+  [[nodiscard]] bool plausible() const {
+    const Place rest = excused(true);
+    return rest.overlap() > 0.5 && rest.objection() < 0.35 * agreed;
+  }
   /// Enough to believe with no other grounds. It takes less of a place that has won from more `viewpoints`, and more
   /// of a small view, which has many look-alikes.
   [[nodiscard]] bool convincing(int viewpoints = 1) const {
     const double allowed = 0.06 + 0.01 * std::min(viewpoints, 20);
-    return agreed > 25.0 + 0.45 * beams && objection() + 0.1 * (beams - agreed) < allowed * agreed;
+    const Place rest = excused(false);
+    return agreed > 25.0 + 0.45 * rest.beams && rest.objection() + 0.1 * (rest.beams - agreed) < allowed * agreed;
   }
 };
 
@@ -68,22 +105,25 @@ struct Place {
   return joint;
 }
 
-/// Whether a beam in the grid's frame goes squarely through a surface, well before its end.
-[[nodiscard]] inline bool pierces_wall(const FixedSurfaces& map, const Point2& from, const Point2& to) {
+/// The surface through which a beam in the grid's frame goes squarely, well before its end, or null. One that lasts
+/// comes before one that is loose.
+[[nodiscard]] inline const Surfel<2>* pierced_wall(const FixedSurfaces& map, const Point2& from, const Point2& to) {
   constexpr double kDepth = 0.4;
   const Eigen::Vector2f back = (from - to).normalized().cast<float>();
   const double length = (to - from).norm();
-  bool pierces = false;
+  const Surfel<2>* pierced = nullptr;
   trace_ray(from, to, map.resolution(), [&](CellIndex cell, double enter, double /*leave*/) {
     if (enter < length - kDepth && map.grid().at(cell) == Occupancy::kOccupied) {
       const Eigen::Vector2f here = cell_centre(cell, map.resolution()).cast<float>();
       const Surfel<2>* wall = map.nearest({here, back});
-      pierces = wall != nullptr && wall->oriented() &&
-                (wall->position - here).norm() < std::max(1.5 * map.resolution(), 0.7 * kSurfelPitch<2>);
+      if (wall != nullptr && wall->oriented() &&
+          (wall->position - here).norm() < std::max(1.5 * map.resolution(), 0.7 * kSurfelPitch<2>)) {
+        pierced = wall;
+      }
     }
-    return !pierces;
+    return pierced == nullptr || map.loose(pierced);
   });
-  return pierces;
+  return pierced;
 }
 
 /// Weighs up a scan at a pose.
@@ -92,6 +132,8 @@ struct Place {
   const double near = std::max(0.1, map.resolution());
   Place place{pose, static_cast<double>(scan.hits.size())};
   const SurfelMover<2> move(pose.mean);
+  std::vector<Surfel<2>> blocked;
+  std::vector<Surfel<2>> before;  // A little before a lasting wall.
   for (const Beam<2>& beam : scan.hits) {
     const Surfel<2> point = move(Surfel<2>{beam.end, beam.normal});
     const Point2 end = point.position.cast<double>();
@@ -99,13 +141,25 @@ struct Place {
       const Eigen::Vector2f offset = wall->position - point.position;
       const bool on = (wall->oriented() ? std::abs(offset.dot(wall->normal)) : offset.norm()) < near;
       place.agreed += on ? 1.0 : 0.0;
-      place.missed += !on && wall->oriented() && point.oriented() ? 1.0 : 0.0;
-    } else if (pierces_wall(map, move(beam.origin).cast<double>(), end)) {
+      place.lasting += on && !map.loose(wall) ? 1.0 : 0.0;
+      place.stayed += on && map.loose(wall) && wall->oriented() ? 1.0 : 0.0;
+      if (!on && wall->oriented() && point.oriented()) {
+        place.missed += 1.0;
+        place.shifted += map.loose(wall) ? 1.0 : 0.0;
+        if (!map.loose(wall) && offset.dot(wall->normal) < 0.0F) {
+          before.push_back(point);
+        }
+      }
+    } else if (const Surfel<2>* pierced = pierced_wall(map, move(beam.origin).cast<double>(), end)) {
       place.pierced += 1.0;
+      place.shifted += map.loose(pierced) ? 1.0 : 0.0;
     } else if (map.coarse().clear(cell_at(end, map.coarse().cell_size()))) {
-      place.blocked += 1.0;
+      blocked.push_back(point);
     }
   }
+  place.blocked = static_cast<double>(blocked.size());
+  place.placed = static_cast<double>(std::ranges::count(loose_among(blocked, 0.3F), true));
+  place.shifted += static_cast<double>(std::ranges::count(loose_among(before, 0.3F), true));
   return place;
 }
 

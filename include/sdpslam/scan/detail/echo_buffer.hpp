@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 
 #include "sdpslam/scan/sonar_scan.hpp"
@@ -42,6 +43,8 @@ class EchoBuffer {
     }
     return count;
   }
+
+  void persist(Archive& archive) { archive(echoes_, moved_); }
 
  private:
   std::vector<Echo> echoes_;

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/scan/detail/landmarks.hpp"
@@ -62,6 +63,10 @@ class EchoWindow {
       }
     }
     return found;
+  }
+
+  void persist(Archive& archive) {
+    archive.list(heard_, [&archive](Heard& heard) { archive(heard.echo, heard.age, heard.placed); });
   }
 
  private:

@@ -7,10 +7,13 @@ namespace sdpslam::detail {
 
 /// Saves or loads a graph.
 template <RigidPose Pose>
-void persist_graph(Archive& archive, SegmentGraph<Pose>& graph) {
-  archive.list(graph.segments, [&archive](SegmentNode<Pose>& node) {
+void persist_graph(Archive& archive, SegmentGraph<Pose>& graph, bool may_be_blank = false) {
+  archive.list(graph.segments, [&](SegmentNode<Pose>& node) {
     archive(node.map_from_segment, node.end, node.sight, node.absorbed);
     archive.list(node.route, [&archive](typename Pose::Point& point) { archive.position(point); });
+    if (may_be_blank && node.route.empty()) {
+      return;
+    }
     archive.position(node.box.min());
     archive.position(node.box.max());
     archive.require_length(node.sight);

@@ -23,6 +23,12 @@ template <RigidPose Pose>
          0.5 * (a.map_from_robot.translation() - b.map_from_robot.translation()).norm();
 }
 
+/// The `view_distance` within which another scan sees the same as this one.
+template <RigidPose Pose>
+[[nodiscard]] double same_view(const KeyScan<Pose>& key) {
+  return 1.5 * std::max(1.0, 0.3 * key.middle.norm());
+}
+
 /// Of the `candidates`, which index `keys`, the one most like `key` from each of up to `count` visits, best first.
 template <RigidPose Pose>
 [[nodiscard]] std::vector<std::size_t> best_visits(const KeyScan<Pose>& key, std::span<const KeyScan<Pose>> keys,

@@ -8,8 +8,10 @@
 #include <variant>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
+#include "sdpslam/topology/detail/graph_state.hpp"
 #include "sdpslam/topology/frame_graph.hpp"
 #include "sdpslam/topology/least_squares_refinement.hpp"
 
@@ -131,6 +133,29 @@ class FrameVisits {
       }
     }
     return scans;
+  }
+
+  void persist(Archive& archive, std::size_t frames) {
+    SegmentGraph<Pose2> closed{nodes_, {}};
+    persist_graph(archive, closed);
+    archive(store_, holders_, input_, path_);
+    archive.list(visits_, [&archive](Visit& visit) { archive(visit.frame, visit.entry, visit.placed); });
+    if (archive.loading()) {
+      nodes_ = std::move(closed.segments);
+      first_.clear();
+      for (std::size_t i = 0; i < visits_.size(); ++i) {
+        archive.require(visits_[i].frame <= first_.size(), "a frame is entered before it was founded");
+        first_.resize(std::max(first_.size(), visits_[i].frame + 1), i);
+      }
+    }
+    const auto are_closed = [this](const std::vector<std::size_t>& stays) {
+      return std::ranges::all_of(stays, [this](std::size_t stay) { return stay < store_.size(); });
+    };
+    archive.require(nodes_.size() == store_.size() && visits_.size() == store_.size() + 1 && first_.size() == frames &&
+                        holders_.size() == frames && std::ranges::all_of(holders_, are_closed) &&
+                        path_.spans(input_.stamps.size(), input_.keys.size()) &&
+                        std::ranges::none_of(input_.keys, [](const auto& key) { return key.anchor.has_value(); }),
+                    "the stays do not fit the frames");
   }
 
  private:

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
@@ -153,6 +154,22 @@ class FrameHypotheses {
       all_[frame] = {frame, HypothesisState::kJuvenile, 0.0, keys_};
       live_.push_back(frame);
     }
+  }
+
+  void persist(Archive& archive, std::size_t frames) {
+    archive(maps_, owed_, live_, dominant_, keys_, hoped_, fresh_, usual_);
+    std::size_t frame = 0;
+    archive.list(all_, [&](FrameHypothesis& hypothesis) {
+      archive(hypothesis.state, hypothesis.quality, hypothesis.since);
+      archive.require(hypothesis.state <= HypothesisState::kRetired, "a hypothesis is in no known state");
+      if (archive.loading()) {
+        hypothesis.frame = frame++;
+      }
+    });
+    const auto lives_once = [&](std::size_t live) { return live < frames && std::ranges::count(live_, live) == 1; };
+    archive.require(maps_.size() == frames && owed_.size() == frames && all_.size() == frames &&
+                        lives_once(dominant_) && std::ranges::all_of(live_, lives_once),
+                    "the hypotheses do not fit the frames");
   }
 
  private:

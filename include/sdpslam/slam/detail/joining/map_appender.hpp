@@ -61,8 +61,7 @@ struct MapAppender {
           {tie.target, first + tie.source, tie.match.target_from_source, tie.match.conclusive, LoopState::kAccepted});
       map.errors_.add_loop(map.store_.chain()[tie.target], 0, tie.match);
     }
-    map.anchored_segments_ = first + later.anchored_segments_;
-    map.anchored_keys_ = later.anchored_keys_;
+    map.revisits_.start_recording(first);
     map.heed_loops();
     map.place();
     for (std::size_t segment = first; segment < map.store_.size(); ++segment) {

@@ -120,7 +120,7 @@ class PlacementSearch {
       const Surfel<2> point = transformed(frame, Surfel<2>{beam.end, beam.normal});
       const Surfel<2>* wall = own.nearest(point);
       return wall == nullptr || (wall->position - point.position).norm() > kSurfelPitch<2> ||
-             pierces_wall(own, frame * Point2(beam.origin.cast<double>()), point.position.cast<double>());
+             pierced_wall(own, frame * Point2(beam.origin.cast<double>()), point.position.cast<double>()) != nullptr;
     });
     return view;
   }
@@ -133,17 +133,20 @@ class PlacementSearch {
     Placement placement{std::vector(count, UncertainPose<Pose2>{Pose2(), isotropic_covariance<Pose2>(1e6, 1.0)})};
     std::vector<bool> done(count, false);
     placement.frames[segment] = start;
+    Place all;
     for (bool first = true;; first = false) {
       const Scan<Pose2> view = lasting_view(segment);
       const std::vector<Place> near = first ? std::vector{judge_place(finder_.map().surfaces(), view, start)}
                                             : finder_.places_near(view, placement.frames[segment]);
       const Place place = near.empty() ? Place{} : near.front();
       done[segment] = true;
-      placement.agreed += place.agreed;
+      all.add(place);
+      const Place rest = all.excused(false);
+      placement.agreed = rest.agreed;
       // Things turn up in free space more often than walls go or move.
-      placement.conflict += 0.5 * place.blocked + place.pierced + place.missed;
+      placement.conflict = 0.5 * rest.blocked + rest.pierced + rest.missed;
       placement.convincing = placement.convincing || place.convincing(10);
-      if (first || (place.agreed > kRecognised && place.conflict() < 0.15 * place.agreed)) {
+      if (first || (place.agreed > kRecognised && place.excused(true).conflict() < 0.15 * place.agreed)) {
         placement.recognised.push_back(segment);
         placement.frames[segment] = place.grid_from_robot;
         const auto ways = graph_.project(segment);

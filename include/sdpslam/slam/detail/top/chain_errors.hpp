@@ -38,6 +38,18 @@ class ChainErrors {
     matches_.push_back({{{target, source}, match}});
   }
 
+  /// Call when the graph has lost the loops that are not `kept`.
+  void keep_loops(const std::vector<bool>& kept) {
+    std::size_t loop = 0;
+    for (auto& known : std::exchange(matches_, {})) {
+      if (kept[loop++]) {
+        matches_.push_back(std::move(known));
+      }
+    }
+    wanted_.clear();
+    forget_errors();
+  }
+
   /// Call when the accepted loops have changed.
   void forget_errors() { errors_.clear(); }
 

@@ -59,7 +59,9 @@ struct Segment {
   std::optional<UncertainPose<Pose>> entry{};
 
   void persist(Archive& archive) {
-    archive(input, refined, entry);
+    archive(input);
+    persist_poses(archive, refined);
+    archive(entry);
     const std::size_t scans = input.stamps.size();
     archive.require(!input.keys.empty() && input.keys.back().index + 1 == scans,
                     "a segment does not end on a key scan");
@@ -76,6 +78,46 @@ template <RigidPose Pose>
 [[nodiscard]] UncertainPose<Pose> key_step(const SegmentInput<Pose>& input, const Path<Pose>& path, std::size_t key) {
   const Pose before = key > 0 ? path.poses[input.keys[key - 1].index] : Pose();
   return {between(before, path.poses[input.keys[key].index]), path.covariances[key]};
+}
+
+/// Drops most anchored key scans that are not `needed`, and returns which of all have stayed. The refined path becomes
+/// the `chosen` one, so that the scans between them keep their places.
+template <RigidPose Pose, std::movable Features>
+[[nodiscard]] std::vector<bool> retire_segment(Segment<Pose, Features>& segment, std::size_t chosen,
+                                               std::span<const char> needed) {
+  constexpr std::size_t kFarthestApart = 12;  // Key scans.
+  std::vector<StoredKeyScan<Pose>>& keys = segment.input.keys;
+  std::vector<bool> kept(keys.size(), true);
+  if (on_lattice<Pose>(segment.submaps[chosen].path.poses)) {
+    return kept;
+  }
+  for (std::size_t k = 1; k + 1 < keys.size(); ++k) {
+    kept[k] = !keys[k].anchor || needed[k] != 0 || k % kFarthestApart == 0;
+  }
+  if (!segment.refined.empty()) {
+    round_to_lattice<Pose>(segment.refined);
+    segment.submaps[chosen].path.poses = segment.refined;
+  }
+  for (auto& submap : segment.submaps) {
+    round_to_lattice<Pose>(submap.path.poses);
+    std::vector<typename Pose::Matrix> covariances;
+    UncertainPose<Pose> way;
+    for (std::size_t k = 0; k < keys.size(); ++k) {
+      way = way * key_step(segment.input, submap.path, k);
+      if (kept[k]) {
+        covariances.push_back(std::exchange(way, {}).covariance);
+      }
+    }
+    submap.path.covariances = std::move(covariances);
+  }
+  std::vector<StoredKeyScan<Pose>> fewer;
+  for (std::size_t k = 0; k < keys.size(); ++k) {
+    if (kept[k]) {
+      fewer.push_back(std::move(keys[k]));
+    }
+  }
+  keys = std::move(fewer);
+  return kept;
 }
 
 /// Up to `count` of the last key scans, in the frame of the very last. `poses` ends with that one.

@@ -98,17 +98,53 @@ class SegmentStore {
     return last_key_scans<Pose>(segments_[segment].input.keys, chosen(segment).path.poses, count);
   }
 
+  [[nodiscard]] StoredKeyScan<Pose>& stored(const KeyScan<Pose>& key) {
+    return segments_[key.segment].input.keys[key.number - first_key_[key.segment]];
+  }
+
+  /// Gives the chosen submap other features.
+  void describe(std::size_t segment, Features features) {
+    segments_[segment].submaps[chain_[segment]].features = std::move(features);
+  }
+
   /// Frees a key scan's beams. `anchor.key` is a number among all key scans.
   void anchor(const KeyScan<Pose>& key, const Anchor<Pose>& anchor) {
-    StoredKeyScan<Pose>& stored = segments_[key.segment].input.keys[key.number - first_key_[key.segment]];
-    stored.anchor = anchor;
-    stored.scan = {};
+    stored(key).anchor = anchor;
+    stored(key).scan = {};
   }
 
   /// Frees a segment's submaps, all but their paths.
   void absorb(std::size_t segment) {
     for (typename Stored::Submap& submap : segments_[segment].submaps) {
       submap.features = Features();
+    }
+  }
+
+  /// Cuts the segments that are `absorbed` down to little more than their poses, so that a recording that added nothing
+  /// to the map costs little room and time from now on.
+  template <std::predicate<std::size_t> Absorbed>
+  void retire(const Absorbed& absorbed) {
+    std::vector<char> needed(key_count(), 0);
+    for (const Stored& segment : segments_) {
+      for (const StoredKeyScan<Pose>& key : segment.input.keys) {
+        needed[key.anchor ? key.anchor->key : 0] = 1;
+      }
+    }
+    std::vector<std::size_t> numbers;  // The new one of each key scan.
+    for (std::size_t i = 0; i < size(); ++i) {
+      const std::vector<bool> kept =
+          absorbed(i) ? retire_segment(segments_[i], chain_[i], std::span(needed).subspan(numbers.size()))
+                      : std::vector<bool>(segments_[i].input.keys.size(), true);
+      std::size_t next = first_key_[i];
+      for (const bool keep : kept) {
+        numbers.push_back(keep ? next++ : next);
+      }
+      first_key_[i + 1] = next;
+      for (StoredKeyScan<Pose>& key : segments_[i].input.keys) {
+        if (key.anchor) {
+          key.anchor->key = numbers[key.anchor->key];
+        }
+      }
     }
   }
 
@@ -139,6 +175,9 @@ class SegmentStore {
           bent.push_back(interpolate(before * pose, after * pose, static_cast<double>(k) / static_cast<double>(count)));
         }
         before = after;
+      }
+      if (path.size() > 1 && on_lattice<Pose>(path)) {
+        round_to_lattice<Pose>(bent);
       }
       segments_[i].refined = std::move(bent);
       frames.push_back(keys[number - 1].map_from_robot);

@@ -15,6 +15,7 @@
 #include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/slam/detail/top/chain_errors.hpp"
 #include "sdpslam/slam/detail/top/cycle_errors.hpp"
+#include "sdpslam/slam/detail/top/revisits.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
 #include "sdpslam/topology/chain_search.hpp"
 #include "sdpslam/topology/detail/graph_state.hpp"
@@ -42,16 +43,18 @@ class TopLevel {
   using Pose = typename Map::Pose;
   using Store = SegmentStore<Pose, typename Match::Features>;
 
-  TopLevel(Match match, Search search, Loops loops, Refine refinement, Random random)
+  TopLevel(Match match, Search search, Loops loops, Refine refinement, Random random, double resolution)
       : match_(std::move(match)),
         search_(std::move(search)),
         loop_search_(std::move(loops)),
         refinement_(std::move(refinement)),
-        random_(random) {}
+        random_(random),
+        revisits_(resolution) {}
 
   [[nodiscard]] const Match& match_policy() const { return match_; }
   [[nodiscard]] const SegmentGraph<Pose>& graph() const { return graph_; }
   [[nodiscard]] const Store& store() const { return store_; }
+  [[nodiscard]] const ChangeLog& changes() const { return revisits_.changes(); }
   [[nodiscard]] const Search& chain_search() const { return search_; }
 
   /// The open segment's frame in the map's.
@@ -127,8 +130,8 @@ class TopLevel {
   /// One bounded piece of work, if any is waiting: the matches that are left, the placement, or a few revisited scans.
   bool work(const Runner& executor) {
     const std::size_t matches = grant_matches(kMatchesPerUpdate);
-    return matches == 0 || match_some(matches, executor) || place() || anchor_some(executor) ||
-           match_siblings(matches, executor);
+    return matches == 0 || match_some(matches, executor) || place() ||
+           revisits_.work({store_, graph_, match_, refinement_}, executor) || match_siblings(matches, executor);
   }
 
   [[nodiscard]] double chain_error() { return errors_.error(store_.chain(), sources()); }
@@ -186,6 +189,31 @@ class TopLevel {
     open_frame_.mean = frames.back();
   }
 
+  /// Thins out what is kept of the absorbed segments. Call after `finish()`, before another recording is taken in.
+  void retire(const Loops& unused) {
+    store_.retire([this](std::size_t segment) { return graph_.segments[segment].absorbed; });
+    for (SegmentNode<Pose>& node : graph_.segments) {
+      if (node.absorbed) {
+        node.route = {node.route.front(), node.route.back()};
+      }
+    }
+    std::vector<int> holds(store_.size(), 0);
+    std::vector<bool> kept;
+    for (const Loop<Pose>& loop : std::exchange(graph_.loops, {})) {
+      kept.push_back(!graph_.segments[loop.source].absorbed ||
+                     (loop.state == LoopState::kAccepted && holds[loop.source]++ == 0));
+      if (kept.back()) {
+        graph_.loops.push_back(loop);
+      }
+    }
+    errors_.keep_loops(kept);
+    if constexpr (!requires { loop_search_.fits(store_.size()); }) {
+      loop_search_ = unused;  // It may have noted loops by their numbers.
+    }
+    heeded_ = accepted();
+    cycles_.forget();
+  }
+
   void persist(Archive& archive) {
     archive.part("match", match_);
     archive.part("search", search_);
@@ -194,7 +222,8 @@ class TopLevel {
     archive(random_, store_);
     persist_graph(archive, graph_);
     errors_.persist(archive, sources());
-    archive(open_frame_, has_choice_, stale_, anchored_segments_, anchored_keys_);
+    archive(open_frame_, has_choice_, stale_);
+    revisits_.persist(archive, store_);
     if (archive.version() >= 2) {
       archive(entry_);
     }
@@ -216,9 +245,6 @@ class TopLevel {
     if constexpr (requires { loop_search_.fits(submaps.size()); }) {
       archive.require(loop_search_.fits(submaps.size()), "the loop search names a segment that is not there");
     }
-    archive.require(anchored_segments_ < submaps.size() ? anchored_keys_ < store_[anchored_segments_].input.keys.size()
-                                                        : anchored_segments_ == submaps.size() && anchored_keys_ == 0,
-                    "more key scans were revisited than there are");
   }
 
  private:
@@ -227,9 +253,6 @@ class TopLevel {
   static constexpr bool kRefines = Refining<Refine, Pose>;
   /// Work is taken in the same portions on any executor, so that the results are the same.
   static constexpr std::size_t kMatchesPerUpdate = 2;
-  static constexpr std::size_t kAnchorsPerUpdate = 8;
-  /// The share of its key scans that a segment must keep to be worth matching against.
-  static constexpr double kLeastKept = 0.2;
 
   [[nodiscard]] typename ChainErrors<Map, Match>::Sources sources() const { return {match_, store_, graph_}; }
 
@@ -325,51 +348,13 @@ class TopLevel {
     return true;
   }
 
-  /// Offers the next few key scans to the established map. A segment that is nearly all anchored is absorbed.
-  bool anchor_some(const Runner& executor) {
-    const std::size_t segment = anchored_segments_;
-    if (segment == store_.size()) {
-      return false;
-    }
-    std::vector<KeyScan<Pose>> established;
-    for (const Loop<Pose>& loop : graph_.loops) {
-      if (loop.source == segment && loop.state == LoopState::kAccepted) {
-        store_.append_keys(loop.target, loop.target_from_source.mean.inverse(), established);
-      }
-    }
-    std::erase_if(established, [](const KeyScan<Pose>& key) { return key.anchor.has_value(); });
-    std::vector<KeyScan<Pose>> keys;
-    store_.append_keys(segment, Pose(), keys);
-    const std::size_t left = keys.size() - anchored_keys_;
-    std::vector<std::optional<Anchor<Pose>>> anchors(established.empty() ? 0 : std::min(left, kAnchorsPerUpdate));
-    executor.for_each(anchors.size(), [&](std::size_t i) {
-      anchors[i] = refinement_.find_anchor(keys[anchored_keys_ + i], std::span<const KeyScan<Pose>>(established));
-    });
-    for (const std::optional<Anchor<Pose>>& anchor : anchors) {
-      KeyScan<Pose>& key = keys[anchored_keys_++];
-      if (anchor) {
-        key.anchor = anchor;
-        store_.anchor(key, {established[anchor->key].number, anchor->key_from_robot});
-      }
-    }
-    if (anchors.empty() || anchors.size() == left) {
-      const auto kept = std::count_if(keys.begin(), keys.end(), [](const KeyScan<Pose>& key) { return !key.anchor; });
-      if (static_cast<double>(kept) < kLeastKept * static_cast<double>(keys.size())) {
-        graph_.segments[segment].absorbed = true;
-        store_.absorb(segment);
-      }
-      ++anchored_segments_;
-      anchored_keys_ = 0;
-    }
-    return true;
-  }
-
   Match match_;
   Search search_;
   Loops loop_search_;
   Refine refinement_;
   Random random_;
   Store store_;
+  Revisits<Map, Match, Refine> revisits_;
   SegmentGraph<Pose> graph_;
   ChainErrors<Map, Match> errors_;
   CycleErrors<Map, Match> cycles_;
@@ -377,10 +362,8 @@ class TopLevel {
   std::optional<UncertainPose<Pose>> entry_;  ///< Of the open segment, if tracking broke before it.
   std::vector<std::size_t> heeded_;           ///< The loops that were accepted when last looked at.
   std::size_t matches_left_ = kMatchesPerUpdate;
-  bool has_choice_ = false;            ///< Some segment has more than one submap.
-  bool stale_ = false;                 ///< The graph has changed since the segments were placed.
-  std::size_t anchored_segments_ = 0;  ///< Segments whose key scans have all been offered an anchor,
-  std::size_t anchored_keys_ = 0;      ///< and key scans of the next that have.
+  bool has_choice_ = false;  ///< Some segment has more than one submap.
+  bool stale_ = false;       ///< The graph has changed since the segments were placed.
 };
 
 }  // namespace sdpslam::detail

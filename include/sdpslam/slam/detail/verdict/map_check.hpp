@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <map>
 #include <numeric>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -23,12 +24,18 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 class MapCheck {
  public:
+  /// `upheaval` is a segment that found nearly all loose things changed.
   [[nodiscard]] static Verdict of(const Trajectory<Pose>& trajectory, std::span<const PlacedScan<Pose>> scans,
-                                  const SegmentGraph<Pose>& graph) {
+                                  const SegmentGraph<Pose>& graph, std::optional<std::size_t> upheaval = {}) {
     MapCheck check(trajectory);
     if (!trajectory.empty()) {
       check.find_untied(graph);
       check.find_unclosed(graph);
+      if (upheaval) {
+        const std::size_t scan = check.first_of(*upheaval);
+        check.add(DoubtKind::kOtherStorey, trajectory[scan].pose.translation(), graph.segments[*upheaval].sight, scan,
+                  scan);
+      }
       check.find_clashes(scans);
     }
     return std::move(check.verdict_);
