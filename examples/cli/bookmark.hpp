@@ -6,8 +6,10 @@
 #include <optional>
 #include <string>
 
+#include "cli/dimensions.hpp"
 #include "cli/mapper.hpp"
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/scan/point_cloud.hpp"
 
 namespace sdpslam::cli {
 
@@ -68,6 +70,20 @@ inline constexpr const char* kBookmarkNote = "command.bookmark";
     mark.odometry = measurement.odometry;
   }
   return mark;
+}
+
+[[nodiscard]] inline Bookmark::Mark mark_of(const CloudMeasurement& measurement) {
+  Measurement digest;
+  digest.odometry = measurement.odometry ? std::optional(from_above(*measurement.odometry)) : std::nullopt;
+  if (!measurement.scans.empty()) {
+    const PointCloud& cloud = measurement.scans.front();
+    LaserScan& scan = digest.scans.emplace_back();
+    scan.stamp = cloud.stamp;
+    for (std::size_t i = 0; i < cloud.points.size(); i += 1 + cloud.points.size() / 500) {
+      scan.ranges.push_back(cloud.points[i].norm());
+    }
+  }
+  return mark_of(digest);
 }
 
 /// Whether the clock and the odometry both run on from one scan to the other, as between the parts of a split bag.

@@ -1,4 +1,5 @@
 #include "cli/input.hpp"
+#include "cli/planar_clouds.hpp"
 
 #include <CLI/CLI.hpp>
 #include <string>
@@ -56,7 +57,8 @@ void add_input_options(CLI::App& command, std::filesystem::path& input, io::Reco
       ->group(group);
 }
 
-AnyInput open_input(const std::filesystem::path& path, const io::RecordingOptions& options, const NamedPreset* preset) {
+AnyInput open_input(const std::filesystem::path& path, const io::RecordingOptions& options, const NamedPreset* preset,
+                    const HeightBand& band) {
   const bool wants_clouds = preset != nullptr && preset->dimension == 3;
   // A pipe can be opened only once, and never holds clouds.
   if (std::error_code error; wants_clouds && !std::filesystem::is_other(path, error)) {
@@ -69,10 +71,11 @@ AnyInput open_input(const std::filesystem::path& path, const io::RecordingOption
     }
   } else if (AnyInput input = io::open_any_recording(path, options); !preset || (input.index() != 0) == wants_clouds) {
     return input;
+  } else if (!wants_clouds) {
+    return std::make_unique<PlanarClouds>(std::move(std::get<1>(input)), band);
   }
-  throw ParameterError(path.string() + (wants_clouds ? " gives planar laser scans" : " gives 3D point clouds") +
-                       ", which the preset " + std::string(preset->name) + " cannot map; " +
-                       (wants_clouds ? "sdp" : "seg3d") + " can");
+  throw ParameterError(path.string() + " gives planar laser scans, which the preset " + std::string(preset->name) +
+                       " cannot map; sdp can");
 }
 
 }  // namespace sdpslam::cli

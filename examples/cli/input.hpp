@@ -7,6 +7,7 @@
 
 #include "cli/preset.hpp"
 #include "sdpslam/io/recording.hpp"
+#include "sdpslam/scan/height_band.hpp"
 
 namespace sdpslam::cli {
 
@@ -18,6 +19,6 @@ using AnyInput = std::variant<std::unique_ptr<io::Recording>, std::unique_ptr<io
 /// Opens the input as `preset` needs it, or with none as its content says. Throws FileError, or ParameterError if the
 /// input is of the other dimension.
 [[nodiscard]] AnyInput open_input(const std::filesystem::path& path, const io::RecordingOptions& options,
-                                  const NamedPreset* preset);
+                                  const NamedPreset* preset, const HeightBand& band = {});
 
 }  // namespace sdpslam::cli

@@ -21,6 +21,7 @@
 #include "sdpslam/io/map_picture.hpp"
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/io/tum.hpp"
+#include "sdpslam/map/floor_plan.hpp"
 
 namespace sdpslam::cli {
 namespace {
@@ -35,11 +36,21 @@ struct LocalizeOptions {
   int threads = 0;
   ScanRange scans;
   Overrides overrides;
+  PlanOptions plan;
 };
 
 /// A state of the default preset also hands on the settings of the models that it was made with.
-FixedMap saved_fixed_map(const std::filesystem::path& path, const Settings& settings) {
+FixedMap saved_fixed_map(const std::filesystem::path& path, const Settings& settings, const PlanOptions& plan) {
   const SavedMap saved = open_saved_map(path);
+  if (saved.cloud_mapper) {
+    saved.cloud_mapper->finish();
+    const FloorPlans plans(saved.cloud_mapper->key_scans(), plan.band);
+    if (plan.storey >= plans.storeys()) {
+      throw ParameterError("--storey is " + std::to_string(plan.storey) + ", but " + path.string() + " has " +
+                           counted(plans.storeys(), "storey") + ", counted from 0");
+    }
+    return FixedMap(plans.grid(plan.storey));
+  }
   for (const Setting& theirs : saved.configuration.settings.entries()) {
     if (saved.configuration.name == "sdp" && std::ranges::count(settings.entries(), theirs.key, &Setting::key) > 0) {
       assign(settings, theirs.key, io::format_number(theirs.number()));
@@ -71,7 +82,7 @@ FixedMap open_fixed_map(const LocalizeOptions& options, const Settings& settings
   std::error_code error;
   const bool saved =
       std::filesystem::is_directory(path, error) || path.extension() == ".sdps" || io::is_state_file(path);
-  FixedMap map = saved ? saved_fixed_map(path, settings) : ros_fixed_map(path, options.out);
+  FixedMap map = saved ? saved_fixed_map(path, settings, options.plan) : ros_fixed_map(path, options.out);
   if (map.empty()) {
     throw FileError(options.map, std::string("has no wall beside open space, so no robot can find itself in it") +
                                      (saved ? "" : "; check negate and the thresholds"));
@@ -84,10 +95,7 @@ void localize(const LocalizeOptions& options) {
   Settings settings;
   settings.group("", parameters);
   apply_overrides(options.overrides, settings);  // Before the map is loaded, so that a mistake costs no time.
-  const AnyInput input = open_input(options.input, options.recording, nullptr);
-  if (input.index() != 0) {
-    throw ParameterError(options.input.string() + " gives 3D point clouds, but localize takes only planar laser scans");
-  }
+  const AnyInput input = open_input(options.input, options.recording, &kPresets.front(), options.plan.band);
   const FixedMap map = open_fixed_map(options, settings);
   apply_overrides(options.overrides, settings);
   if (!parameters.keep_trajectory) {
@@ -144,6 +152,7 @@ void add_localize_command(CLI::App& app) {
   add_seed_option(command, options->seed);
   add_threads_option(command, options->threads);
   add_override_options(command, options->overrides);
+  add_plan_options(command, options->plan);
   add_input_options(command, options->input, options->recording);
   command.callback([options] { run_on_threads(options->threads, [&] { localize(*options); }); });
 }

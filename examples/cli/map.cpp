@@ -58,6 +58,7 @@ struct MapOptions {
   std::size_t checkpoint = 0;
   std::array<std::optional<std::string>, kShorthands.size()> shorthands;
   Overrides overrides;
+  PlanOptions plan;
 };
 
 void apply_shorthands(const MapOptions& options, const Configuration& configuration) {
@@ -82,7 +83,8 @@ class Checkpoints {
  public:
   Checkpoints(std::size_t period, const OutputFolder& out) : period_(period), path_(out.folder() / kStateName) {}
 
-  void offer(const Mapper& mapper, const Resumption& resumption, Summary& summary) {
+  template <RigidPose Pose>
+  void offer(const MapperOf<Pose>& mapper, const Resumption<Pose>& resumption, Summary& summary) {
     // A recording that is not yet placed may never be, and must not replace the state that it came from.
     if (period_ == 0 || summary.update_ms.size() % period_ != 0 || !mapper.placed()) {
       return;
@@ -103,19 +105,22 @@ class Checkpoints {
 };
 
 /// Feeds the scans that the mapper lacks, with checkpoints, and returns the notes for its state.
-io::StateNotes feed_resumably(const MapOptions& options, const std::optional<Bookmark>& bookmark, Mapper& mapper,
-                              io::Recording& recording, const OutputFolder& out, Consumer<Pose2> consumer,
-                              Summary& summary) {
-  Resumption resumption(mapper, bookmark, options.scans, summary.input, options.initial);
+template <RigidPose Pose>
+io::StateNotes feed_resumably(const MapOptions& options, const std::optional<Bookmark>& bookmark,
+                              MapperOf<Pose>& mapper, io::BasicRecording<InputOf<Pose>>& recording,
+                              const OutputFolder& out, Consumer<Pose> consumer, Summary& summary) {
+  Resumption<Pose> resumption(mapper, bookmark, options.scans, summary.input, options.initial);
   Checkpoints checkpoints(options.checkpoint, out);
   bool sonar = false;
   bool blind = true;
-  consumer.admit = [&](const Measurement& measurement, std::size_t index) {
+  consumer.admit = [&](const InputOf<Pose>& measurement, std::size_t index) {
     return resumption.admit(measurement, index);
   };
-  consumer.record = [&, record = consumer.record](const Measurement& measurement, const UpdateResult<Pose2>& result) {
+  consumer.record = [&, record = consumer.record](const InputOf<Pose>& measurement, const UpdateResult<Pose>& result) {
     record(measurement, result);
-    sonar = sonar || !measurement.sonars.empty();
+    if constexpr (Pose::kDimension == 2) {
+      sonar = sonar || !measurement.sonars.empty();
+    }
     blind = blind && result.status == Status::kEmptyScan;
     checkpoints.offer(mapper, resumption, summary);
   };
@@ -148,18 +153,14 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
   summary.seed = mapper.seed();
   summary.threads = options.threads;
   summary.strict = options.strict;
+  summary.plan = options.plan;
   const Consumer<Pose> consumer{
       .update = [&](const auto& measurement, const auto& ready) { return mapper.update(measurement, ready); },
       .status = [&] { return mapper.placed() ? counted(mapper.loop_closures(), "loop") : "not yet found in the map"; },
       .prepare = [&](const auto& measurement) { return mapper.prepare(measurement); },
       .record = [&](const auto& measurement,
                     const auto& result) { trace.add(measurement, result.status, mapper.diagnostics()); }};
-  io::StateNotes notes;
-  if constexpr (Pose::kDimension == 2) {
-    notes = feed_resumably(options, bookmark, mapper, recording, out, consumer, summary);
-  } else {
-    feed(recording, options.scans, summary, consumer);
-  }
+  const io::StateNotes notes = feed_resumably(options, bookmark, mapper, recording, out, consumer, summary);
   if (options.resume) {
     summary.extra["resumed_from"] = *options.resume;
     summary.extra["new_scans"] = summary.update_ms.size();
@@ -178,7 +179,7 @@ void start_map(const MapOptions& options, const Wishes& wishes) {
         apply_shorthands(options, configuration);
         run_mapper(options, configuration, *configuration.preset->start<Pose>(options.seed), *recording);
       },
-      open_input(options.input, options.recording, wishes.preset()));
+      open_input(options.input, options.recording, wishes.preset(), options.plan.band));
 }
 
 /// Options may repeat what the state has, so that the first command line serves again, but cannot change it.
@@ -218,8 +219,13 @@ void resume_map(const MapOptions& options, const Wishes& wishes) {
   const SavedMap saved = open_saved_map(*options.resume);
   check_unchanged(options, wishes, saved);
   const auto run = [&](const std::optional<Bookmark>& bookmark) {
-    const AnyInput input = open_input(options.input, options.recording, &find_preset(saved.configuration.name));
-    run_mapper(options, saved.configuration, *saved.mapper, *std::get<0>(input), bookmark);
+    const AnyInput input =
+        open_input(options.input, options.recording, &find_preset(saved.configuration.name), options.plan.band);
+    if (saved.mapper) {
+      run_mapper(options, saved.configuration, *saved.mapper, *std::get<0>(input), bookmark);
+    } else {
+      run_mapper(options, saved.configuration, *saved.cloud_mapper, *std::get<1>(input), bookmark);
+    }
   };
   try {
     run(bookmark_in(saved.notes, *options.resume));
@@ -259,6 +265,7 @@ void add_map_command(CLI::App& app) {
   command.add_option_function<std::string>("--checkpoint", read_period, "Also save state.sdps after every N scans")
       ->type_name("N");
   add_override_options(command, options->overrides);
+  add_plan_options(command, options->plan);
   add_input_options(command, options->input, options->recording);
   command.callback([options, seed] {
     options->seed_given = seed->count() > 0;

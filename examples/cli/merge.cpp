@@ -37,7 +37,7 @@ std::vector<NamedMap> open_maps(const std::vector<std::string>& names) {
     const SavedMap& saved = maps.emplace_back(NamedMap{name, open_saved_map(name)}).saved;
     const std::string preset(saved.configuration.name);
     std::string cause = "is a state of the preset " + preset;
-    if (!saved.mapper->abilities().joins) {
+    if (!saved.mapper || !saved.mapper->abilities().joins) {
       throw FileError(name, cause.append(", which cannot merge maps"));
     }
     if (const std::string first(maps.front().saved.configuration.name); preset != first) {

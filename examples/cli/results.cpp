@@ -1,6 +1,7 @@
 #include "cli/results.hpp"
 #include "cli/changes.hpp"
 #include "cli/doubts.hpp"
+#include "sdpslam/map/floor_plan.hpp"
 
 #include <oneapi/tbb/parallel_invoke.h>
 
@@ -65,6 +66,19 @@ Backdrop write_map(const OutputFolder& out, const VoxelMap& map, const Trajector
   return backdrop_of(map);
 }
 
+/// The planar map of a 3D run. Returns what there is to warn of.
+std::optional<std::string> write_floor_plan(const OutputFolder& out, const CloudMapper& mapper, Summary& summary) {
+  const FloorPlans plans(mapper.key_scans(), summary.plan.band);
+  const std::size_t storey = summary.plan.storey < plans.storeys() ? summary.plan.storey : 0;
+  summary.extra["storeys"] = plans.storeys();
+  summary.extra["storey"] = storey;
+  io::write_ros_map(out / "map.yaml", plans.grid(storey));
+  if (storey != summary.plan.storey) {
+    return "the map has " + counted(plans.storeys(), "storey") + ", counted from 0, so map.pgm shows storey 0";
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 template <RigidPose Pose>
@@ -96,6 +110,11 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   Verdict verdict;
   tbb::parallel_invoke([&] { backdrop = write_map(out, mapper.map(), trajectory, summary.warnings); },
                        [&] { io::write_tum(out / "trajectory.tum", trajectory); }, [&] { verdict = mapper.verdict(); });
+  if constexpr (Pose::kDimension == 3) {
+    if (const std::optional<std::string> warning = write_floor_plan(out, mapper, summary)) {
+      summary.warnings.push_back(*warning);
+    }
+  }
   summary.extra["verdict"] = verdict.name();
   summary.extra["doubts"] = doubts_of(verdict);
   if (const auto storey = std::ranges::find(verdict.doubts, DoubtKind::kOtherStorey, &Doubt::kind);

@@ -19,16 +19,17 @@ class AnotherRecording : public FileError {
 };
 
 /// Chooses the scans that a mapper still needs, tells it if they are of a new recording, and keeps the next bookmark.
+template <RigidPose Pose>
 class Resumption {
  public:
   /// `saved` is the bookmark of the state that `mapper` came from, if it has one. `start` is about where a new
   /// recording begins.
-  Resumption(Mapper& mapper, const std::optional<Bookmark>& saved, const ScanRange& range, std::string input,
+  Resumption(MapperOf<Pose>& mapper, const std::optional<Bookmark>& saved, const ScanRange& range, std::string input,
              const std::optional<Pose2>& start)
       : mapper_(mapper), saved_(saved), range_(range), input_(std::move(input)), start_(start) {}
 
   /// To be asked of every scan, in order.
-  [[nodiscard]] bool admit(const Measurement& measurement, std::size_t index) {
+  [[nodiscard]] bool admit(const InputOf<Pose>& measurement, std::size_t index) {
     if (index == 0) {
       const Bookmark::Mark start = mark_of(measurement);
       same_ = saved_ && saved_->start.same_scan(start) && range_.first <= saved_->end && range_.end > saved_->first;
@@ -76,18 +77,21 @@ class Resumption {
   void join(std::size_t index) {
     if (same_) {
       print_message("resuming: the same recording, from scan " + std::to_string(index));
-    } else if (saved_ && !start_ && follows(saved_->last, now_.last)) {
+    } else if (saved_ && !start_ && follows(saved_->last, now_.last) &&
+               (Pose::kDimension == 2 || now_.last.stamp > saved_->last.stamp)) {
       print_message("resuming: the clock and the odometry run on from the state's last scan");
     } else if (mapper_.abilities().joins) {
       print_message("resuming: a new recording, whose place in the map is to be found");
-      mapper_.start_recording(start_);
+      if constexpr (Pose::kDimension == 2) {
+        mapper_.start_recording(start_);
+      }
     } else {
       throw FileError(
           input_, "does not go on where the state ends, and the state's preset cannot find a new recording in its map");
     }
   }
 
-  Mapper& mapper_;
+  MapperOf<Pose>& mapper_;
   std::optional<Bookmark> saved_;
   ScanRange range_;
   std::string input_;

@@ -16,7 +16,8 @@ namespace sdpslam::cli {
 /// A state file, running again under the preset that wrote it.
 struct SavedMap {
   Configuration configuration;
-  std::unique_ptr<Mapper> mapper;
+  std::unique_ptr<Mapper> mapper;  ///< One of the two, by the preset's dimension.
+  std::unique_ptr<CloudMapper> cloud_mapper;
   io::StateNotes notes;
   std::uint64_t seed = 0;
 };
@@ -28,15 +29,20 @@ struct SavedMap {
   }
   const io::StateFile state(path);
   const auto* const preset = std::ranges::find(kPresets, state.preset(), &NamedPreset::name);
-  if (preset == kPresets.end() || preset->dimension != 2) {
+  if (preset == kPresets.end()) {
     throw FileError(path.string(),
                     "is a state of the system \"" + state.preset() + "\", which this command cannot load");
   }
   Configuration configuration = default_configuration(*preset);
   state.apply_settings(configuration.settings);
-  std::unique_ptr<Mapper> mapper = configuration.preset->restore(state);
-  const std::uint64_t seed = mapper->seed();
-  return {std::move(configuration), std::move(mapper), state.notes(), seed};
+  SavedMap saved{std::move(configuration), nullptr, nullptr, state.notes()};
+  if (preset->dimension == 2) {
+    saved.mapper = saved.configuration.preset->restore(state);
+  } else {
+    saved.cloud_mapper = saved.configuration.preset->restore<Pose3>(state);
+  }
+  saved.seed = saved.mapper ? saved.mapper->seed() : saved.cloud_mapper->seed();
+  return saved;
 }
 
 }  // namespace sdpslam::cli

@@ -34,6 +34,9 @@ std::filesystem::path write_recording(const OutputFolder& out, const sim::CloudR
   if (std::filesystem::exists(out.folder() / ("scan" + std::to_string(run.truth.size()) + ".pcd"))) {
     throw FileError(out.folder().string(), "holds the scans of a longer run, which would mix with these");
   }
+  if (!run.measurements.front().odometry && std::filesystem::exists(out.folder() / "odometry.tum")) {
+    throw FileError(out.folder().string(), "holds the odometry of another run, which would be taken for this one's");
+  }
   io::write_cloud_folder(out / "", run.measurements);
   return out.folder();
 }
@@ -64,6 +67,9 @@ void add_simulate_command(CLI::App& app) {
     help += "\n  " + std::string(known.name) + ": " + std::string(known.description);
   }
   help += "\n  garage: two levels and a ramp, in 3D";
+  for (const sim::NamedTour& tour : sim::kTours) {
+    help += "\n  " + std::string(tour.name) + ": " + std::string(tour.description);
+  }
   command.add_option("WORLD", options->world, help)->required()->type_name("");
   command.add_option("--out", options->out, "Folder for the recording and truth.tum")->required()->type_name("DIR");
   add_seed_option(command, options->seed);

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "cli/plan_options.hpp"
 #include "sdpslam/core/settings.hpp"
 
 namespace sdpslam::cli {
@@ -24,6 +25,7 @@ struct Summary {
   std::vector<std::string> warnings;
   std::vector<double> update_ms;  ///< Wall time of each update.
   bool strict = false;            ///< A doubtful map is a failure.
+  PlanOptions plan{};
 };
 
 /// The content of summary.json, with the CPU time so far.

@@ -17,13 +17,14 @@ TEST_CASE("a folder of clouds is mapped in 3D with no options") {
   simulate_garage(dir.path());
   const Trajectory<Pose3> truth = io::read_tum<Pose3>(dir / "truth.tum");
   CHECK_THAT(succeed({"info", dir.path()}).out, ContainsSubstring("scans: " + std::to_string(truth.size())));
-  CHECK_THAT(succeed({"map", dir.path(), "--out", out}).err,
-             ContainsSubstring("preset: seg3d") && ContainsSubstring("cannot save its state"));
-  std::set<std::string> names{"map.ply", "map.png", "report.html", "summary.json", "trajectory.tum"};
+  CHECK_THAT(succeed({"map", dir.path(), "--out", out}).err, ContainsSubstring("preset: seg3d"));
+  std::set<std::string> names{"map.pgm",     "map.ply",    "map.png",      "map.yaml",
+                              "report.html", "state.sdps", "summary.json", "trajectory.tum"};
 #ifdef SDPSLAM_COMMAND_HAS_OCTOMAP
   names.insert("map.bt");
 #endif
   CHECK(names_in(out) == names);
+  CHECK(Json::parse(read_bytes(out / "summary.json")).at("storeys") == 2);
   CHECK(std::filesystem::file_size(out / "map.ply") > 100'000);
   CHECK(Json::parse(succeed({"eval", out / "trajectory.tum", dir / "truth.tum"}).out).at("ate_rmse_m") < 0.15);
 
@@ -36,14 +37,43 @@ TEST_CASE("a folder of clouds is mapped in 3D with no options") {
   CHECK(worst_turn < 0.05);  // The ramp climbs at twice that.
 }
 
+TEST_CASE("a drive without odometry resumes to the same bytes, and its clouds serve in the plane too") {
+  const TempDir dir;
+  const std::string drive = dir / "drive";
+  succeed({"simulate", "car", "--out", drive, "--set", "share=0.08"});
+  const auto error_of = [&](const std::string& out) {
+    return Json::parse(succeed({"eval", dir / out / "trajectory.tum", drive + "/truth.tum"}).out).at("ate_rmse_m");
+  };
+  succeed({"map", drive, "--out", dir / "whole"});
+  CHECK(error_of("whole") < 0.05);
+  succeed({"map", drive, "--out", dir / "parts", "--scans", ":31"});
+  succeed({"map", drive, "--out", dir / "parts", "--resume", dir / "parts"});
+  for (const std::string name : {"trajectory.tum", "map.ply", "map.pgm", "state.sdps"}) {
+    CAPTURE(name);
+    CHECK((read_bytes(dir / "parts" / name) == read_bytes(dir / "whole" / name)));
+  }
+  check_refusal({"merge", dir / "whole", dir / "parts", "--out", dir / "both"}, 1, "seg3d, which cannot merge maps");
+
+  const std::string garage = dir / "garage";
+  succeed({"simulate", "garage", "--out", garage});
+  succeed({"map", garage, "--out", dir / "space", "--scans", ":100"});
+  succeed({"map", garage, "--out", dir / "plane", "--scans", ":100", "--preset", "sdp"});
+  const Pose2 end = io::read_tum(dir / "plane/trajectory.tum").back().pose;
+  const Point3 spatial = io::read_tum<Pose3>(dir / "space/trajectory.tum").back().pose.translation();
+  CHECK((end.translation() - spatial.head<2>()).norm() < 0.3);
+  for (const std::string map : {"space/state.sdps", "space/map.yaml"}) {
+    succeed({"localize", garage, "--map", dir / map, "--out", dir / "found", "--scans", ":100", "--initial", "0,0,0"});
+    CHECK((io::read_tum(dir / "found/trajectory.tum").back().pose.translation() - spatial.head<2>()).norm() < 0.2);
+  }
+}
+
 TEST_CASE("input of the wrong dimension, and a faulty folder of clouds, are refused") {
   const Room room;
   const std::filesystem::path clouds = room.dir / "clouds";
   simulate_garage(clouds);
   const Arguments map{"map", clouds, "--out", room.out};
-  check_refusal(map + Arguments{"--preset", "sdp"}, 2, "gives 3D point clouds, which the preset sdp cannot map");
+  check_refusal(map + Arguments{"--band", "2,1"}, 2, "a band of heights must");
   check_refusal(room.map({"--preset", "seg3d"}), 2, "gives planar laser scans, which the preset seg3d cannot map");
-  check_refusal(map + Arguments{"--checkpoint", "5"}, 2, "cannot save its state");
   check_refusal({"simulate", "garage", "--out", clouds, "--set", "scan_spacing=9"}, 1, "scans of a longer run");
   std::filesystem::resize_file(clouds / "scan2.pcd", 999);
   check_refusal(map, 1, "scan2.pcd");

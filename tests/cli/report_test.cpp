@@ -81,7 +81,9 @@ Json browse_report(const std::filesystem::path& out) {
   CHECK(seen.at("pan").at("anchored") == true);
 
   const Json& time = seen.at("time");
-  CHECK(time.at("end").get<std::string>().starts_with("scan " + std::to_string(summary.at("scans").get<int>() - 1)));
+  std::string end = time.at("end");
+  std::erase(end, ',');
+  CHECK(end.starts_with("scan " + std::to_string(summary.at("scans").get<int>() - 1)));
   CHECK(time.at("moved").get<std::string>().starts_with("scan 7 "));
   CHECK(time.at("pixels") > 100);
   CHECK(time.at("clicked") == time.at("end"));

@@ -10,7 +10,9 @@
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/geometry/detail/kd_tree.hpp"
 #include "sdpslam/io/open_cloud_recording.hpp"
+#include "sdpslam/map/floor_plan.hpp"
 #include "sdpslam/sim/garage.hpp"
+#include "sdpslam/sim/tour.hpp"
 #include "support/mapping.hpp"
 #include "support/real_logs.hpp"
 
@@ -31,6 +33,58 @@ TEST_CASE("both forms close the garage's loop and keep its levels apart") {
     REQUIRE(std::abs(garage_error(run, refined, i).z()) < 0.5 * sim::Garage::kStorey);
     REQUIRE(std::abs(garage_error(run, plain, i).z()) < 0.5 * sim::Garage::kStorey);
   }
+}
+
+TEST_CASE("a car, a rosette and a hand-held lidar are followed without odometry") {
+  for (const sim::NamedTour& named : sim::kTours) {
+    CAPTURE(named.name);
+    const sim::CloudRun run = sim::simulate(sim::Tour{.kind = named.kind, .share = 0.3}, 2);
+    const auto slam = test::mapped("seg3d", run.measurements);
+    CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < 0.05);
+    CHECK(slam->verdict().consistent());
+  }
+}
+
+TEST_CASE("a lidar whose beams all point too low does not curl the street") {
+  sim::CloudRun run = sim::simulate(sim::Tour{.share = 0.2});
+  for (CloudMeasurement& measurement : run.measurements) {
+    for (Eigen::Vector3f& point : measurement.scans.front().points) {
+      point.z() -= 0.005F * point.head<2>().norm();
+    }
+  }
+  const Trajectory<Pose3> path = test::mapped("seg3d", run.measurements)->trajectory();
+  const auto way = [](const Trajectory<Pose3>& poses) { return between(poses[40].pose, poses.back().pose); };
+  CHECK(std::abs(between(way(path), way(run.truth)).translation().z()) < 0.25);
+}
+
+TEST_CASE("a floor plan has the walls, and neither the ramp nor what hangs above the robot") {
+  const auto height = [](double x) { return std::clamp(0.15 * (x - 3.0), 0.0, 0.9); };
+  Scan<Pose3> scan;
+  const auto add = [&scan](double x, double y, double z) {
+    scan.hits.push_back({{0.0F, 0.0F, 1.0F}, Point3(x, y, z).cast<float>()});
+  };
+  for (int across = -100; across <= 100; ++across) {
+    const double y = 0.02 * across;
+    for (int along = 5; along < 120; ++along) {
+      add(0.1 * along, y, height(0.1 * along));
+    }
+    for (int up = 0; up < 20; ++up) {
+      add(12.05, y, 0.9 + 0.1 * up);
+    }
+    add(2.0, y, 2.6);
+  }
+  const std::vector<PlacedScan<Pose3>> scans{{Pose3(), &scan}};
+  const FloorPlans plans(scans);
+  REQUIRE(plans.storeys() == 1);
+  const OccupancyGrid grid = plans.grid();
+  for (int along = 5; along < 119; ++along) {
+    CAPTURE(along);
+    REQUIRE(grid.at(grid.index_of({0.1 * along, 0.05})) == Occupancy::kFree);
+  }
+  CHECK(grid.at(grid.index_of({12.05, 0.05})) == Occupancy::kOccupied);
+  const OccupancyGrid tall = FloorPlans(scans, {0.25, 3.0}).grid();
+  CHECK(tall.at(tall.index_of({2.01, 0.05})) == Occupancy::kOccupied);
+  CHECK_THROWS_AS(FloorPlans(scans, {1.0, 0.5}), ParameterError);
 }
 
 /// The share of the last scans' points above the sensor that lie on those of the first scans.

@@ -85,7 +85,7 @@ using SplitBy = TwoLevelFilter<OdometryMotion, PenetrationModel, Segmentation, N
                                OdometryProposal, PlainResampling, NoChainSearch, NoLoops>;
 
 static_assert(!io::Savable<SplitBy<GrowingSegments>>);
-static_assert(!io::Savable<SegSlam3d>);
+static_assert(io::Savable<SegSlam3d>);
 
 TEST_CASE("a custom policy's state and a program's notes are saved") {
   using Custom = SplitBy<SavedGrowingSegments>;

@@ -84,6 +84,12 @@ concept Proposal = std::copyable<Policy> && requires(Policy policy, const Step& 
 
 namespace detail {
 
+/// Nothing has moved or been matched yet. A car with a lidar may be at full speed all the same.
+template <RigidPose Pose>
+[[nodiscard]] bool unknown(const MotionHint<Pose>& hint) {
+  return !hint.measured && hint.previous.tangent().isZero(0.0);
+}
+
 /// The motion model's answer to a hint. A guess that the last motion repeats is far less certain than odometry.
 template <RigidPose Pose, MotionModel<Pose> Motion>
 [[nodiscard]] UncertainPose<Pose> predict(const Motion& motion, const MotionHint<Pose>& hint) {
@@ -91,6 +97,10 @@ template <RigidPose Pose, MotionModel<Pose> Motion>
   if (!hint.measured) {
     prediction = {hint.step, typename Pose::Matrix(2.0 * prediction.covariance) +
                                  isotropic_covariance<Pose>(0.04, hint.by_gyro ? 0.01 : 0.06)};
+    if (Pose::kDimension == 3) {
+      prediction.covariance += unknown(hint) ? isotropic_covariance<Pose>(2.0, 0.2)
+                                             : isotropic_covariance<Pose>(0.1 * hint.step.translation().norm(), 0.0);
+    }
   }
   return prediction;
 }

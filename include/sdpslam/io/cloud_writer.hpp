@@ -54,14 +54,18 @@ inline void write_ply(const std::filesystem::path& path, std::span<const Eigen::
   write_file(path, bytes);
 }
 
-/// Writes binary PCD, whole or not at all: the points in the robot's frame, their intensities, and the mount as
-/// VIEWPOINT. Throws FileError.
+/// Writes binary PCD, whole or not at all: the points in the robot's frame, their intensities and times, and the mount
+/// as VIEWPOINT. Throws FileError.
 inline void write_pcd(const std::filesystem::path& path, const PointCloud& cloud) {
   const std::string count = std::to_string(cloud.points.size());
   const std::span<const float> intensities = detail::one_for_each(cloud.intensities, cloud.points.size());
-  const std::string fields = intensities.empty() ? "x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1"
-                                                 : "x y z intensity\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 1 1 1 1";
-  std::string bytes = "# .PCD v0.7\nVERSION 0.7\nFIELDS " + fields + "\nWIDTH " + count + "\nHEIGHT 1\nVIEWPOINT";
+  const std::span<const float> times = detail::one_for_each(cloud.times, cloud.points.size());
+  const auto line = [&](const std::string& key, const std::string& value) {
+    return '\n' + key + value + value + value + (intensities.empty() ? "" : value) + (times.empty() ? "" : value);
+  };
+  std::string bytes = std::string("# .PCD v0.7\nVERSION 0.7\nFIELDS x y z") +
+                      (intensities.empty() ? "" : " intensity") + (times.empty() ? "" : " time") + line("SIZE", " 4") +
+                      line("TYPE", " F") + line("COUNT", " 1") + "\nWIDTH " + count + "\nHEIGHT 1\nVIEWPOINT";
   const Point3 t = cloud.robot_from_sensor.translation();
   const Eigen::Quaterniond q = cloud.robot_from_sensor.orientation();
   for (const double value : {t.x(), t.y(), t.z(), q.w(), q.x(), q.y(), q.z()}) {
@@ -71,19 +75,29 @@ inline void write_pcd(const std::filesystem::path& path, const PointCloud& cloud
   for (std::size_t i = 0; i < cloud.points.size(); ++i) {
     const Point3 point = cloud.robot_from_sensor * Point3(cloud.points[i].cast<double>());
     detail::append_point(bytes, point.cast<float>(), intensities, i);
+    if (!times.empty()) {
+      detail::append_little_endian(bytes, times[i]);
+    }
   }
   write_file(path, bytes);
 }
 
-/// Writes scan0.pcd, scan1.pcd, ... and odometry.tum into a folder, which is made if need be. Throws FileError, or
-/// ParameterError unless each measurement has one cloud and odometry.
+/// Writes scan0.pcd, scan1.pcd, ... and odometry.tum, or times.txt if there is no odometry, into a folder, which is
+/// made if need be. Throws FileError, or ParameterError unless each measurement has one cloud, and all or none
+/// odometry.
 inline void write_cloud_folder(const std::filesystem::path& folder, std::span<const CloudMeasurement> measurements) {
   Trajectory<Pose3> odometry;
+  std::string times;
   for (const CloudMeasurement& measurement : measurements) {
-    if (measurement.scans.size() != 1 || !measurement.odometry) {
-      throw ParameterError("a folder of scans needs one cloud and odometry in each measurement");
+    if (measurement.scans.size() != 1 ||
+        measurement.odometry.has_value() != measurements.front().odometry.has_value()) {
+      throw ParameterError("a folder of scans needs one cloud in each measurement, and odometry in all or none");
     }
-    odometry.push_back({measurement.scans.front().stamp, *measurement.odometry});
+    if (measurement.odometry) {
+      odometry.push_back({measurement.scans.front().stamp, *measurement.odometry});
+    } else {
+      times += format_number(measurement.scans.front().stamp) + '\n';
+    }
   }
   std::error_code error;
   std::filesystem::create_directories(folder, error);
@@ -93,7 +107,11 @@ inline void write_cloud_folder(const std::filesystem::path& folder, std::span<co
   for (std::size_t i = 0; i < measurements.size(); ++i) {
     write_pcd(folder / ("scan" + std::to_string(i) + ".pcd"), measurements[i].scans.front());
   }
-  write_tum(folder / "odometry.tum", odometry);
+  if (times.empty()) {
+    write_tum(folder / "odometry.tum", odometry);
+  } else {
+    write_file(folder / "times.txt", times);
+  }
 }
 
 }  // namespace sdpslam::io

@@ -27,12 +27,13 @@ concept RosCloud = requires(Message message) {
 };
 
 template <RosCloud Message>
-[[nodiscard]] std::optional<PointCloud> decode_cloud(const Message& message) {
+[[nodiscard]] std::optional<PointCloud> decode_cloud(const Message& message, double stamp = 0.0) {
   const std::string_view data(reinterpret_cast<const char*>(message.data.data()), message.data.size());
   const std::uint64_t row_size = std::uint64_t{message.width} * message.point_step;
   // Some drivers leave row_step at zero.
   const std::uint64_t row_step = std::max<std::uint64_t>(message.row_step, row_size);
   PointCloud cloud;
+  cloud.stamp = stamp;
   if (message.width == 0 || message.height == 0) {
     return cloud;
   }
@@ -48,17 +49,23 @@ template <RosCloud Message>
       return std::nullopt;
     }
   }
-  auto strength = message.fields.end();
-  std::size_t best = 0;
-  for (auto field = message.fields.begin(); field != message.fields.end(); ++field) {
-    const auto type = static_cast<FieldType>(field->datatype);
-    const bool readable = type >= FieldType::kInt8 && type <= FieldType::kDouble &&
-                          std::uint64_t{field->offset} + size_of(type) <= message.point_step;
-    if (const std::size_t rank = intensity_rank(field->name); readable && rank > best) {
-      best = rank;
-      strength = field;
+  const auto best_by = [&message](std::size_t (*rank_of)(std::string_view)) {
+    auto chosen = message.fields.end();
+    std::size_t best = 0;
+    for (auto field = message.fields.begin(); field != message.fields.end(); ++field) {
+      const auto type = static_cast<FieldType>(field->datatype);
+      const bool readable = type >= FieldType::kInt8 && type <= FieldType::kDouble &&
+                            std::uint64_t{field->offset} + size_of(type) <= message.point_step;
+      if (const std::size_t rank = rank_of(field->name); readable && rank > best) {
+        best = rank;
+        chosen = field;
+      }
     }
-  }
+    return chosen;
+  };
+  const auto strength = best_by(intensity_rank);
+  const auto time = best_by(time_rank);
+  std::vector<double> times;
   const std::endian order = message.is_bigendian ? std::endian::big : std::endian::little;
   try {
     for (std::uint64_t i = 0; i < std::uint64_t{message.width} * message.height; ++i) {
@@ -67,12 +74,16 @@ template <RosCloud Message>
       const auto read = [&](const auto& field) {
         return read_point_field(Wire(bytes.substr(field->offset), order), static_cast<FieldType>(field->datatype));
       };
-      add_if_finite(cloud, {read(axes[0]), read(axes[1]), read(axes[2])},
-                    best > 0 ? std::optional(read(strength)) : std::nullopt);
+      if (add_if_finite(cloud, {read(axes[0]), read(axes[1]), read(axes[2])},
+                        strength != message.fields.end() ? std::optional(read(strength)) : std::nullopt) &&
+          time != message.fields.end()) {
+        times.push_back(read(time));
+      }
     }
   } catch (const Malformed&) {
     return std::nullopt;
   }
+  set_times(cloud, times);
   return cloud;
 }
 
@@ -86,12 +97,11 @@ template <detail::RosCloud Message>
   return cloud ? std::optional(std::move(cloud->points)) : std::nullopt;
 }
 
-/// The same points with their intensities, where the message has any, its stamp and a mount.
+/// The same points with their intensities and times, where the message has any, its stamp and a mount.
 template <detail::RosCloud Message>
 [[nodiscard]] std::optional<PointCloud> to_point_cloud(const Message& message, const Pose3& robot_from_sensor = {}) {
-  std::optional<PointCloud> cloud = detail::decode_cloud(message);
+  std::optional<PointCloud> cloud = detail::decode_cloud(message, to_seconds(message.header.stamp));
   if (cloud) {
-    cloud->stamp = to_seconds(message.header.stamp);
     cloud->robot_from_sensor = robot_from_sensor;
   }
   return cloud;

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
@@ -79,6 +80,11 @@ class EvidenceVoxel {
     for (EvidenceVoxel* voxel : changed) {
       voxel->code_ = static_cast<std::uint8_t>(voxel->code_ - kChanged);
     }
+  }
+
+  void persist(std::same_as<Archive> auto& archive) {
+    archive(code_);
+    archive.require(code_ <= kMost, "a voxel's evidence is impossible");
   }
 
  private:

@@ -1,11 +1,14 @@
 #pragma once
 
+#include <array>
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/map/octree.hpp"
 #include "sdpslam/scan/scan.hpp"
@@ -51,7 +54,56 @@ class OctreeMap {
   /// Hands the maps out. This one starts again with one empty particle.
   [[nodiscard]] OctreeMap anchor() { return std::exchange(*this, OctreeMap(trees_.front().resolution())); }
 
+  /// Each tree is stored as what differs from the one before, and so shares the rest with it again when loaded.
+  void persist(Archive& archive) requires Persistent<Voxel> && std::equality_comparable<Voxel> {
+    Octree<Voxel> before(trees_.front().resolution());
+    archive.list(trees_, [&](Octree<Voxel>& tree) {
+      Changes changes = archive.loading() ? Changes() : differences(before, tree);
+      std::array<std::int64_t, 3> last{};
+      archive.list(changes, [&](std::pair<VoxelIndex, Voxel>& change) {
+        const std::array<int*, 3> index{&change.first.x, &change.first.y, &change.first.z};
+        for (std::size_t axis = 0; axis < 3; ++axis) {
+          auto step = static_cast<int>(*index[axis] - last[axis]);
+          archive(step);
+          last[axis] += step;
+          archive.require_length(static_cast<double>(last[axis]) * before.resolution());
+          *index[axis] = static_cast<int>(last[axis]);
+        }
+        archive(change.second);
+      });
+      if (archive.loading()) {
+        tree = before;
+        Writer voxels = tree.writer();
+        for (const auto& [index, voxel] : changes) {
+          voxels.edit(index) = voxel;
+        }
+        tree.compact();
+      }
+      before = tree;
+    });
+    archive.require(!trees_.empty(), "a map has no particle");
+  }
+
  private:
+  using Changes = std::vector<std::pair<VoxelIndex, Voxel>>;
+
+  [[nodiscard]] static Changes differences(const Octree<Voxel>& before, const Octree<Voxel>& after) {
+    Changes changes;
+    auto old = before.cursor();
+    after.for_each_cell([&](VoxelIndex index, const Voxel& voxel) {
+      if (!(voxel == Voxel()) && !(voxel == old.at(index))) {
+        changes.emplace_back(index, voxel);
+      }
+    });
+    auto now = after.cursor();
+    before.for_each_cell([&](VoxelIndex index, const Voxel& voxel) {
+      if (!(voxel == Voxel()) && now.at(index) == Voxel()) {
+        changes.emplace_back(index, Voxel());
+      }
+    });
+    return changes;
+  }
+
   std::vector<Octree<Voxel>> trees_;
 };
 

@@ -3,6 +3,7 @@
 #include <concepts>
 #include <limits>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/map/detail/surfel_mean.hpp"
 #include "sdpslam/map/evidence_voxel.hpp"
 
@@ -63,12 +64,16 @@ class SurfaceVoxel : public detail::SurfelMean<3> {
     }
   }
 
+  void persist(std::same_as<Archive> auto& archive) { SurfelMean::persist(archive); }
+
  private:
   [[nodiscard]] bool serves(const Surfel<3>& query) const { return solid() && surfel_.faces_like(query); }
 
   template <VoxelWriter Writer>
   static void pass(Writer& map, const Vector& from, const Vector& to) {
-    trace_ray(Point3(from.cast<double>()), Point3(to.cast<double>()), kResolution,
+    constexpr float kReach = 5.0F;  // Metres, beyond which rays would cost more than all the rest.
+    const Vector last = from + std::min(1.0F, kReach / (to - from).norm()) * (to - from);
+    trace_ray(Point3(from.cast<double>()), Point3(last.cast<double>()), kResolution,
               [&](VoxelIndex index, double, double) {
                 const SurfaceVoxel& voxel = map.at(index);
                 if (voxel.can_wear() && voxel.worn_by(from, to,

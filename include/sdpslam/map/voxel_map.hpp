@@ -115,6 +115,19 @@ struct HitSum {
   return sums;
 }
 
+/// The same scan with its long beams in two parts, so that only the space around the way is cleared. All of it would
+/// take many times the memory of the surfaces.
+[[nodiscard]] inline Scan<Pose3> cleared_nearby(Scan<Pose3> scan) {
+  constexpr float kNearby = 12.0F;  // Metres.
+  for (Beam<3>& beam : scan.hits) {
+    if (const float range = (beam.end - beam.origin).norm(); range > kNearby) {
+      scan.misses.push_back({beam.origin, beam.origin + (kNearby - 1.0F) / range * (beam.end - beam.origin)});
+      beam.origin = beam.end + 0.01F / range * (beam.origin - beam.end);
+    }
+  }
+  return scan;
+}
+
 /// The map of these scans, entered in order.
 template <Executor Runner>
 [[nodiscard]] VoxelMap draw_map(std::span<const PlacedScan<Pose3>> scans, double resolution, const Runner& executor) {
@@ -126,7 +139,7 @@ template <Executor Runner>
       return;
     }
     for (const PlacedScan<Pose3>& placed : scans) {
-      voxels.insert(placed.map_from_robot, *placed.scan);
+      voxels.insert(placed.map_from_robot, cleared_nearby(*placed.scan));
     }
   });
   std::vector<Eigen::Vector3f> points;

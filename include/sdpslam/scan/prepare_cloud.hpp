@@ -4,14 +4,15 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <optional>
 #include <span>
-#include <unordered_set>
 #include <utility>
 #include <vector>
 
-#include "sdpslam/geometry/detail/local_plane.hpp"
-#include "sdpslam/geometry/ray.hpp"
+#include "sdpslam/scan/detail/cloud_planes.hpp"
+#include "sdpslam/scan/detail/cube_table.hpp"
+#include "sdpslam/scan/detail/steady_motion.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
 #include "sdpslam/scan/prepare_scan.hpp"
 
@@ -19,90 +20,114 @@ namespace sdpslam {
 namespace detail {
 
 /// A denser cloud is thinned evenly in space: more beams than this add time and no accuracy.
-inline constexpr std::size_t kMostCloudBeams = 4000;
+inline constexpr std::size_t kMostCloudBeams = 3000;
+inline constexpr double kFinestCloud = 0.1;  ///< The side of the smallest cubes that are thinned to, in metres.
 
-/// Keeps the first beam that ends in each cube, with the smallest cubes that leave few enough.
-inline void thin_in_space(std::vector<Beam<3>>& beams) {
-  for (double side = 0.1;;) {
-    std::unordered_set<std::uint64_t> taken;
-    std::erase_if(beams, [&](const Beam<3>& beam) {
-      std::uint64_t key = 0;
-      for (const float coordinate : beam.end) {
-        key = (key << 21U) + static_cast<std::uint64_t>(floor_to_int(coordinate / side));
-      }
-      return !taken.insert(key).second;
-    });
-    if (beams.size() <= kMostCloudBeams) {
-      return;
+/// Leaves one of the `chosen` points in each cube, in their order. The first of each would favour the start of the
+/// sweep, and the edge at which a ring enters.
+inline void thin_to_cubes(std::span<const Eigen::Vector3f> points, double side, std::vector<std::uint32_t>& chosen) {
+  const auto lot = [](std::uint32_t index) { return index * 0x9E3779B1U; };
+  CubeTable table(chosen.size());
+  std::vector<std::uint32_t> winners;
+  for (const std::uint32_t index : chosen) {
+    if (const std::uint32_t cube = table.add(cube_at(points[index], 1.0 / side)); cube == winners.size()) {
+      winners.push_back(index);
+    } else if (lot(index) < lot(winners[cube])) {
+      winners[cube] = index;
     }
-    side *= std::max(1.15, std::sqrt(static_cast<double>(beams.size()) / kMostCloudBeams));
+  }
+  std::vector<bool> won(points.size(), false);
+  for (const std::uint32_t index : winners) {
+    won[index] = true;
+  }
+  std::erase_if(chosen, [&won](std::uint32_t index) { return !won[index]; });
+}
+
+/// Adds one beam for each of the finest cubes, and its time. `delay` is the cloud's stamp from the scan's.
+inline void add_cloud(const PointCloud& cloud, double delay, double max_range, Scan<Pose3>& scan) {
+  constexpr double kNearest = 0.05;  // Metres; drivers write zeros for no return.
+  constexpr double kFarthest = 1e6;
+  constexpr std::size_t kInstants = 256;  // For which the sensor's pose is worked out.
+  const TimeSpan span = time_span(cloud).value_or(TimeSpan{});
+  const bool timed = span.last > span.first;
+  // Stamps that count sweeps leave no other measure of time.
+  const double unit = timed && cloud.stamp_counts_sweeps ? 1.0 / (span.last - span.first) : 1.0;
+  const double pitch = timed ? (span.last - span.first) / (kInstants - 1) : 0.0;
+  const auto time_of = [&](std::size_t instant) {
+    return delay + unit * (span.first + pitch * static_cast<double>(instant));
+  };
+  std::vector<Pose3> sensors;
+  for (std::size_t instant = 0; instant < (timed ? kInstants : 1); ++instant) {
+    sensors.push_back(moved_at(scan.velocity, time_of(instant)) * cloud.robot_from_sensor);
+  }
+  std::vector<std::uint32_t> chosen;
+  for (std::size_t i = 0; i < cloud.points.size(); ++i) {
+    if (const double range = cloud.points[i].norm(); range > kNearest && range <= std::min(max_range, kFarthest)) {
+      chosen.push_back(static_cast<std::uint32_t>(i));
+    }
+  }
+  thin_to_cubes(cloud.points, kFinestCloud, chosen);
+  for (const std::uint32_t i : chosen) {
+    const auto instant =
+        timed ? static_cast<std::size_t>(floor_to_int((cloud.times[i] - span.first) / pitch + 0.5)) : 0;
+    const Pose3& sensor = sensors[instant];
+    scan.hits.push_back({sensor.translation().cast<float>(),
+                         (sensor * Point3(cloud.points[i].cast<double>())).cast<float>(), Eigen::Vector3f::Zero(),
+                         intensity_of(cloud.intensities, cloud.points.size(), i)});
+    scan.times.push_back(static_cast<float>(time_of(instant)));
   }
 }
 
-/// Sets the normal of each beam whose neighbours lie on a plane. Those on one ring of a lidar lie on a line, so the
-/// neighbourhood grows until it takes in the next ring.
-inline void estimate_normals(std::span<Beam<3>> beams) {
-  constexpr double kScatter = 0.04;      // Metres across the plane.
-  constexpr double kLeastWidth = 0.15;   // Of the plane's narrower side, per radius.
-  constexpr double kLeastFacing = 0.03;  // A plane along the beam is one ring with its noise, or an edge.
-  std::vector<Point3> points;
-  points.reserve(beams.size());
-  for (const Beam<3>& beam : beams) {
-    points.emplace_back(beam.end.cast<double>());
+/// Keeps few enough hits, one in each of the smallest cubes that do so, and gives them the normals that all show.
+inline void thin_and_orient(Scan<Pose3>& scan, bool timed) {
+  std::vector<Eigen::Vector3f> ends;
+  ends.reserve(scan.hits.size());
+  for (const Beam<3>& beam : scan.hits) {
+    ends.push_back(beam.end);
   }
-  const KdTree<3> tree(std::move(points));
-  for (Beam<3>& beam : beams) {
-    const Point3 end = beam.end.cast<double>();
-    const Point3 back = (beam.origin - beam.end).cast<double>().normalized();
-    for (const double radius : {0.3, 0.6, 1.2, 2.4}) {
-      const LocalPlane<3> plane = plane_at(tree, end, radius);
-      if (plane.points < 6 || plane.width < kLeastWidth * radius) {
-        continue;
-      }
-      const double facing = plane.normal.dot(back);
-      if (plane.thickness > kScatter) {
-        break;
-      }
-      if (plane.thickness < 0.2 * plane.width && std::abs(facing) > kLeastFacing) {
-        beam.normal = (std::copysign(1.0, facing) * plane.normal).cast<float>();
-        break;
-      }
+  std::vector<std::uint32_t> chosen(ends.size());
+  std::iota(chosen.begin(), chosen.end(), 0U);
+  for (double side = kFinestCloud; chosen.size() > kMostCloudBeams;) {
+    side *= std::max(1.15, std::sqrt(static_cast<double>(chosen.size()) / kMostCloudBeams));
+    thin_to_cubes(ends, side, chosen);
+  }
+  const CloudPlanes planes(scan.hits);
+  Scan<Pose3> kept{{}, {}, {}, scan.velocity};
+  kept.hits.reserve(chosen.size());
+  for (const std::uint32_t i : chosen) {
+    kept.hits.push_back(scan.hits[i]);
+    kept.hits.back().normal = planes.normal(scan.hits[i]);
+    if (timed) {
+      kept.times.push_back(scan.times[i]);
     }
   }
+  scan = std::move(kept);
 }
 
 }  // namespace detail
 
-/// A cloud's points carry no times.
-[[nodiscard]] inline SweepTiming sweep_timing(const PointCloud& /*cloud*/) {
-  return {};
+[[nodiscard]] inline SweepTiming sweep_timing(const PointCloud& cloud) {
+  const detail::TimeSpan span = detail::time_span(cloud).value_or(detail::TimeSpan{});
+  return {span.last - span.first, false};
 }
 
-/// Checks the clouds of one update and joins them in the robot's frame at the first one's stamp, by `velocity`. Points
-/// that are not finite, at the sensor or beyond `max_range` (metres) are dropped. Gives nothing if a mount makes no
-/// sense.
+/// Checks the clouds of one update and joins them in the robot's frame at the first one's stamp. `velocity`, per second
+/// in the robot's frame, also straightens those whose points carry times. Points that are not finite, at the sensor or
+/// beyond `max_range` (metres) are dropped. Gives nothing if a mount makes no sense.
 [[nodiscard]] inline std::optional<Scan<Pose3>> prepare_scan(std::span<const PointCloud> clouds, double max_range,
                                                              const Pose3::Tangent& velocity = Pose3::Tangent::Zero(),
                                                              BeamOrder /*order*/ = BeamOrder::kAsListed) {
-  constexpr double kNearest = 0.05;  // Metres; drivers write zeros for no return.
-  Scan<Pose3> scan;
+  Scan<Pose3> scan{{}, {}, {}, velocity};
+  bool timed = false;
   for (const PointCloud& cloud : clouds) {
     if (!(cloud.robot_from_sensor.tangent().norm() < detail::kFarthestMount)) {
       return std::nullopt;
     }
     const double delay = cloud.stamp - clouds.front().stamp;
-    const Pose3 sensor = (std::abs(delay) < detail::kLongestSweep ? Pose3::from_tangent(velocity * delay) : Pose3()) *
-                         cloud.robot_from_sensor;
-    for (std::size_t i = 0; i < cloud.points.size(); ++i) {
-      const Eigen::Vector3f& point = cloud.points[i];
-      if (const double range = point.norm(); range > kNearest && range <= max_range) {
-        scan.hits.push_back({sensor.translation().cast<float>(), (sensor * Point3(point.cast<double>())).cast<float>(),
-                             Eigen::Vector3f::Zero(), detail::intensity_of(cloud.intensities, cloud.points.size(), i)});
-      }
-    }
+    detail::add_cloud(cloud, std::abs(delay) < detail::kLongestSweep ? delay : 0.0, max_range, scan);
+    timed = timed || detail::time_span(cloud).has_value();
   }
-  detail::thin_in_space(scan.hits);
-  detail::estimate_normals(std::span(scan.hits));
+  detail::thin_and_orient(scan, timed);
   return scan;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <cmath>
 #include <concepts>
 #include <cstddef>
@@ -86,10 +87,20 @@ template <RigidPose Pose>
 struct Scan {
   std::vector<Beam<Pose::kDimension>> hits;    ///< Beams that ended on something, in sweep order.
   std::vector<Beam<Pose::kDimension>> misses;  ///< Beams that met nothing, cut to the length that is surely free.
+  /// If a cloud's points carry times: that of each hit from the stamp, and the velocity by which it was deskewed. The
+  /// filter improves on that.
+  std::vector<float> times{};
+  typename Pose::Tangent velocity = Pose::Tangent::Zero();
 
   void persist(Archive& archive) {
     detail::persist_beams(archive, hits);
     detail::persist_beams(archive, misses);
+    if (Pose::kDimension == 3 && archive.version() >= 2) {
+      archive(times, velocity);
+      archive.require(
+          std::ranges::all_of(times, [](float time) { return std::abs(time) < 1e5F; }) && velocity.norm() < 1e12,
+          "a scan's times or its velocity are impossible");
+    }
   }
 };
 

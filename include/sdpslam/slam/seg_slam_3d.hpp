@@ -19,4 +19,9 @@ using ClassicSegSlam3d =
     TwoLevelFilter<OdometryMotion, RayCastModel, MotionErrorSegmentation, BinnedMatch<Pose3>, OctreeMap<EvidenceVoxel>,
                    OdometryProposal, SelectiveResampling, SegMapSearch, NoLoops>;
 
+template <>
+inline constexpr std::string_view kPresetName<SegSlam3d> = "seg3d";
+template <>
+inline constexpr std::string_view kPresetName<ClassicSegSlam3d> = "seg3d-classic";
+
 }  // namespace sdpslam

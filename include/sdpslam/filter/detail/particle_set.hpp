@@ -6,6 +6,7 @@
 #include <limits>
 #include <numeric>
 #include <span>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -128,6 +129,12 @@ class ParticleSet {
   /// Puts a scan from before this segment into a particle's map.
   void seed(std::size_t particle, const Pose& segment_from_robot, const Scan<Pose>& scan) {
     map_.insert(particle, segment_from_robot, scan);
+  }
+
+  /// Empties every map, those on the shelf too.
+  void clear_maps() {
+    std::ignore = map_.anchor();
+    map_.branch(std::vector<std::size_t>(particles_.size() + shelved_, 0));
   }
 
   [[nodiscard]] Path<Pose> path(std::size_t particle) const {

@@ -13,6 +13,7 @@
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/map/detail/surface_submap.hpp"
 #include "sdpslam/map/surface_cell.hpp"
+#include "sdpslam/matching/detail/approach.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/detail/top_view_search.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
@@ -46,9 +47,24 @@ class ScanTracker {
   /// At least one mode. An overlap below `poor` calls for other starts, and then for a search. A lone mode is
   /// weighed only if there are other particles to compare it with.
   [[nodiscard]] std::vector<ScanMode<Pose>> find_modes(double poor, double distance, double angle) {
-    descend_from(prior_.mean);
-    descend_from(prior_.mean, kFinalTolerance);  // If the descent went far, it may have followed something that moves.
-    descend_from(last_ * step_.hint.previous);   // The odometry may have stalled, or be catching up.
+    if constexpr (Pose::kDimension == 3) {
+      descend_from(approach(map_.view, points_, prior_.mean));
+      if (unknown(step_.hint)) {
+        poor = 1.0;
+        distance *= 3.0;
+      }
+    }
+    if (modes_.empty() || best().overlap < 1.15 * poor) {
+      descend_from(prior_.mean);
+      descend_from(prior_.mean,
+                   kFinalTolerance);              // If the descent went far, it may have followed something that moves.
+      descend_from(last_ * step_.hint.previous);  // The odometry may have stalled, or be catching up.
+    }
+    if constexpr (Pose::kDimension == 3) {
+      if (best().overlap < poor) {
+        descend_from(approach(map_.view, points_, prior_.mean, 3.2));
+      }
+    }
     if (best().overlap < poor) {
       descend_from(last_ * motion_.reversed());
       descend_from(last_);
@@ -108,7 +124,7 @@ class ScanTracker {
   ///
   /// In space only the walls count. A lidar draws the same rings on any floor, which fit best if it has not moved.
   void weigh(ScanMode<Pose>& mode) const {
-    constexpr double kIndependentBeams = 45.0;
+    constexpr double kIndependentBeams = Pose::kDimension == 2 ? 45.0 : 200.0;
     const auto& beams = step_.scan.hits;
     LikelihoodSum sum;
     for (std::size_t i = 0; Pose::kDimension == 3 && i < beams.size(); i += 1 + beams.size() / 1400) {
@@ -129,7 +145,8 @@ class ScanTracker {
     const double mean = sum.empty() ? step_.perfect : sum.mean();
     mode.scan_weight = settled(mean - step_.perfect) * std::min(kIndependentBeams, static_cast<double>(beams.size()));
     const double motion = motion_.log_weight(between(last_, mode.pose.mean));
-    mode.log_weight = mode.scan_weight + (1.0 + distrust(mean)) * motion;
+    mode.log_weight =
+        mode.scan_weight + (1.0 + (Pose::kDimension == 2 || step_.hint.measured ? distrust(mean) : 0.0)) * motion;
   }
 
   /// How many times over the motion counts against a mode whose beams have this mean log likelihood. A scan that fits

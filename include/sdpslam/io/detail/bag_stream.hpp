@@ -31,6 +31,11 @@ struct Topic {
 
 inline constexpr std::string_view kMultiEchoType = "sensor_msgs/MultiEchoLaserScan";
 
+/// The point cloud of Livox's drivers, under any of their package names.
+[[nodiscard]] inline bool is_livox_type(std::string_view type) {
+  return type.starts_with("livox_") && type.ends_with("/CustomMsg");
+}
+
 [[nodiscard]] inline std::string topic_name(std::string_view name) {
   return std::string(name.starts_with('/') ? 0 : 1, '/').append(printable(name));
 }
@@ -44,7 +49,7 @@ inline constexpr std::string_view kMultiEchoType = "sensor_msgs/MultiEchoLaserSc
     topic.type += " as " + printable(encoding);
   } else if (topic.type == "sensor_msgs/LaserScan" || topic.type == kMultiEchoType) {
     topic.kind = MessageKind::kLaserScan;
-  } else if (topic.type == "sensor_msgs/PointCloud2") {
+  } else if (topic.type == "sensor_msgs/PointCloud2" || is_livox_type(topic.type)) {
     topic.kind = MessageKind::kCloud;
   } else if (topic.type == "sensor_msgs/Imu") {
     topic.kind = MessageKind::kImu;

@@ -67,7 +67,7 @@ class CloudBag final : public CloudRecording {
         plan_.warnings.count("clouds that lack x, y and z or whose sizes are wrong are skipped", "cloud", place);
         continue;
       }
-      count_dropped(*item->data, place, plan_.warnings);
+      count_faults(*item->data, place, plan_.warnings);
       poses_.advance(item->moment, 0.0);
       const auto odometry = plan_.odometry ? poses_.odometry(*plan_.odometry, item->moment) : std::nullopt;
       const MountedSensor& sensor = plan_.sensors[item->sensor];
@@ -86,6 +86,7 @@ class CloudBag final : public CloudRecording {
   static void move_to_base(PointCloud& cloud) {
     const Pose3 base_from_points = std::exchange(cloud.robot_from_sensor, {});
     const std::vector<Eigen::Vector3f> points = std::exchange(cloud.points, {});
+    cloud.times.clear();  // Whoever registered the cloud has straightened it.
     const std::vector<float> intensities = std::exchange(cloud.intensities, {});
     for (std::size_t i = 0; i < points.size(); ++i) {
       add_if_finite(cloud, base_from_points * Point3(points[i].cast<double>()),

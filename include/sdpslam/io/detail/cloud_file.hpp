@@ -19,7 +19,10 @@ struct CloudFile {
   std::size_t listed = 0;  ///< Points in the file, finite or not.
 };
 
-inline void count_dropped(const CloudFile& file, const std::string& place, Warnings& warnings) {
+inline void count_faults(const CloudFile& file, const std::string& place, Warnings& warnings) {
+  if (file.cloud.times.size() > 1 && !sdpslam::detail::time_span(file.cloud)) {
+    warnings.count("times of points that are constant, not finite or longer than a sweep are ignored", "cloud", place);
+  }
   if (const std::size_t dropped = file.listed - file.cloud.points.size(); dropped > 0) {
     warnings.count("points that are NaN or infinite are dropped", "point", place, dropped);
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <filesystem>
 #include <optional>
@@ -57,8 +58,12 @@ class CloudFolder final : public CloudRecording {
     }
     const std::filesystem::path& path = files_.paths[delivered_];
     CloudFile file = read(path);
-    count_dropped(file, printable(path.filename().string()), files_.warnings);
+    count_faults(file, printable(path.filename().string()), files_.warnings);
     file.cloud.stamp = poses_.empty() ? times_[delivered_] : poses_[delivered_].stamp;
+    const auto stamp = [this](std::size_t scan) { return poses_.empty() ? times_[scan] : poses_[scan].stamp; };
+    const std::size_t last = files_.paths.size() - 1;
+    file.cloud.stamp_counts_sweeps =
+        stamp(last) - stamp(0) == static_cast<double>(last) && stamp(0) == std::floor(stamp(0));
     CloudMeasurement measurement;
     if (viewpoint_ != Viewpoint::kMount) {
       measurement.odometry = std::exchange(file.cloud.robot_from_sensor, {});

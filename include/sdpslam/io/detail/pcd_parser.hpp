@@ -42,6 +42,7 @@ class PcdParser {
     } else {
       text.fail("DATA is " + in_quotes(encoding) + ", not ascii, binary or binary_compressed");
     }
+    set_times(parser.file_.cloud, parser.times_);
     return std::move(parser.file_);
   }
 
@@ -49,6 +50,7 @@ class PcdParser {
   struct Field {
     std::size_t axis = 3;
     std::size_t intensity_rank = 0;
+    std::size_t time_rank = 0;
     std::size_t size = 4;
     char kind = 'F';
     std::size_t count = 1;
@@ -70,6 +72,7 @@ class PcdParser {
         for (std::size_t i = 0; i < fields_.size(); ++i) {
           fields_[i].axis = axis_of(text_.field(i + 1));
           fields_[i].intensity_rank = intensity_rank(text_.field(i + 1));
+          fields_[i].time_rank = time_rank(text_.field(i + 1));
         }
       } else if (key == "SIZE" || key == "TYPE" || key == "COUNT") {
         read_for_each_field(key);
@@ -122,6 +125,10 @@ class PcdParser {
         field.type = type_of(field);
         intensity_ = field;
       }
+      if (field.time_rank > time_.time_rank && field.count > 0 && (is_readable(field) || field.size == 8)) {
+        field.type = is_readable(field) ? type_of(field) : FieldType::kUint64;
+        time_ = field;
+      }
     }
     if (found != std::array{true, true, true}) {
       text_.fail("the header's FIELDS lack x, y or z");
@@ -156,8 +163,12 @@ class PcdParser {
 
   template <std::invocable<const Field&> Value>
   void add(const Value& value) {
-    add_if_finite(file_.cloud, sensor_from_robot_ * Point3{value(axes_[0]), value(axes_[1]), value(axes_[2])},
-                  intensity_.intensity_rank > 0 ? std::optional(value(intensity_)) : std::nullopt);
+    const bool added =
+        add_if_finite(file_.cloud, sensor_from_robot_ * Point3{value(axes_[0]), value(axes_[1]), value(axes_[2])},
+                      intensity_.intensity_rank > 0 ? std::optional(value(intensity_)) : std::nullopt);
+    if (added && time_.time_rank > 0) {
+      times_.push_back(value(time_));
+    }
   }
 
   void read_ascii() {
@@ -234,6 +245,8 @@ class PcdParser {
   std::vector<Field> fields_;
   std::array<Field, 3> axes_{};
   Field intensity_;
+  Field time_;
+  std::vector<double> times_;
   std::optional<std::size_t> width_;
   std::optional<std::size_t> height_;
   std::optional<std::size_t> points_;

@@ -22,27 +22,32 @@ class PlyParser {
     PlyParser parser(text);
     parser.read_header();
     CloudFile file{{}, parser.elements_.back().count};
+    std::vector<double> times;
     for (const Element& element : parser.elements_) {
       for (std::size_t i = 0; i < element.count && !element.properties.empty(); ++i) {
         const std::optional<Values> values = parser.order_ ? parser.read_binary(element) : parser.read_ascii(element);
         if (!values) {
           fail_short(text.name(), element.vertex ? i : 0, file.listed);
         }
-        if (element.vertex) {
-          add_if_finite(file.cloud, {(*values)[0], (*values)[1], (*values)[2]},
-                        element.intensity_rank > 0 ? std::optional((*values)[kIntensity]) : std::nullopt);
+        if (element.vertex &&
+            add_if_finite(file.cloud, {(*values)[0], (*values)[1], (*values)[2]},
+                          element.intensity_rank > 0 ? std::optional((*values)[kIntensity]) : std::nullopt) &&
+            element.time_rank > 0) {
+          times.push_back((*values)[kTime]);
         }
       }
     }
     if (!parser.order_ && !parser.more_elements_ && text.next()) {
       text.fail("there is more than the header's " + counted(file.listed, "point"));
     }
+    set_times(file.cloud, times);
     return file;
   }
 
  private:
   static constexpr std::size_t kUnused = 3;
   static constexpr std::size_t kIntensity = 4;
+  static constexpr std::size_t kTime = 5;
 
   struct Property {
     std::size_t axis = kUnused;  ///< Its place in Values.
@@ -53,9 +58,10 @@ class PlyParser {
     bool vertex = false;
     std::size_t count = 0;
     std::vector<Property> properties;
-    std::size_t intensity_rank = 0;  ///< Of the last property that is marked as the intensity.
+    std::size_t intensity_rank = 0;  ///< Of the last property that is marked as the intensity,
+    std::size_t time_rank = 0;       ///< and as the time.
   };
-  using Values = std::array<double, 5>;
+  using Values = std::array<double, 6>;
 
   explicit PlyParser(TextReader& text) : text_(text) {}
 
@@ -110,8 +116,10 @@ class PlyParser {
     } else {
       Element& element = elements_.back();
       const std::size_t rank = intensity_rank(text_.field(2));
-      element.properties.push_back(
-          {rank > element.intensity_rank ? kIntensity : axis_of(text_.field(2)), type_at(1), std::nullopt});
+      const std::size_t timely = time_rank(text_.field(2));
+      const std::size_t other = timely > element.time_rank ? kTime : axis_of(text_.field(2));
+      element.properties.push_back({rank > element.intensity_rank ? kIntensity : other, type_at(1), std::nullopt});
+      element.time_rank = std::max(element.time_rank, timely);
       element.intensity_rank = std::max(element.intensity_rank, rank);
     }
     check_header_size();

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <limits>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -18,11 +19,21 @@
 namespace sdpslam::io::detail {
 
 /// Numbered as in sensor_msgs PointField.
-enum class FieldType : std::uint8_t { kInt8 = 1, kUint8, kInt16, kUint16, kInt32, kUint32, kFloat, kDouble };
+enum class FieldType : std::uint8_t {
+  kInt8 = 1,
+  kUint8,
+  kInt16,
+  kUint16,
+  kInt32,
+  kUint32,
+  kFloat,
+  kDouble,
+  kUint64 = 10
+};
 
 [[nodiscard]] inline std::size_t size_of(FieldType type) {
   if (type >= FieldType::kInt32) {
-    return type == FieldType::kDouble ? 8 : 4;
+    return type >= FieldType::kDouble ? 8 : 4;
   }
   return type >= FieldType::kInt16 ? 2 : 1;
 }
@@ -45,6 +56,8 @@ enum class FieldType : std::uint8_t { kInt8 = 1, kUint8, kInt16, kUint16, kInt32
       return wire.read<float>();
     case FieldType::kDouble:
       return wire.read<double>();
+    case FieldType::kUint64:
+      return static_cast<double>(wire.read<std::uint64_t>());
   }
   throw Malformed("a point field has the unknown type " + std::to_string(static_cast<int>(type)));
 }
@@ -64,14 +77,47 @@ enum class FieldType : std::uint8_t { kInt8 = 1, kUint8, kInt16, kUint16, kInt32
   return place < kNames.size() ? place + 1 : 0;
 }
 
-/// Leaves out a point that is NaN, infinite or too large for a float.
-inline void add_if_finite(PointCloud& cloud, const Eigen::Vector3d& point, const std::optional<double>& intensity) {
-  if ((point.array().abs() <= std::numeric_limits<float>::max()).all()) {
+/// The same for the time of a point. Velodyne's driver writes `time`, Ouster's `t`, and Hesai's and Livox's `timestamp`
+/// or `offset_time`.
+[[nodiscard]] inline std::size_t time_rank(std::string_view field) {
+  constexpr std::array<std::string_view, 7> kNames{"stamps",    "time_stamp", "time_offset", "offset_time",
+                                                   "timestamp", "t",          "time"};
+  const auto place = static_cast<std::size_t>(std::ranges::find(kNames, lower_case(field)) - kNames.begin());
+  return place < kNames.size() ? place + 1 : 0;
+}
+
+/// Gives a cloud, whose stamp is set, the times of its points. Their unit is the one in which they span a sweep. They
+/// count from the stamp or from 1970, and any other clock is taken to start at the stamp. Those that fit no unit become
+/// zeros.
+inline void set_times(PointCloud& cloud, std::span<const double> times) {
+  constexpr double kLongest = 0.6;  // Seconds.
+  cloud.times.assign(times.size(), 0.0F);
+  if (times.empty() || !std::ranges::all_of(times, [](double time) { return std::isfinite(time); })) {
+    return;
+  }
+  const auto [first, last] = std::ranges::minmax(times);
+  for (const auto& [unit, shortest] : {std::pair(1.0, 0.0), {1e-3, 0.02}, {1e-6, 0.02}, {1e-9, 0.001}}) {
+    if (const double span = unit * (last - first); span >= shortest && span <= kLongest) {
+      double start = unit * first - (std::abs(unit * first) < kLongest ? 0.0 : cloud.stamp);
+      start = std::abs(start) < 0.5 * kLongest ? start : 0.0;
+      for (std::size_t i = 0; i < times.size(); ++i) {
+        cloud.times[i] = static_cast<float>(start + unit * (times[i] - first));
+      }
+      return;
+    }
+  }
+}
+
+/// Leaves out a point that is NaN, infinite or too large for a float, and says whether it was added.
+inline bool add_if_finite(PointCloud& cloud, const Eigen::Vector3d& point, const std::optional<double>& intensity) {
+  const bool finite = (point.array().abs() <= std::numeric_limits<float>::max()).all();
+  if (finite) {
     cloud.points.emplace_back(point.cast<float>());
     if (intensity) {
       cloud.intensities.push_back(to_float(*intensity));
     }
   }
+  return finite;
 }
 
 }  // namespace sdpslam::io::detail

@@ -124,6 +124,7 @@ class MessageDecoder {
     if (kind > 1) {
       throw Malformed("unknown CDR encapsulation");
     }
+    big_endian_ = kind == 0;
     wire_ = Wire(wire_.take(wire_.left()), kind == 1 ? std::endian::little : std::endian::big, 8);
   }
   MessageDecoder(const MessageDecoder&) = delete;
@@ -155,6 +156,10 @@ class MessageDecoder {
   [[nodiscard]] CloudMessage cloud() {
     CloudMessage cloud;
     cloud.header = header();
+    if (is_livox_type(topic_->type)) {
+      read_livox_points(cloud);
+      return cloud;
+    }
     cloud.height = wire_.read<std::uint32_t>();
     cloud.width = wire_.read<std::uint32_t>();
     for (std::size_t left = wire_.count(13); left > 0; --left) {
@@ -180,6 +185,25 @@ class MessageDecoder {
  private:
   [[noreturn]] void refuse(const std::string& cause) const {
     throw FileError(*file_, "a message on " + topic_->name + ' ' + cause);
+  }
+
+  /// Each is a time in nanoseconds from the first, x, y, z and three bytes. CDR pads all but the last to 20 bytes.
+  void read_livox_points(CloudMessage& cloud) {
+    constexpr std::size_t kPacked = 19;
+    wire_.read<std::uint64_t>();  // The first point's time, which the stamp repeats.
+    wire_.read<std::uint32_t>();  // The count, once more.
+    wire_.take(4);
+    const std::size_t count = wire_.count(kPacked);
+    for (std::size_t i = 0; i < count; ++i) {
+      points_.append(wire_.take(kPacked));
+      wire_.take(topic_->cdr && i + 1 < count ? 1 : 0);
+    }
+    cloud.fields = {{"offset_time", 0, 6}, {"x", 4, 7}, {"y", 8, 7}, {"z", 12, 7}, {"reflectivity", 16, 2}};
+    cloud.height = 1;
+    cloud.width = static_cast<std::uint32_t>(count);
+    cloud.is_bigendian = big_endian_;
+    cloud.point_step = kPacked;
+    cloud.data = points_;
   }
 
   [[nodiscard]] std::vector<float> beams() {
@@ -232,7 +256,9 @@ class MessageDecoder {
   const std::string* file_;
   const Topic* topic_;
   std::string unpacked_;
+  std::string points_;
   Wire wire_;
+  bool big_endian_ = false;
 };
 
 }  // namespace sdpslam::io::detail

@@ -51,7 +51,7 @@ template <std::semiregular Voxel>
 class OctreeRef {
  public:
   /// The lowest levels are one dense brick, since a pointer for each voxel would outweigh it.
-  static constexpr unsigned kBrickBits = sizeof(Voxel) <= 2 ? 3 : 2;
+  static constexpr unsigned kBrickBits = sizeof(Voxel) <= 2 ? 3 : sizeof(Voxel) <= 16 ? 2 : 1;
   static constexpr std::uint32_t kBrickSide = 1U << kBrickBits;
 
   enum class Kind : std::uint8_t { kBranch, kBrick, kUniform };

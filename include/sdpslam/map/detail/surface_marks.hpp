@@ -115,6 +115,7 @@ class SurfaceMarks {
       }
       return looks_[mark];
     };
+    std::size_t beams = 0;
     for (std::uint32_t scan = 0; scan < scans.size() && !marks_.empty(); ++scan) {
       for_each_sighting(scans[scan], pitch_, [&](const Vector& origin, const Surfel<kDimension>& end) {
         const float range = (end.position - origin).norm();
@@ -125,6 +126,9 @@ class SurfaceMarks {
               meet(mark).hit = true;
             }
           });
+        }
+        if (kDimension == 3 && ++beams % 4 != 0) {
+          return;  // A cloud has many beams through each mark.
         }
         const Vector along = (end.position - origin) / range;
         table_.along(origin, origin + std::max(range - 2.0F * tolerance, 0.0F) * along, [&](std::uint32_t mark) {

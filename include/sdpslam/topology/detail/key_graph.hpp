@@ -7,6 +7,7 @@
 
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
+#include "sdpslam/matching/detail/pose_search.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/topology/detail/key_pairs.hpp"
 #include "sdpslam/topology/detail/pose_graph.hpp"
@@ -79,7 +80,10 @@ class KeyGraph {
       for (std::size_t i = first_pair_[node]; i < first_pair_[node + 1]; ++i) {
         GraphEdge<Pose>& edge = edges_[i];
         const Pose placed = between(poses_[node], poses_[edge.to]);
-        const std::vector<Surfel<Pose::kDimension>> other = scan_surfels(*scans_[edge.to], kKeySpacing);
+        std::vector<Surfel<Pose::kDimension>> other = scan_surfels(*scans_[edge.to], kKeySpacing);
+        if constexpr (Pose::kDimension == 3) {
+          other = balanced_surfels<3>(other, 1500);
+        }
         SurfaceFit<Pose> fit = fit_surfaces<Pose>(index, other, placed, tolerance);
         discount_chance(fit, other.size(), kSoundOverlap);
         const bool overlap = fit.inliers > kLeastOverlap * static_cast<double>(other.size());

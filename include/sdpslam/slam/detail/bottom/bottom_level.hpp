@@ -20,6 +20,8 @@
 #include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/detail/sensor_probe.hpp"
 #include "sdpslam/slam/detail/bottom/break_watch.hpp"
+#include "sdpslam/slam/detail/bottom/elevation_bias.hpp"
+#include "sdpslam/slam/detail/bottom/straightener.hpp"
 #include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
@@ -136,6 +138,7 @@ class BottomLevel {
     }
     input.hint.previous = last_motion_;
     input.hint.step = input.hint.measured || input.hint.by_gyro ? input.hint.step : last_motion_;
+    straighten(input);
     MotionHint<Pose> hint = input.hint;
     hint.step = pending_ * hint.step;
     const bool usable =
@@ -176,6 +179,10 @@ class BottomLevel {
     }
     if (usable) {
       watch_.note(input.stamp, motion, quality_);
+    }
+    straighten_first(input);
+    if constexpr (kStraightens) {
+      elevation_.learn(input.scan, last_motion_);
     }
     ++scans_;
     particles_.record(pending_);
@@ -234,6 +241,9 @@ class BottomLevel {
     if (archive.version() >= 2) {
       archive(watch_, unnoticed_);
     }
+    if constexpr (kStraightens) {
+      archive(straightener_, elevation_);
+    }
     archive.require(std::none_of(input_.keys.begin(), input_.keys.end(),
                                  [](const StoredKeyScan<Pose>& key) { return key.anchor.has_value(); }),
                     "a key scan of the open segment is anchored");
@@ -242,6 +252,7 @@ class BottomLevel {
  private:
   using Step = FilterStep<Map, Motion, Sensor, Runner>;
 
+  static constexpr bool kStraightens = Pose::kDimension == 3 && kMatchesScans && AnySurfaceView<typename Map::View>;
   static constexpr bool kFits = requires(const Propose proposal, const Step step) { proposal.fit(step, 0); };
 
   [[nodiscard]] UncertainPose<Pose> since_key() const { return {moved_, particles_.all().front().covariance}; }
@@ -257,6 +268,45 @@ class BottomLevel {
                               const MotionHint<Pose>& hint, Random random, const Runner& executor) const {
     const ScoreScale scale = probe_.scale(sensor_, scan);
     return {particles, particles_.map(), motion_, sensor_, executor, scan, hint, random, scale.blind, scale.perfect};
+  }
+
+  /// Whether this is the second scan, and the map holds the first as it was swept, at a speed that nobody knew.
+  [[nodiscard]] bool follows_first(const CheckedInput<Pose>& input) const {
+    return scans_ == 1 && input_.keys.size() == 1 && particles_.shelved() <= 1 && !latest_.times.empty() &&
+           !input.scan.times.empty() && input.stamp > input_.stamps.front() + 1e-3;
+  }
+
+  /// Takes what is left of the robot's motion out of a cloud whose points carry times.
+  void straighten([[maybe_unused]] CheckedInput<Pose>& input) {
+    if constexpr (kStraightens) {
+      elevation_.correct(input.scan);
+      if (follows_first(input)) {
+        set_velocity(input.scan, latest_.velocity);  // Two sweeps that are bent alike fit each other.
+      } else if (mapped_ && !input.scan.times.empty()) {
+        const Pose step = straightener_.straighten(particles_.map().view(0), particles_.all().front().pose * pending_,
+                                                   input.hint.step, input.stamp, input.scan);
+        input.hint.step = input.hint.measured ? input.hint.step : step;
+      } else {
+        straightener_.note(input.stamp, input.scan);
+      }
+    }
+  }
+
+  /// The first step tells how the robot moved during the first two sweeps.
+  void straighten_first([[maybe_unused]] CheckedInput<Pose>& input) {
+    if constexpr (kStraightens) {
+      if (follows_first(input)) {
+        for (Scan<Pose>* scan : {&latest_, &input.scan}) {
+          set_velocity(*scan, velocity_over(last_motion_, input.stamp - input_.stamps.front()));
+        }
+        straightener_.note(input.stamp, input.scan);
+        input_.keys.front().scan = as_key_scan(parameters_, latest_);
+        particles_.clear_maps();
+        for (std::size_t i = 0; i < particles_.all().size(); ++i) {
+          particles_.seed(i, Pose(), latest_);
+        }
+      }
+    }
   }
 
   /// Odometry that stays exactly as it is while the scans show the robot on its way has stalled, or was never there.
@@ -307,6 +357,8 @@ class BottomLevel {
   ParticleSet<Map> particles_;
   SensorProbe<Map> probe_;
   BreakWatch<Pose> watch_;
+  Straightener straightener_;
+  ElevationBias elevation_;
   mutable Mishap mishap_;
   SegmentInput<Pose> input_;
   Scan<Pose> latest_;

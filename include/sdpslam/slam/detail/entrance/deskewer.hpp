@@ -28,7 +28,7 @@ class Deskewer {
     constexpr int kYaw = Pose::kDof - 1;
     std::optional<Scan<Pose>> scan = prepare_scan(sweeps, max_range, velocity, order());
     const SweepTiming timing = sweeps.empty() ? SweepTiming{} : sweep_timing(sweeps.front());
-    if (!scan || timing.duration < kSlowSweep) {
+    if (!scan || timing.duration < kSlowSweep || !scan->times.empty()) {  // The filter straightens such a cloud.
       return scan;
     }
     const auto read = [&](double further_turn, BeamOrder beams) {
