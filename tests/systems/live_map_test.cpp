@@ -57,6 +57,8 @@ TEST_CASE("a live map follows the run closely, and settles on the bytes of map()
   const auto slam = test::start(preset, {{"resolution", 0.1}});
   const DrawnSystem system{*slam, 0.1};
   LiveMap live(20);
+  LiveMap beside(20, Redrawing::kInBackground);
+  beside.update(system);
   live.update(system);
   CHECK((live.settled() && live.grid().cells().empty()));
   std::size_t scans = 0;
@@ -64,6 +66,8 @@ TEST_CASE("a live map follows the run closely, and settles on the bytes of map()
     slam->update(measurement);
     if (++scans % 5 == 0) {
       update_checked(live, system);
+      beside.update(system);
+      REQUIRE((beside.grid().cells() == live.grid().cells()));
     }
     if (scans % 200 == 0) {
       CHECK(share_shown(live.grid(), slam->map()) > 0.9);

@@ -65,8 +65,24 @@ TEST_CASE("the papers' systems resume to the same bytes") {
   check_resumes("seg-classic", {{"particles", 5}, {"resolution", 0.1}}, 2, 3);
   check_resumes("dp", {{"particles", 30}, {"resolution", 0.1}}, 1, 3);
   check_resumes("mdp", {{"particles", 30}, {"resolution", 0.1}}, 1, 3);
-  check_resumes("atlas", {{"mapper.capacity", 5}, {"projection.steps", 1}}, 2, 2);
-  check_resumes("atlas-features", {{"mapper.max_travel", 4}}, 2, 2);
+}
+
+TEST_CASE("Atlas resumes to the same bytes, also amid its search for loops") {
+  const std::string preset = GENERATE("atlas", "atlas-features");
+  CAPTURE(preset);
+  sim::Scenario scenario = sim::scenario("thesis");
+  scenario.lasers.front().beams = 121;
+  scenario.scan_rate = 4.0;
+  const std::vector<Measurement> measurements = sim::simulate(scenario).measurements;
+  std::vector<std::string> outcomes;
+  for (const std::size_t period : {0U, 7U}) {
+    auto slam = test::start(preset, {{"projection.steps", 1}}, 0, {test::run_serially});
+    const std::string answers = test::feed(slam, measurements, period);
+    slam->finish();
+    CHECK(slam->loop_closures() > 0);
+    outcomes.push_back(answers + test::bytes_of(slam->trajectory()));
+  }
+  CHECK((outcomes[0] == outcomes[1]));
 }
 
 /// Each segment is one key scan longer than the last.

@@ -3,6 +3,7 @@
 #include <octomap/OcTree.h>
 
 #include <algorithm>
+#include <cstddef>
 #include <filesystem>
 
 #include "sdpslam/core/errors.hpp"
@@ -17,6 +18,7 @@ namespace sdpslam::io {
 inline void write_octomap(const std::filesystem::path& path, const VoxelMap& map) {
   static constexpr int kReach = 32'768;
   octomap::OcTree tree(map.resolution());
+  std::size_t added = 0;
   map.voxels().for_each_cell([&](VoxelIndex index, EvidenceVoxel voxel) {
     if (!voxel.known()) {
       return;
@@ -30,6 +32,9 @@ inline void write_octomap(const std::filesystem::path& path, const VoxelMap& map
     const bool occupied = voxel.occupancy() == Occupancy::kOccupied;
     tree.setNodeValue(octomap::OcTreeKey(key(index.x), key(index.y), key(index.z)),
                       occupied ? tree.getClampingThresMaxLog() : tree.getClampingThresMinLog(), /*lazy_eval=*/true);
+    if (++added % 1'000'000 == 0) {
+      tree.prune();  // Or each free voxel would take a node at once.
+    }
   });
   tree.prune();
   // liboctomap's own writeBinary prints to standard error, and rounds the resolution.

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <filesystem>
 #include <fstream>
+#include <future>
 #include <map>
 #include <string>
 #include <string_view>
@@ -26,9 +27,11 @@ concept Savable = Persistent<System> && std::constructible_from<System, typename
 /// Whatever else the program wants to find again, such as its place in a recording. Values may be binary.
 using StateNotes = std::map<std::string, std::string>;
 
-/// Writes all that the system holds. An older file of that name stays whole until the new one is. Throws FileError.
+namespace detail {
+
+/// Puts the content of a state file into `archive`. Throws FileError.
 template <Savable System>
-void save_state(const std::filesystem::path& path, const System& system, const StateNotes& notes = {}) {
+void put_state(Archive& archive, const std::filesystem::path& path, const System& system, const StateNotes& notes) {
   typename System::Parameters parameters = system.parameters();
   Settings settings;
   settings.group("", parameters);
@@ -43,12 +46,32 @@ void save_state(const std::filesystem::path& path, const System& system, const S
   std::string preset(sdpslam::detail::preset_name<System>());
   StateNotes listed = notes;
   try {
-    // Saving changes nothing.
-    detail::write_envelope(
-        path, [&](Archive& archive) { archive(preset, values, listed, lists, const_cast<System&>(system)); });
+    archive(preset, values, listed, lists, const_cast<System&>(system));  // Saving changes nothing.
   } catch (const StateError& error) {
     throw FileError(path.string(), std::string("cannot be written: ") + error.what());
   }
+}
+
+}  // namespace detail
+
+/// Writes all that the system holds. An older file of that name stays whole until the new one is. Throws FileError.
+template <Savable System>
+void save_state(const std::filesystem::path& path, const System& system, const StateNotes& notes = {}) {
+  detail::write_envelope(path, [&](Archive& archive) { detail::put_state(archive, path, system, notes); });
+}
+
+/// The same, but it only takes a copy in memory, which a thread of its own then writes while the system goes on. The
+/// future throws FileError if that fails, and waits for the thread when it is destroyed.
+template <Savable System>
+[[nodiscard]] std::future<void> save_state_in_background(const std::filesystem::path& path, const System& system,
+                                                         const StateNotes& notes = {}) {
+  Archive copy;
+  detail::put_state(copy, path, system, notes);
+  return std::async(std::launch::async, [path, copy = std::move(copy)] {
+    AtomicFile file(path);
+    file.stream() << detail::state_header(copy.bytes()) << copy.bytes();
+    file.commit();
+  });
 }
 
 /// A state file in memory, of any system. Everything here throws FileError, with the file's name and the cause.

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <map>
 #include <set>
 #include <span>
@@ -96,9 +97,27 @@ class FloorPlans {
     }
     const detail::GroundView ground = detail::view_ground(points, band);
     View& view = views_.emplace_back(View{lidar + Point3(0.0, 0.0, ground.floor), {}});
-    for (const detail::SectorView& sector : ground.sectors) {
-      if (!sector.end.isZero(0.0F)) {
-        (sector.blocked ? view.scan.hits : view.scan.misses).push_back({Eigen::Vector2f::Zero(), sector.end.head<2>()});
+    // A thinned cloud has gaps in what stands near, so each obstacle also shades the directions beside it.
+    constexpr float kHalfWidth = 0.3F;  // Metres.
+    constexpr float kPerRadian = detail::kSectors / 6.2832F;
+    std::vector<float> clear(detail::kSectors, std::numeric_limits<float>::infinity());
+    for (std::size_t i = 0; i < detail::kSectors; ++i) {
+      const float range = ground.sectors[i].end.head<2>().norm();
+      const auto aside = static_cast<std::size_t>(kPerRadian * kHalfWidth / std::max(range, 2.0F));
+      for (std::size_t k = 0; ground.sectors[i].blocked && k <= 2 * aside; ++k) {
+        float& reach = clear[(i + detail::kSectors + k - aside) % detail::kSectors];
+        reach = std::min(reach, range);
+      }
+    }
+    for (std::size_t i = 0; i < detail::kSectors; ++i) {
+      const Eigen::Vector2f end = ground.sectors[i].end.head<2>();
+      const float range = end.norm();
+      if (ground.sectors[i].blocked) {
+        const bool shaded = range > clear[i] + kHalfWidth;
+        view.scan.hits.push_back({(shaded ? 1.0F - 0.05F / range : 0.0F) * end, end});
+      }
+      if (range > 0.0F && (!ground.sectors[i].blocked || range > clear[i] + kHalfWidth)) {
+        view.scan.misses.push_back({Eigen::Vector2f::Zero(), std::min(1.0F, clear[i] / range) * end});
       }
     }
   }

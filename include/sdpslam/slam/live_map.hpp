@@ -4,6 +4,8 @@
 #include <cmath>
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
+#include <future>
 #include <memory>
 #include <optional>
 #include <span>
@@ -24,12 +26,19 @@ concept PlanarMapper = requires(const System slam) {
   { slam.parameters().resolution } -> std::convertible_to<double>;
 };
 
+/// Where a LiveMap draws the whole map again. It shows the same grid after the same calls either way.
+enum class Redrawing : std::uint8_t {
+  kInCalls,       ///< A piece in each `update`.
+  kInBackground,  ///< On a thread of its own. The `update` at which the pieces would be done waits for it.
+};
+
 /// A system's map, kept up to date a little at a time. New key scans show at once. When older ones have moved, the map
 /// is drawn again over several calls, and the old one shows meanwhile. It keeps a copy of the key scans.
 class LiveMap {
  public:
   /// One call draws at most so many new scans, and as many of a redraw. Throws ParameterError for 0.
-  explicit LiveMap(std::size_t scans_per_call = 100) : budget_(scans_per_call) {
+  explicit LiveMap(std::size_t scans_per_call = 100, Redrawing redrawing = Redrawing::kInCalls)
+      : budget_(scans_per_call), redrawing_(redrawing) {
     if (budget_ == 0) {
       throw ParameterError("a live map must draw at least one scan in a call");
     }
@@ -58,16 +67,57 @@ class LiveMap {
 
   /// A whole drawing of the scans as they once stood.
   struct Redraw {
-    Redraw(std::vector<Entry> from, double resolution)
-        : entries(std::move(from)), scans(placed(entries)), drawing(scans, resolution) {}
+    Redraw(std::vector<Entry> from, double resolution, std::size_t budget, Redrawing redrawing)
+        : entries(std::move(from)),
+          scans(placed(entries)),
+          drawing(scans, resolution),
+          portion(std::min(budget, scans.size() + 1)),
+          rounds((scans.size() + portion - 1) / portion) {
+      if (redrawing == Redrawing::kInBackground) {
+        job = std::async(std::launch::async, [this] {
+          for (std::size_t piece = 0; piece < pieces(); ++piece) {
+            draw(piece);
+          }
+        });
+      }
+    }
+
+    /// Returns whether it is done.
+    bool go_on() {
+      if (!job.valid()) {
+        draw(calls);
+      }
+      if (++calls == pieces() && job.valid()) {
+        job.get();
+      }
+      return calls == pieces();
+    }
+
+    [[nodiscard]] std::size_t pieces() const { return 2 * rounds + 3; }
+
+    void draw(std::size_t piece) {
+      if (piece == rounds) {
+        drawing.join_halves();
+      } else if (piece <= 2 * rounds) {
+        const std::size_t first = piece % (rounds + 1) * portion;
+        for (std::size_t scan = first; scan < std::min(first + portion, scans.size()); ++scan) {
+          piece < rounds ? drawing.add_hits(scan) : drawing.add_misses(scan);
+        }
+      } else if (piece + 1 < pieces()) {
+        grid = drawing.grid();
+      } else {
+        drawing.add_panes(grid);
+      }
+    }
 
     std::vector<Entry> entries;
     std::vector<PlacedScan<Pose2>> scans;
     detail::MapDrawing drawing;
-    std::size_t hits = 0;    ///< Scans whose hits are drawn,
-    std::size_t misses = 0;  ///< and whose misses are.
-    bool joined = false;
-    std::optional<OccupancyGrid> grid{};
+    std::size_t portion;  ///< Scans in a piece,
+    std::size_t rounds;   ///< and pieces for all of them.
+    std::size_t calls = 0;
+    OccupancyGrid grid;
+    std::future<void> job;  ///< Last, so that the thread ends before the rest goes.
   };
 
   [[nodiscard]] static std::vector<PlacedScan<Pose2>> placed(std::span<const Entry> entries) {
@@ -91,7 +141,7 @@ class LiveMap {
   void follow(std::span<const PlacedScan<Pose2>> scans, double resolution) {
     changed_ = {};
     if (!cells_ || resolution != grid_.resolution()) {
-      *this = LiveMap(budget_);
+      *this = LiveMap(budget_, redrawing_);
       cells_.emplace(resolution);
       grid_ = {0, 0, resolution, Point2::Zero()};
     }
@@ -99,7 +149,7 @@ class LiveMap {
     if (redraw_) {
       go_on(*redraw_);
     } else if (outdated() || (quiet_calls_ >= kPatience && !is_exact())) {
-      redraw_ = std::make_unique<Redraw>(wanted_, resolution);
+      redraw_ = std::make_unique<Redraw>(wanted_, resolution, budget_, redrawing_);
     }
     for (std::size_t left = budget_; left > 0 && shown_.size() < wanted_.size(); --left) {
       show(wanted_[shown_.size()]);
@@ -138,22 +188,8 @@ class LiveMap {
   }
 
   void go_on(Redraw& redraw) {
-    const std::size_t count = redraw.scans.size();
-    if (redraw.hits < count) {
-      for (const std::size_t end = redraw.hits + std::min(budget_, count - redraw.hits); redraw.hits < end;) {
-        redraw.drawing.add_hits(redraw.hits++);
-      }
-    } else if (!std::exchange(redraw.joined, true)) {
-      redraw.drawing.join_halves();
-    } else if (redraw.misses < count) {
-      for (const std::size_t end = redraw.misses + std::min(budget_, count - redraw.misses); redraw.misses < end;) {
-        redraw.drawing.add_misses(redraw.misses++);
-      }
-    } else if (!redraw.grid) {
-      redraw.grid = redraw.drawing.grid();
-    } else {
-      redraw.drawing.add_panes(*redraw.grid);
-      grid_ = std::move(*redraw.grid);
+    if (redraw.go_on()) {
+      grid_ = std::move(redraw.grid);
       cells_ = redraw.drawing.release_cells();
       shown_ = std::move(redraw.entries);
       drawn_whole_ = true;
@@ -211,6 +247,7 @@ class LiveMap {
   }
 
   std::size_t budget_;
+  Redrawing redrawing_;
   std::vector<Entry> wanted_;  ///< The system's key scans,
   std::vector<Entry> shown_;   ///< and those in the cells and the grid.
   std::optional<DPMap<OpacityCell>> cells_;

@@ -30,12 +30,13 @@ struct Place {
   double placed = 0.0;      ///< Of the blocked ones, those on loose things.
   double shifted = 0.0;     ///< Of the missed and pierced ones, those that loose things explain.
 
-  /// The same without the beams that a changed site explains. The walls must vouch for that and, unless the robot is
-  /// `known` to be about here, some loose things must still stand as they did, or it is another storey.
+  /// The same without the beams that a changed site explains. The walls must vouch for that, and so must loose things
+  /// that still stand as they did, or it is a look-alike. Where the robot is `known` to be, all that agrees counts as
+  /// wall.
   [[nodiscard]] Place excused(bool known) const {
     const double changed = placed + shifted;
     const double by_walls = 2.0 * (known ? agreed : lasting) - 8.0 * (blocked + pierced + missed - changed);
-    const double vouched = known ? by_walls : std::min(by_walls, 8.0 * (stayed - 0.15 * lasting));
+    const double vouched = std::min(by_walls, 8.0 * (stayed - 0.15 * lasting));
     const double share = 0.9 * std::clamp(vouched / std::max(changed, 1.0), 0.0, 1.0);
     const double kept = 1.0 - share * shifted / std::max(pierced + missed, 1.0);
     Place rest = *this;
@@ -76,7 +77,7 @@ struct Place {
   /// of a small view, which has many look-alikes.
   [[nodiscard]] bool convincing(int viewpoints = 1) const {
     const double allowed = 0.06 + 0.01 * std::min(viewpoints, 20);
-    const Place rest = excused(false);
+    const Place rest = viewpoints >= 3 ? excused(false) : *this;
     return agreed > 25.0 + 0.45 * rest.beams && rest.objection() + 0.1 * (rest.beams - agreed) < allowed * agreed;
   }
 };

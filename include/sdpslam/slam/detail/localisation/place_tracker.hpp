@@ -149,7 +149,7 @@ class PlaceTracker {
       const Alignment<Pose2> aligned =
           align_surfaces<Pose2>(surfaces(), points, pose.mean, pose, 2.0 * kFinalTolerance);
       if (aligned.fit.inliers > kLeastOverlap * static_cast<double>(points.size())) {
-        pose = aligned.target_from_source;
+        pose = steadied(pose, aligned.target_from_source);
         if (fix() != Fix::kLost && now_.plausible()) {
           depth.learn(surfaces(), points, pose.mean);
         }
@@ -158,6 +158,19 @@ class PlaceTracker {
     Place place = judge_place(surfaces(), thinned(scan, kSurfelPitch<2>), pose);
     place.depth = depth;
     return place;
+  }
+
+  /// The few walls that fix a direction are each off by as much as the map is, however many beams strike them. A
+  /// correction of that size is therefore only followed in part, and so averaged over the way.
+  [[nodiscard]] UncertainPose<Pose2> steadied(const UncertainPose<Pose2>& prior,
+                                              const UncertainPose<Pose2>& aligned) const {
+    const Pose2::Tangent way = between(aligned.mean, prior.mean).tangent();
+    Pose2::Tangent back = Pose2::Tangent::Zero();
+    for (int axis = 0; axis < 2; ++axis) {
+      const double map = surfaces().accuracy() * surfaces().accuracy();
+      back[axis] = way[axis] * map / (map + prior.covariance(axis, axis) + way[axis] * way[axis]);
+    }
+    return {aligned.mean * Pose2::from_tangent(back), aligned.covariance};
   }
 
   /// Acts on what the latest scan says of the pose. Returns as `follow` does.

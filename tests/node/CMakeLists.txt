@@ -1,0 +1,1 @@
+target_link_libraries(test_node PRIVATE sdpslam_robot_node)
