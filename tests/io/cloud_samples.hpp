@@ -46,7 +46,7 @@ inline std::string sample_pcd(const std::string& encoding) {
     packed.resize(lzf_compress(plain.data(), static_cast<unsigned>(plain.size()), packed.data(), 200));
     data = length_of(packed) + length_of(plain) + packed;
   }
-  return "# .PCD v0.7\nVERSION 0.7\nFIELDS rings x y t z\nSIZE 2 4 8 8 2\nTYPE U F F U I\nCOUNT 3 1 1 1 1\nWIDTH "
+  return "# .PCD v0.7\nVERSION 0.7\nFIELDS rings x y id z\nSIZE 2 4 8 8 2\nTYPE U F F U I\nCOUNT 3 1 1 1 1\nWIDTH "
          "2\nHEIGHT 2\n"
          "VIEWPOINT 0 0 0 1 0 0 0\nPOINTS 4\nDATA " +
          encoding + '\n' + data;

@@ -19,6 +19,7 @@
 #include "support/catch.hpp"
 #include "support/data.hpp"
 #include "support/mapping.hpp"
+#include "support/real_logs.hpp"
 
 namespace sdpslam {
 namespace {
@@ -155,6 +156,15 @@ TEMPLATE_TEST_CASE("weights stay finite over thousands of 1,000-beam updates", "
       copies += particle.copies;
     }
     REQUIRE(copies == 4);
+  }
+}
+
+TEST_CASE("the classic presets map a real floor") {
+  SKIP_WITHOUT_DATA();
+  for (const auto& [preset, log] : {std::pair("sdp-classic", "aces"), {"seg-classic", "mit-csail"}}) {
+    CAPTURE(preset);
+    const auto slam = test::mapped(preset, test::real_log("carmen/" + std::string(log) + ".clf.gz"), {}, 1);
+    CHECK(test::error_on(log, slam->trajectory()).translation_max < 2.0);
   }
 }
 

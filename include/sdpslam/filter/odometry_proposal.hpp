@@ -10,9 +10,11 @@
 
 #include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/settings.hpp"
+#include "sdpslam/filter/detail/shortlist.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/weights.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/motion/detail/learnt_errors.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
 
 namespace sdpslam {
@@ -29,6 +31,16 @@ struct OdometryProposal {
   double culling_margin = 12.0;    ///< How far behind the best a particle may fall, in log weight.
   double beam_weight = 1.0;        ///< Below 1, beams count as less than independent.
   std::size_t max_beams = 2000;    ///< Of each scan that are weighed; more are thinned evenly.
+  /// If above `draws`, all particles try the same motions, which are sifted from up to this many draws.
+  std::size_t pool = 0;
+  bool learn_errors =
+      true;  ///< With a pool: learn how the run differs from the motion model, and draw with heavy tails.
+
+  /// For the library's own use.
+  struct {
+    detail::LearntErrors errors;
+    double usual_fit = 0.0;  ///< The mean log likelihood of a beam.
+  } learnt{};
 
   void list_settings(Settings& settings) {
     settings.add("draws", draws, 1, 1000, "", "poses that each particle tries in a step, of which it keeps one");
@@ -36,6 +48,8 @@ struct OdometryProposal {
     settings.add("culling_margin", culling_margin, 0.0, 1e6, "", "log weight by which a particle may trail the best");
     settings.add("beam_weight", beam_weight, 1e-4, 1.0, "", "factor on each beam's log likelihood");
     settings.add("max_beams", max_beams, 1, 1e6, "", "beams of each scan that are weighed");
+    settings.add("pool", pool, 0, 1e6, "", "most draws from which a step's motions are sifted; 0 sifts none");
+    settings.add("learn_errors", learn_errors, "with a pool, learn the odometry's errors and draw with heavy tails");
   }
 
   /// The few particles of a segment need several draws each, and must not all die of one sharp scan.
@@ -45,13 +59,89 @@ struct OdometryProposal {
       detail::prefer(*this, &OdometryProposal::beam_weight, 0.25);
       detail::prefer(*this, &OdometryProposal::culling_margin, 3.0);
     }
+    if (composition.splits && composition.dimension == 2) {
+      detail::prefer(*this, &OdometryProposal::pool, 2000);
+      detail::prefer(*this, &OdometryProposal::max_beams, 90);
+    }
     if (composition.dimension == 3) {
       detail::prefer(*this, &OdometryProposal::max_beams, 200);
     }
   }
 
   template <AnyFilterStep Step>
+  [[nodiscard]] std::vector<Candidate<typename Step::Pose>> propose(const Step& step) {
+    using Pose = typename Step::Pose;
+    if (pool <= draws) {
+      return draw_for_each(step);
+    }
+    const detail::Shortlist<Pose> list = sift(step);
+    std::vector<Candidate<Pose>> candidates = try_out(step, list);
+    learnt.usual_fit += std::isfinite(list.fit) ? 0.1 * (list.fit - learnt.usual_fit) : 0.0;
+    if (learn_errors && step.hint.measured) {
+      learnt.errors.learn<Pose>(step.motion.predict(step.hint.step), list.motions, list.weights);
+    }
+    return candidates;
+  }
+
+  /// The same, but it learns nothing.
+  template <AnyFilterStep Step>
   [[nodiscard]] std::vector<Candidate<typename Step::Pose>> propose(const Step& step) const {
+    return pool <= draws ? draw_for_each(step) : try_out(step, sift(step));
+  }
+
+  void persist(std::same_as<Archive> auto& archive) { archive(learnt.errors, learnt.usual_fit); }
+
+ private:
+  static constexpr std::size_t kBlindDraws = 100;
+
+  template <AnyFilterStep Step>
+  [[nodiscard]] detail::Shortlist<typename Step::Pose> sift(const Step& step) const {
+    using Pose = typename Step::Pose;
+    const UncertainPose<Pose> motion = detail::predict(step.motion, step.hint);
+    const auto draw_one = [&](Random& random, bool in_doubt) {
+      if (!step.hint.measured) {
+        return draw(motion, random);
+      }
+      if (learn_errors && in_doubt && random.uniform() < 0.5) {
+        // Odometry that lags or catches up tells a share of the way, or none of it.
+        const Pose way =
+            random.uniform() < 0.5 ? step.hint.previous : interpolate(Pose(), step.hint.step, random.uniform());
+        return step.motion.sample(way, random);
+      }
+      const Pose sample = step.motion.sample(step.hint.step, random);
+      return learn_errors ? learnt.errors.correct(motion.mean, sample, random) : sample;
+    };
+    return {step,
+            {draws, pool, std::min(max_beams, step.scan.hits.size()), beam_weight, learnt.usual_fit - 0.3},
+            step.random.fork(0),
+            draw_one};
+  }
+
+  /// Each particle weighs the listed motions in its own map.
+  template <AnyFilterStep Step>
+  [[nodiscard]] std::vector<Candidate<typename Step::Pose>> try_out(
+      const Step& step, const detail::Shortlist<typename Step::Pose>& list) const {
+    using Pose = typename Step::Pose;
+    const typename Pose::Matrix covariance = list.covariance();
+    std::vector<Candidate<Pose>> candidates;
+    for (std::size_t parent = 0; parent < step.particles.size(); ++parent) {
+      const Particle<Pose>& particle = step.particles[parent];
+      for (std::size_t i = 0; i < particle.copies * draws; ++i) {
+        const UncertainPose<Pose> moved = UncertainPose<Pose>{particle.pose, particle.covariance} *
+                                          UncertainPose<Pose>{list.motions[i % draws], covariance};
+        candidates.push_back({parent, {moved.mean, list.log_boosts[i % draws], 1, moved.covariance}});
+      }
+    }
+    weigh(step, candidates);
+    candidates = keep_one_each(candidates, draws, step.random.fork(1));
+    for (Candidate<Pose>& candidate : candidates) {
+      candidate.particle.log_weight += step.particles[candidate.parent].log_weight;
+    }
+    return candidates;
+  }
+
+  template <AnyFilterStep Step>
+  [[nodiscard]] std::vector<Candidate<typename Step::Pose>> draw_for_each(const Step& step) const {
     using Pose = typename Step::Pose;
     const UncertainPose<Pose> motion = detail::predict(step.motion, step.hint);
     // In six dimensions, a few draws around a mere guess all miss.
@@ -69,9 +159,6 @@ struct OdometryProposal {
     weigh(step, candidates);
     return tries > 1 ? keep_one_each(candidates, tries, step.random.fork(candidates.size())) : candidates;
   }
-
- private:
-  static constexpr std::size_t kBlindDraws = 100;
 
   /// One of each particle's draws, chosen by weight, with the mean weight of them all.
   template <RigidPose Pose>

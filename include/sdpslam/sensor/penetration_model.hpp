@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/ray.hpp"
@@ -19,11 +20,22 @@ struct PenetrationModel {
   /// The credit for a stop in an unknown cell. The paper gives the full 1, which is more than a mapped wall earns, and
   /// so draws particles away from what they have mapped. Much less than a wall earns holds them back in corridors.
   double unknown = 0.5;
+  /// How far before the window round the reading a beam is traced, in metres. The paper traces all of it, which takes
+  /// most of the time.
+  double lookback = 1000.0;
 
   void list_settings(Settings& settings) {
     settings.add("sigma", sigma, 1e-3, 1.0, "m", "standard deviation of a range reading");
     settings.add("background", background, 1e-12, 1.0, "", "least likelihood of a beam, as a share of the greatest");
     settings.add("unknown", unknown, 0.0, 1.0, "", "credit for a beam that stops in an unknown cell");
+    settings.add("lookback", lookback, 0.0, 1000.0, "m", "how far before its end a beam can be stopped");
+  }
+
+  /// The particles of a segment weigh many draws each.
+  void choose_defaults(const Composition& composition) {
+    if (composition.splits && !composition.matches_scans) {
+      detail::prefer(*this, &PenetrationModel::lookback, 0.5);
+    }
   }
 
   /// The sum over the cells of P(reading | stop) P(stop), traced to six sigma past the reading. What no known cell
@@ -64,7 +76,8 @@ struct PenetrationModel {
     if (explained <= background) {
       return std::log(background);
     }
-    return std::max(std::log(background), std::log(explained) - depth(map, from, start));
+    const Point2 traced = from + line * (std::max(0.0, skipped - lookback) / range);
+    return std::max(std::log(background), std::log(explained) - depth(map, traced, start));
   }
 
   /// The probability that a beam stops between two points of the map. Unknown cells stop nothing.

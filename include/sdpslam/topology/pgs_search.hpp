@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/filter/weights.hpp"
@@ -23,12 +24,21 @@ class PgsSearch {
   double kept = 0.1;           ///< The share, the best, that stays as it is. At least one chain does.
   double resampled = 0.3;      ///< The share, the worst, that gives way to copies of better chains.
   double decay = 0.99;         ///< What is left of a sample's say in the PGS after one step.
+  std::size_t swaps = 0;       ///< Small changes to the best chain that are tried in each step.
 
   void list_settings(Settings& settings) {
     settings.add("particles", particles, 2, 1e5, "", "chains of submaps scored in each step");
     settings.add("kept", kept, 0.0, 1.0, "", "share of the chains, the best, kept as they are");
     settings.add("resampled", resampled, 0.0, 1.0, "", "share of the chains, the worst, replaced by resampling");
     settings.add("decay", decay, 0.0, 1.0, "", "what is left of a sample in the graph of segments after a step");
+    settings.add("swaps", swaps, 0, 1e5, "", "small changes to the best chain that are tried in each step");
+  }
+
+  /// Without a refinement, the chain alone must close the loops.
+  void choose_defaults(const Composition& composition) {
+    if (!composition.refines) {
+      detail::prefer(*this, &PgsSearch::swaps, 20);
+    }
   }
 
   void add_segment(std::span<const double> log_weights, Random& /*random*/) {
@@ -40,7 +50,11 @@ class PgsSearch {
     if (!ranking_.has_choice()) {
       return;
     }
-    ranking_.replace(propagate(random), error);
+    std::vector<detail::RankedChain> next = propagate(random);
+    if (swaps > 0) {
+      next.back().chain = swapped(error, random);
+    }
+    ranking_.replace(std::move(next), error);
     graph_.decay(decay);
     for (const detail::RankedChain& entry : ranking_.entries()) {
       graph_.record(entry.chain, entry.error);
@@ -56,6 +70,26 @@ class PgsSearch {
   void persist(std::same_as<Archive> auto& archive) { archive(graph_, ranking_); }
 
  private:
+  /// The best chain after those swaps that lower its error. A redrawn tail is never better once the chain is long, as
+  /// it undoes all the loops that were closed. Two submaps change at once, so that the second can make up for the
+  /// first.
+  [[nodiscard]] Chain swapped(const ChainError& error, Random& random) const {
+    Chain chain = best();
+    double least = error(chain);
+    for (std::size_t i = 0; i < swaps; ++i) {
+      Chain tried = chain;
+      const std::size_t first = random.index(chain.size());
+      const std::size_t last = std::min(first + random.index(4), chain.size() - 1);
+      tried[first] = random.index(graph_.submaps(first));
+      tried[last] = random.index(graph_.submaps(last));
+      if (const double result = error(tried); result < least) {
+        least = result;
+        chain = std::move(tried);
+      }
+    }
+    return chain;
+  }
+
   [[nodiscard]] std::vector<detail::RankedChain> propagate(Random& random) const {
     std::vector<detail::RankedChain> next = ranking_.entries();
     const std::size_t count = std::max<std::size_t>(particles, 2);
