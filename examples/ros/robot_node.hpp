@@ -120,7 +120,7 @@ class RobotNode {
 
   /// Starts to write the state, unless there is nothing to write or a save is under way. `health` tells of a failure.
   bool save() {
-    if (!mapper_ || !mapper_->placed() || saving()) {
+    if (!mapper_ || scans_ == 0 || !mapper_->placed() || saving()) {
       return false;
     }
     failure_.clear();

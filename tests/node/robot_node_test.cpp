@@ -42,6 +42,7 @@ TEST_CASE("a node maps, saves, resumes and localises") {
   RobotNode mapping(
       {.state = state, .tuning = [](const Settings& settings) { settings.find("resolution")->set(0.1); }});
   CHECK(mapping.health().level == RobotNode::Health::Level::kWarning);
+  CHECK(!mapping.save());
   CHECK(drive(mapping, first, origin) < 0.1);
   CHECK(mapping.map()->resolution() == 0.1);
   CHECK(!mapping.set_pose(Pose2()));

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <limits>
 #include <numeric>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -39,7 +40,7 @@ struct OdometryProposal {
   /// For the library's own use.
   struct {
     detail::LearntErrors errors;
-    double usual_fit = 0.0;  ///< The mean log likelihood of a beam.
+    std::optional<double> usual_fit;  ///< The mean log likelihood of a beam.
   } learnt{};
 
   void list_settings(Settings& settings) {
@@ -76,7 +77,7 @@ struct OdometryProposal {
     }
     const detail::Shortlist<Pose> list = sift(step);
     std::vector<Candidate<Pose>> candidates = try_out(step, list);
-    learnt.usual_fit += std::isfinite(list.fit) ? 0.1 * (list.fit - learnt.usual_fit) : 0.0;
+    learnt.usual_fit = 0.9 * learnt.usual_fit.value_or(list.fit) + 0.1 * list.fit;
     if (learn_errors && step.hint.measured) {
       learnt.errors.learn<Pose>(step.motion.predict(step.hint.step), list.motions, list.weights);
     }
@@ -112,7 +113,8 @@ struct OdometryProposal {
       return learn_errors ? learnt.errors.correct(motion.mean, sample, random) : sample;
     };
     return {step,
-            {draws, pool, std::min(max_beams, step.scan.hits.size()), beam_weight, learnt.usual_fit - 0.3},
+            {draws, pool, std::min(max_beams, step.scan.hits.size()), beam_weight,
+             learnt.usual_fit.value_or(-std::numeric_limits<double>::infinity()) - 0.3},
             step.random.fork(0),
             draw_one};
   }

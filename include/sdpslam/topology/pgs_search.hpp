@@ -24,7 +24,7 @@ class PgsSearch {
   double kept = 0.1;           ///< The share, the best, that stays as it is. At least one chain does.
   double resampled = 0.3;      ///< The share, the worst, that gives way to copies of better chains.
   double decay = 0.99;         ///< What is left of a sample's say in the PGS after one step.
-  std::size_t swaps = 0;       ///< Small changes to the best chain that are tried in each step.
+  std::size_t swaps = 20;      ///< Small changes to the best chain that are tried in each step.
 
   void list_settings(Settings& settings) {
     settings.add("particles", particles, 2, 1e5, "", "chains of submaps scored in each step");
@@ -34,10 +34,10 @@ class PgsSearch {
     settings.add("swaps", swaps, 0, 1e5, "", "small changes to the best chain that are tried in each step");
   }
 
-  /// Without a refinement, the chain alone must close the loops.
+  /// With a refinement, the chain need not close the loops alone.
   void choose_defaults(const Composition& composition) {
-    if (!composition.refines) {
-      detail::prefer(*this, &PgsSearch::swaps, 20);
+    if (composition.refines) {
+      detail::prefer(*this, &PgsSearch::swaps, 0);
     }
   }
 

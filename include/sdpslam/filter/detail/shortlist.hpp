@@ -5,6 +5,7 @@
 #include <concepts>
 #include <cstddef>
 #include <limits>
+#include <optional>
 #include <vector>
 
 #include "sdpslam/core/detail/sorting.hpp"
@@ -82,10 +83,11 @@ struct Shortlist {
 
   /// Weighs the beams a few at a time, each time over the whole field of view, and drops the worse half after each.
   template <AnyFilterStep Step>
-  static void race(const Step& step, const Limits& limits, std::vector<Entry>& entries) {
+  void race(const Step& step, const Limits& limits, std::vector<Entry>& entries) {
     const std::size_t passes = 1 + limits.beams / 13;
     const auto map = step.map.view(0);
     double worst = std::numeric_limits<double>::infinity();
+    std::size_t weighed = 0;
     for (std::size_t pass = 0; pass < passes; ++pass) {
       step.executor.for_each(entries.size(), [&](std::size_t i) {
         const Pose pose = step.particles.front().pose * entries[i].motion;
@@ -97,8 +99,11 @@ struct Shortlist {
       for (const Entry& entry : entries) {
         worst = std::min(worst, entry.beams.worst());
       }
+      weighed += (limits.beams + passes - 1 - pass) / passes;
+      const double level = level_.value_or(entries.front().beams.mean());
+      level_ = level;
       for (Entry& entry : entries) {
-        entry.fit = limits.beam_weight * entry.beams.total(worst);
+        entry.fit = limits.beam_weight * settled(entry.beams.total(worst) - static_cast<double>(weighed) * level);
       }
       keep_best(entries, std::max(entries.size() / 2, limits.length + 1));
     }
@@ -117,6 +122,9 @@ struct Shortlist {
     }
     weights = normalised_weights(log_weights);
   }
+
+  std::optional<double>
+      level_;  ///< Of one beam. Weights count from it, so that a constant in the model changes nothing.
 };
 
 }  // namespace sdpslam::detail
