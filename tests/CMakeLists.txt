@@ -38,6 +38,8 @@ foreach(folder IN LISTS entries)
     add_executable(test_${folder} ${sources})
     target_link_libraries(test_${folder} PRIVATE sdpslam_test_support)
     sdpslam_configure_program(test_${folder})
+    # The long runs are in the presets' code, so more optimisation here would only lengthen the build.
+    target_compile_options(test_${folder} PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang>:-O1>)
     # Catch2 2.13 cannot skip, so support/data.hpp prints this word for CTest to find.
     catch_discover_tests(test_${folder} TEST_PREFIX "${folder}: "
       PROPERTIES LABELS ${folder} SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 900)

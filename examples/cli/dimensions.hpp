@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 #include "sdpslam/geometry/pose2.hpp"
@@ -16,18 +17,36 @@ namespace sdpslam::cli {
   return pose;
 }
 
+[[nodiscard]] inline Pose2 from_above(const Pose2& pose) {
+  return pose;
+}
+
 [[nodiscard]] inline Pose2 from_above(const Pose3& pose) {
   const Point3 ahead = pose.orientation() * Point3::UnitX();
   return {pose.translation().x(), pose.translation().y(), std::atan2(ahead.y(), ahead.x())};
 }
 
-[[nodiscard]] inline Trajectory<Pose2> from_above(const Trajectory<Pose3>& path) {
+template <RigidPose Pose>
+[[nodiscard]] Trajectory<Pose2> from_above(const Trajectory<Pose>& path) {
   Trajectory<Pose2> flat;
   flat.reserve(path.size());
-  for (const StampedPose<Pose3>& entry : path) {
+  for (const StampedPose<Pose>& entry : path) {
     flat.push_back({entry.stamp, from_above(entry.pose), entry.segment});
   }
   return flat;
+}
+
+/// A pose in the plane, at the height of the nearest one of a way that is not empty.
+template <RigidPose Pose>
+[[nodiscard]] Pose beside([[maybe_unused]] const Trajectory<Pose>& way, const Pose2& pose) {
+  if constexpr (Pose::kDimension == 2) {
+    return pose;
+  } else {
+    const auto nearest = std::ranges::min_element(way, {}, [&pose](const StampedPose<Pose>& entry) {
+      return (from_above(entry.pose).translation() - pose.translation()).norm();
+    });
+    return shifted<Pose3>({0.0, 0.0, nearest->pose.translation().z()}) * in_space(pose);
+  }
 }
 
 }  // namespace sdpslam::cli

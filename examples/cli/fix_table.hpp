@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "cli/dimensions.hpp"
 #include "cli/summary.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/io/atomic_file.hpp"
@@ -20,6 +21,20 @@ class FixTable {
  public:
   /// `first` is the index of the first scan in the recording.
   explicit FixTable(std::size_t first) : first_(first) {}
+
+  /// As seen from above.
+  void add(const BasicLocaliserResult<Pose3>& result) {
+    const Pose3 level = shifted<Pose3>({0.0, 0.0, result.pose.translation().z()}) * in_space(from_above(result.pose));
+    const Pose3::Matrix spread =
+        (UncertainPose<Pose3>{Pose3(), result.covariance} * UncertainPose<Pose3>{between(result.pose, level)})
+            .covariance;
+    LocaliserResult flat{{result.status, from_above(result.pose), {}, result.faults}, result.fix, result.match_quality};
+    constexpr std::array<int, 3> kAxes{0, 1, 5};
+    for (std::size_t i = 0; i < 9; ++i) {
+      flat.covariance(static_cast<Eigen::Index>(i)) = spread(kAxes[i % 3], kAxes[i / 3]);
+    }
+    add(flat);
+  }
 
   void add(const LocaliserResult& result) {
     if (result.fix == Fix::kTracking && !first_fix_) {

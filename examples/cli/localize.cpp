@@ -6,16 +6,20 @@
 #include <optional>
 #include <string>
 #include <system_error>
+#include <type_traits>
+#include <utility>
 #include <variant>
 
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
+#include "cli/dimensions.hpp"
 #include "cli/feed.hpp"
 #include "cli/fix_table.hpp"
 #include "cli/initial_pose.hpp"
 #include "cli/input.hpp"
 #include "cli/locate.hpp"
 #include "cli/output_folder.hpp"
+#include "cli/planar_clouds.hpp"
 #include "cli/saved_map.hpp"
 #include "cli/threads.hpp"
 #include "sdpslam/io/map_picture.hpp"
@@ -39,18 +43,17 @@ struct LocalizeOptions {
   PlanOptions plan;
 };
 
-/// A state of the default preset also hands on the settings of the models that it was made with.
-FixedMap saved_fixed_map(const std::filesystem::path& path, const Settings& settings, const PlanOptions& plan) {
-  const SavedMap saved = open_saved_map(path);
-  if (saved.cloud_mapper) {
-    saved.cloud_mapper->finish();
-    const FloorPlans plans(saved.cloud_mapper->key_scans(), plan.band);
-    if (plan.storey >= plans.storeys()) {
-      throw ParameterError("--storey is " + std::to_string(plan.storey) + ", but " + path.string() + " has " +
-                           counted(plans.storeys(), "storey") + ", counted from 0");
-    }
-    return FixedMap(plans.grid(plan.storey));
+OccupancyGrid floor_plan_of(const CloudMapper& mapper, const LocalizeOptions& options) {
+  const FloorPlans plans(mapper.key_scans(), options.plan.band);
+  if (options.plan.storey >= plans.storeys()) {
+    throw ParameterError("--storey is " + std::to_string(options.plan.storey) + ", but " + options.map + " has " +
+                         counted(plans.storeys(), "storey") + ", counted from 0");
   }
+  return plans.grid(options.plan.storey);
+}
+
+/// A state of the default preset also hands on the settings of the models that it was made with.
+FixedMap saved_fixed_map(const SavedMap& saved, const Settings& settings) {
   for (const Setting& theirs : saved.configuration.settings.entries()) {
     if (saved.configuration.name == "sdp" && std::ranges::count(settings.entries(), theirs.key, &Setting::key) > 0) {
       assign(settings, theirs.key, io::format_number(theirs.number()));
@@ -77,37 +80,33 @@ FixedMap ros_fixed_map(const std::filesystem::path& path, const std::filesystem:
   }
 }
 
-FixedMap open_fixed_map(const LocalizeOptions& options, const Settings& settings) {
-  const std::filesystem::path path = options.map;
+bool is_saved(const std::filesystem::path& path) {
   std::error_code error;
-  const bool saved =
-      std::filesystem::is_directory(path, error) || path.extension() == ".sdps" || io::is_state_file(path);
-  FixedMap map = saved ? saved_fixed_map(path, settings, options.plan) : ros_fixed_map(path, options.out);
-  if (map.empty()) {
-    throw FileError(options.map, std::string("has no wall beside open space, so no robot can find itself in it") +
-                                     (saved ? "" : "; check negate and the thresholds"));
-  }
-  return map;
+  return std::filesystem::is_directory(path, error) || path.extension() == ".sdps" || io::is_state_file(path);
 }
 
-void localize(const LocalizeOptions& options) {
-  Localiser::Parameters parameters;
-  Settings settings;
-  settings.group("", parameters);
-  apply_overrides(options.overrides, settings);  // Before the map is loaded, so that a mistake costs no time.
-  const AnyInput input = open_input(options.input, options.recording, &kPresets.front(), options.plan.band);
-  const FixedMap map = open_fixed_map(options, settings);
-  apply_overrides(options.overrides, settings);
+template <RigidPose Pose>
+using LocaliserOf = std::conditional_t<Pose::kDimension == 2, Localiser, Localiser3d>;
+
+/// `grid` is for the picture. `settings` are those of `parameters`.
+template <RigidPose Pose>
+void follow(const LocalizeOptions& options, const typename LocaliserOf<Pose>::Map& map, const OccupancyGrid& grid,
+            const typename LocaliserOf<Pose>::Parameters& parameters, const Settings& settings,
+            const std::optional<Pose>& initial, io::BasicRecording<InputOf<Pose>>& recording) {
+  if (map.empty()) {
+    throw FileError(options.map, std::string("has no wall beside open space, so no robot can find itself in it") +
+                                     (is_saved(options.map) ? "" : "; check negate and the thresholds"));
+  }
   if (!parameters.keep_trajectory) {
     throw ParameterError("keep_trajectory cannot be off here, since the trajectory is a result");
   }
-  Localiser localiser(map, parameters, options.seed);
-  if (options.initial) {
-    localiser.set_pose(*options.initial);
+  LocaliserOf<Pose> localiser(map, parameters, options.seed);
+  if (initial) {
+    localiser.set_pose(*initial);
   }
   catch_interrupts();
   const OutputFolder out(options.out);
-  std::ranges::for_each(std::get<0>(input)->description(), print_message);
+  std::ranges::for_each(recording.description(), print_message);
 
   Summary summary;
   summary.input = options.input.string();
@@ -116,25 +115,62 @@ void localize(const LocalizeOptions& options) {
   summary.threads = options.threads;
   summary.extra["map"] = options.map;
   FixTable table(options.scans.first);
-  const auto update = [&](const Measurement& measurement, const std::optional<ReadyScan>& /*ready*/) {
-    const LocaliserResult result = locate(localiser, measurement);
+  const auto update = [&](const InputOf<Pose>& measurement, const std::optional<ReadyScan>& /*ready*/) {
+    const BasicLocaliserResult<Pose> result = locate(localiser, measurement);
     table.add(result);
-    return UpdateResult<Pose2>(result);
+    return UpdateResult<Pose>(result);
   };
-  feed<Pose2>(*std::get<0>(input), options.scans, summary,
-              {.update = update, .status = [&] { return table.latest(); }});
+  feed<Pose>(recording, options.scans, summary, {.update = update, .status = [&] { return table.latest(); }});
   table.summarise(summary);
   for (const std::string& warning : summary.warnings) {
     print_message("warning: " + warning);
   }
 
   io::write_tum(out / "trajectory.tum", localiser.trajectory());
-  table.write(out / "status.csv", localiser.trajectory());
-  io::write_map_picture(out / "map.png", map.grid(), table.coloured(localiser.trajectory()));
+  const Trajectory<Pose2> flat = from_above(localiser.trajectory());
+  table.write(out / "status.csv", flat);
+  io::write_map_picture(out / "map.png", grid, table.coloured(flat));
   io::write_file(out / "summary.json", to_json(summary, settings));
   out.commit();
   print_message("Localised " + counted(summary.scans, "scan") + " (" + table.tally() + "). The results are in " +
                 options.out + "; see " + (out.folder() / "map.png").string());
+}
+
+/// Clouds are followed in a 3D map in six degrees of freedom.
+void localize_in_space(const LocalizeOptions& options, const CloudMapper& mapper, io::CloudRecording& recording) {
+  Localiser3d::Parameters parameters;
+  Settings settings;
+  settings.group("", parameters);
+  apply_overrides(options.overrides, settings);
+  const OccupancyGrid grid = floor_plan_of(mapper, options);
+  const auto initial = options.initial ? std::optional(beside(mapper.trajectory(), *options.initial)) : std::nullopt;
+  follow<Pose3>(options, FixedMap3d(mapper), grid, parameters, settings, initial, recording);
+}
+
+void localize(const LocalizeOptions& options) {
+  Localiser::Parameters parameters;
+  Settings settings;
+  settings.group("", parameters);
+  apply_overrides(options.overrides, settings);  // Before the map is loaded, so that a mistake costs no time.
+  AnyInput input = open_input(options.input, options.recording, nullptr);
+  std::optional<FixedMap> map;
+  if (!is_saved(options.map)) {
+    map = ros_fixed_map(options.map, options.out);
+  } else if (const SavedMap saved = open_saved_map(options.map); saved.mapper) {
+    map = saved_fixed_map(saved, settings);
+    apply_overrides(options.overrides, settings);
+  } else {
+    saved.cloud_mapper->finish();
+    if (input.index() == 1) {
+      localize_in_space(options, *saved.cloud_mapper, *std::get<1>(input));
+      return;
+    }
+    map = FixedMap(floor_plan_of(*saved.cloud_mapper, options));
+  }
+  if (input.index() == 1) {
+    input = std::make_unique<PlanarClouds>(std::move(std::get<1>(input)), options.plan.band);
+  }
+  follow<Pose2>(options, *map, map->grid(), parameters, settings, options.initial, *std::get<0>(input));
 }
 
 }  // namespace

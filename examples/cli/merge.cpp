@@ -31,26 +31,25 @@ struct NamedMap {
   MergeResult result{};  ///< Of the last try.
 };
 
-std::vector<NamedMap> open_maps(const std::vector<std::string>& names) {
-  std::vector<NamedMap> maps;
-  for (const std::string& name : names) {
-    const SavedMap& saved = maps.emplace_back(NamedMap{name, open_saved_map(name)}).saved;
-    const std::string preset(saved.configuration.name);
+template <RigidPose Pose>
+void check_mergeable(const std::vector<NamedMap>& maps) {
+  for (const NamedMap& map : maps) {
+    const std::string preset(map.saved.configuration.name);
     std::string cause = "is a state of the preset " + preset;
-    if (!saved.mapper || !saved.mapper->abilities().joins) {
-      throw FileError(name, cause.append(", which cannot merge maps"));
+    MapperOf<Pose>* const mapper = map.saved.of<Pose>();
+    if (mapper != nullptr && !mapper->abilities().joins) {
+      throw FileError(map.name, cause.append(", which cannot merge maps"));
     }
-    if (const std::string first(maps.front().saved.configuration.name); preset != first) {
-      throw FileError(name, cause.append(", and cannot be merged with one of ").append(first));
+    if (const std::string first(maps.front().saved.configuration.name); mapper == nullptr || preset != first) {
+      throw FileError(map.name, cause.append(", and cannot be merged with one of ").append(first));
     }
-    if (!saved.mapper->placed()) {
-      saved.mapper->finish();
+    if (!mapper->placed()) {
+      mapper->finish();
     }
-    if (!saved.mapper->placed()) {
-      throw FileError(name, "ends in a recording that has not been found in its map");
+    if (!mapper->placed()) {
+      throw FileError(map.name, "ends in a recording that has not been found in its map");
     }
   }
-  return maps;
 }
 
 std::string refusal(const MergeResult& result, const std::string& others) {
@@ -70,17 +69,19 @@ Json entry_for(const NamedMap& map, std::size_t first_scan) {
   return {{"state", map.name},
           {"first_scan", first_scan},
           {"origin", {origin.x(), origin.y(), origin.yaw()}},
+          {"origin_height", map.result.map_from_other_3d.translation().z()},
           {"shared_segments", map.result.segments},
           {"conflict", map.result.conflict}};
 }
 
 /// A map that overlaps only a later one has to wait for it.
-void merge_states(const MergeOptions& options) {
-  std::vector<NamedMap> waiting = open_maps(options.states);
+template <RigidPose Pose>
+void merge_all(const MergeOptions& options, std::vector<NamedMap> waiting) {
+  check_mergeable<Pose>(waiting);
   const OutputFolder out(options.out);
   const NamedMap whole = std::move(waiting.front());
   waiting.erase(waiting.begin());
-  Mapper& mapper = *whole.saved.mapper;
+  MapperOf<Pose>& mapper = *whole.saved.of<Pose>();
 
   Summary summary;
   summary.input = whole.name;
@@ -92,7 +93,7 @@ void merge_states(const MergeOptions& options) {
   for (auto next = waiting.begin(); next != waiting.end();) {
     progress.show("Looking for the overlap");
     const std::size_t scans = mapper.trajectory().size();
-    next->result = mapper.merge(*next->saved.mapper);
+    next->result = mapper.merge(*next->saved.template of<Pose>());
     if (!next->result.merged()) {
       ++next;
       continue;
@@ -110,6 +111,16 @@ void merge_states(const MergeOptions& options) {
     throw FileError(waiting.front().name, refusal(waiting.front().result, summary.input) + "; nothing was written");
   }
   finish_and_write(out, mapper, whole.saved.configuration, std::move(summary));
+}
+
+void merge_states(const MergeOptions& options) {
+  std::vector<NamedMap> maps;
+  maps.reserve(options.states.size());
+  for (const std::string& name : options.states) {
+    maps.push_back({name, open_saved_map(name)});
+  }
+  const auto merge = maps.front().saved.mapper ? merge_all<Pose2> : merge_all<Pose3>;
+  merge(options, std::move(maps));
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "cli/bookmark.hpp"
+#include "cli/dimensions.hpp"
 #include "cli/mapper.hpp"
 #include "cli/scan_range.hpp"
 #include "cli/terminal.hpp"
@@ -82,9 +83,7 @@ class Resumption {
       print_message("resuming: the clock and the odometry run on from the state's last scan");
     } else if (mapper_.abilities().joins) {
       print_message("resuming: a new recording, whose place in the map is to be found");
-      if constexpr (Pose::kDimension == 2) {
-        mapper_.start_recording(start_);
-      }
+      mapper_.start_recording(start_ ? std::optional(beside(mapper_.trajectory(), *start_)) : std::nullopt);
     } else {
       throw FileError(
           input_, "does not go on where the state ends, and the state's preset cannot find a new recording in its map");

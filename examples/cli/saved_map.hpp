@@ -20,6 +20,16 @@ struct SavedMap {
   std::unique_ptr<CloudMapper> cloud_mapper;
   io::StateNotes notes;
   std::uint64_t seed = 0;
+
+  /// Null if it is of the other dimension.
+  template <RigidPose Pose>
+  [[nodiscard]] MapperOf<Pose>* of() const {
+    if constexpr (Pose::kDimension == 2) {
+      return mapper.get();
+    } else {
+      return cloud_mapper.get();
+    }
+  }
 };
 
 /// Takes a state file, or the folder of results that holds one. Throws FileError.

@@ -102,10 +102,8 @@ class MappingNode {
   }
 
   void on_imu(const ImuMessage& message) {
-    if (!imu_mount_) {
-      imu_mount_ = mount_of(message.header).value_or(sdpslam::Pose3());
-    }
-    robot_.add(io::to_imu_sample(message, *imu_mount_));
+    imu_mount_ = imu_mount_ ? imu_mount_ : mount_of(message.header);
+    robot_.add(io::to_imu_sample(message, imu_mount_.value_or(sdpslam::Pose3())));
   }
 
   void on_initial_pose(const PoseMessage& message) {

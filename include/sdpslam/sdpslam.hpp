@@ -4,6 +4,7 @@
 
 #include "sdpslam/core/version.hpp"
 // Below the version, whose check for C++20 must speak first.
+#include "sdpslam/core/background_executor.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/segmentation/dispersion_segmentation.hpp"

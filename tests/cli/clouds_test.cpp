@@ -52,7 +52,11 @@ TEST_CASE("a drive without odometry resumes to the same bytes, and its clouds se
     CAPTURE(name);
     CHECK((read_bytes(dir / "parts" / name) == read_bytes(dir / "whole" / name)));
   }
-  check_refusal({"merge", dir / "whole", dir / "parts", "--out", dir / "both"}, 1, "seg3d, which cannot merge maps");
+  succeed({"map", drive, "--out", dir / "early", "--scans", ":40"});
+  succeed({"map", drive, "--out", dir / "late", "--scans", "15:"});
+  succeed({"merge", dir / "early", dir / "late", "--out", dir / "both"});
+  const Pose3 merged = io::read_tum<Pose3>(dir / "both/trajectory.tum").back().pose;
+  CHECK(between(merged, io::read_tum<Pose3>(dir / "whole/trajectory.tum").back().pose).translation().norm() < 0.1);
 
   const std::string garage = dir / "garage";
   succeed({"simulate", "garage", "--out", garage});

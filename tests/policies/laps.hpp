@@ -28,7 +28,7 @@ inline const sim::Run& laps() {
 }
 
 inline Changes short_segments(std::string_view preset) {
-  if (preset == "sdp") {
+  if (preset == "sdp" || preset == "sdp-beside") {
     return {{"segmentation.key_scans", 12}};
   }
   if (preset == "sdp-classic") {

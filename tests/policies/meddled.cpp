@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/background_executor.hpp"
 #include "sdpslam/slam/atlas_systems.hpp"
 #include "sdpslam/slam/patch_slam.hpp"
 #include "sdpslam/slam/seg_slam.hpp"
@@ -231,6 +232,9 @@ std::unique_ptr<MeddledSystem> meddled(std::string_view preset, const Meddling& 
   using meddlers::Held;
   if (preset == "sdp") {
     return std::make_unique<Held<meddlers::Sdp>>(meddling, changes, seed);
+  }
+  if (preset == "sdp-beside") {
+    return std::make_unique<Held<meddlers::Sdp::WithExecutor<BackgroundExecutor<>>>>(meddling, changes, seed);
   }
   if (preset == "sdp-classic") {
     return std::make_unique<Held<meddlers::Classic>>(meddling, changes, seed);

@@ -46,7 +46,8 @@ class MeddledSystem {
   [[nodiscard]] virtual const SegmentGraph<Pose2>& graph() const = 0;
 };
 
-/// For "sdp", "sdp-classic", "seg", "patch" and "atlas". `meddling` must outlive the system.
+/// For "sdp", "sdp-classic", "seg", "patch", "atlas", and "sdp-beside" with a BackgroundExecutor. `meddling` must
+/// outlive the system.
 std::unique_ptr<MeddledSystem> meddled(std::string_view preset, const Meddling& meddling, const Changes& changes,
                                        std::uint64_t seed);
 

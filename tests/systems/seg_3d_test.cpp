@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "cli/locate.hpp"
 #include "io/real_clouds.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/geometry/detail/kd_tree.hpp"
@@ -55,6 +56,73 @@ TEST_CASE("a lidar whose beams all point too low does not curl the street") {
   const Trajectory<Pose3> path = test::mapped("seg3d", run.measurements)->trajectory();
   const auto way = [](const Trajectory<Pose3>& poses) { return between(poses[40].pose, poses.back().pose); };
   CHECK(std::abs(between(way(path), way(run.truth)).translation().z()) < 0.25);
+}
+
+TEST_CASE("an IMU stands the map of a tilted lidar upright") {
+  const sim::Tour::Kind kind = sim::Tour::Kind::kHandHeld;
+  sim::CloudRun run = sim::simulate(sim::Tour{.kind = kind, .points = 8000, .share = 0.25});
+  const auto worst_tilt = [&run] {
+    const Trajectory<Pose3> path = test::mapped("seg3d", run.measurements)->trajectory();
+    const auto up = [](const Pose3& pose) { return Point3(pose.orientation().conjugate() * Point3::UnitZ()); };
+    double worst = 0.0;
+    for (std::size_t i = 0; i < path.size(); ++i) {
+      worst = std::max(worst, (up(path[i].pose) - up(run.truth[i].pose)).norm());
+    }
+    return worst;
+  };
+  CHECK(worst_tilt() > 0.2);
+  const sim::detail::TourPath path(kind);
+  constexpr double kStep = 0.01;
+  for (std::size_t i = 0, sample = 1; i < run.measurements.size(); ++i) {
+    for (; sample <= 10 * i + 26; ++sample) {
+      const double time = kStep * static_cast<double>(sample);
+      const Pose3 before = path.at(time - kStep);
+      const Pose3 now = path.at(time);
+      const Pose3 after = path.at(time + kStep);
+      const Point3 push = (before.translation() - 2.0 * now.translation() + after.translation()) / (kStep * kStep);
+      run.measurements[i].imu.push_back({run.truth.front().stamp + time,
+                                         between(before, after).tangent().tail<3>() / (2.0 * kStep),
+                                         now.orientation().conjugate() * (push + Point3(0.0, 0.0, 9.81))});
+    }
+  }
+  CHECK(worst_tilt() < 0.03);
+}
+
+TEST_CASE("a later walk is found in a 3D map by resuming, merging and localising, and another site is not") {
+  const sim::CloudRun run = sim::simulate(sim::Tour{.kind = sim::Tour::Kind::kHandHeld, .points = 8000, .share = 0.4});
+  const auto from = static_cast<std::ptrdiff_t>(run.measurements.size() / 3);
+  const std::vector<CloudMeasurement> early(run.measurements.begin(), run.measurements.end() - from);
+  const std::vector<CloudMeasurement> late(run.measurements.begin() + from, run.measurements.end());
+  const auto error_at = [&run](std::size_t scan, const Pose3& pose) {
+    return between(run.truth.front().pose * pose, run.truth[scan].pose).tangent().norm();
+  };
+  const auto slam = test::mapped("seg3d", early);
+
+  Localiser3d localiser{FixedMap3d(*slam)};
+  Localiser3d lost{FixedMap3d(*slam)};
+  for (std::size_t i = 0; i < early.size() - static_cast<std::size_t>(from); ++i) {
+    cli::locate(localiser, late[i]);
+  }
+  CHECK(localiser.fix() == Fix::kTracking);
+  CHECK(error_at(early.size() - 1, localiser.pose()) < 0.05);
+
+  const std::vector<CloudMeasurement> elsewhere = sim::simulate(sim::Tour{.share = 0.05}).measurements;
+  for (const CloudMeasurement& measurement : elsewhere) {
+    REQUIRE(cli::locate(lost, measurement).fix != Fix::kTracking);
+  }
+  CHECK(!slam->merge(*test::mapped("seg3d", elsewhere)).merged());
+  CHECK(slam->trajectory().size() == early.size());
+  REQUIRE(slam->merge(*test::mapped("seg3d", late)).merged());
+  CHECK(error_at(run.truth.size() - 1, slam->trajectory().back().pose) < 0.1);
+
+  const auto resumed = test::mapped("seg3d", early);
+  resumed->start_recording();
+  for (const CloudMeasurement& measurement : late) {
+    resumed->update(measurement);
+  }
+  resumed->finish();
+  CHECK(resumed->placed());
+  CHECK(error_at(run.truth.size() - 1, resumed->pose()) < 0.1);
 }
 
 TEST_CASE("a floor plan has the walls, and neither the ramp nor what hangs above the robot") {

@@ -12,6 +12,12 @@ concept Executor = requires(const Policy policy, std::size_t count, void (*work)
   policy.for_each(count, work);
 };
 
+/// One that can also start a job and return at once. `launch` gives a `std::future<void>`, as BackgroundExecutor does.
+template <class Policy>
+concept LaunchingExecutor = Executor<Policy> && requires(const Policy policy, void (*job)()) {
+  policy.launch(job).wait();
+};
+
 /// Runs everything on the calling thread.
 struct SerialExecutor {
   template <std::invocable<std::size_t> Work>

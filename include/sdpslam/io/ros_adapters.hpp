@@ -14,6 +14,7 @@
 #include <tuple>
 #include <type_traits>
 
+#include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
@@ -80,11 +81,7 @@ requires HoldsRosPose<std::remove_const_t<Message>>
   }
 }
 
-/// The pose seen from above: its position, and the direction of its x axis.
-[[nodiscard]] inline Pose2 flatten(const Pose3& pose) {
-  const Point3 forward = pose.rotation().col(0);
-  return {pose.translation().x(), pose.translation().y(), std::atan2(forward.y(), forward.x())};
-}
+using sdpslam::detail::flatten;
 
 inline void set_mount(const Pose3& robot_from_sensor, LaserScan& scan) {
   scan.robot_from_sensor = flatten(robot_from_sensor);

@@ -30,6 +30,14 @@ class OccupancyGrid {
     cells_.resize(static_cast<std::size_t>(width) * static_cast<std::size_t>(height), Occupancy::kUnknown);
   }
 
+  /// With these cells, row by row from the bottom. Throws ParameterError if their number does not fit.
+  OccupancyGrid(int width, int height, double resolution, Point2 origin, std::vector<Occupancy> cells)
+      : width_(width), height_(height), resolution_(resolution), origin_(std::move(origin)), cells_(std::move(cells)) {
+    if (width < 0 || height < 0 || !(resolution > 0.0) || cells_.size() != offset({0, height})) {
+      throw ParameterError("an occupancy grid needs width times height cells and a resolution above 0");
+    }
+  }
+
   [[nodiscard]] int width() const { return width_; }
   [[nodiscard]] int height() const { return height_; }
   [[nodiscard]] double resolution() const { return resolution_; }

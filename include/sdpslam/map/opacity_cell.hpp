@@ -49,10 +49,7 @@ struct OpacityCell {
       const Point2 end = map_from_robot * Point2(beam.end.cast<double>());
       trace_ray(map_from_robot * Point2(beam.origin.cast<double>()), end, resolution,
                 [&map](CellIndex cell, double enter, double leave) { map.edit(cell).travel(leave - enter); });
-      OpacityCell& cell = map.edit(cell_at(end, resolution));
-      cell.hits += 1.0F;
-      // A beam that stops right at the border must still leave the cell known, with a finite rate.
-      cell.distance = std::max(cell.distance, static_cast<float>(1e-3 * resolution));
+      map.edit(cell_at(end, resolution)).stop(resolution);
     }
   }
 
@@ -72,6 +69,12 @@ struct OpacityCell {
   }
 
   void travel(double metres) { distance += static_cast<float>(std::max(metres, 0.0)); }
+
+  /// Counts a hit. A beam that stops right at the border must still leave the cell known, with a finite rate.
+  void stop(double resolution) {
+    hits += 1.0F;
+    distance = std::max(distance, static_cast<float>(1e-3 * resolution));
+  }
 
   bool operator==(const OpacityCell&) const = default;
 

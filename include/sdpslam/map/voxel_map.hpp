@@ -94,25 +94,38 @@ struct HitSum {
   float count = 0.0F;
 };
 
-[[nodiscard]] inline std::vector<HitSum> sum_hits(std::span<const PlacedScan<Pose3>> scans, double resolution) {
-  std::vector<HitSum> sums(1);  // Slot 0 stands for none.
-  Octree<unsigned> slots(resolution);
+/// The mean of the hits in each occupied voxel of every `slices`th slab of space, from slab `slice` on.
+[[nodiscard]] inline std::vector<Eigen::Vector3f> mean_hits(std::span<const PlacedScan<Pose3>> scans,
+                                                            const Octree<EvidenceVoxel>& voxels, std::size_t slice,
+                                                            std::size_t slices) {
+  constexpr unsigned kSlab = 16;  // Voxels.
+  const double resolution = voxels.resolution();
+  std::vector<HitSum> sums;
+  Octree<unsigned> slots(resolution);  // Counted from 1.
   Octree<unsigned>::Writer writer = slots.writer();
+  Octree<EvidenceVoxel>::Cursor evidence = voxels.cursor();
   for (const PlacedScan<Pose3>& placed : scans) {
     for (const Beam<3>& beam : placed.scan->hits) {
       const Point3 point = placed.map_from_robot * Point3(beam.end.cast<double>());
       const VoxelIndex voxel = cell_at(point, resolution);
-      unsigned& slot = writer.edit(voxel);
-      if (slot == 0) {
-        slot = static_cast<unsigned>(sums.size());
-        sums.push_back({voxel});
+      if (static_cast<unsigned>(voxel.x) / kSlab % slices == slice &&
+          evidence.at(voxel).occupancy() == Occupancy::kOccupied) {
+        unsigned& slot = writer.edit(voxel);
+        if (slot == 0) {
+          sums.push_back({voxel});
+          slot = static_cast<unsigned>(sums.size());
+        }
+        sums[slot - 1].offset += (point - cell_centre(voxel, resolution)).cast<float>();
+        sums[slot - 1].count += 1.0F;
       }
-      sums[slot].offset += (point - cell_centre(voxel, resolution)).cast<float>();
-      sums[slot].count += 1.0F;
     }
   }
-  sums.erase(sums.begin());
-  return sums;
+  std::vector<Eigen::Vector3f> means;
+  means.reserve(sums.size());
+  for (const HitSum& sum : sums) {
+    means.emplace_back(cell_centre(sum.voxel, resolution).cast<float>() + sum.offset / sum.count);
+  }
+  return means;
 }
 
 /// The same scan with its long beams in two parts, so that only the space around the way is cleared. All of it would
@@ -132,21 +145,14 @@ struct HitSum {
 template <Executor Runner>
 [[nodiscard]] VoxelMap draw_map(std::span<const PlacedScan<Pose3>> scans, double resolution, const Runner& executor) {
   Octree<EvidenceVoxel> voxels(resolution);
-  std::vector<HitSum> sums;
-  executor.for_each(2, [&](std::size_t job) {
-    if (job == 0) {
-      sums = sum_hits(scans, resolution);
-      return;
-    }
-    for (const PlacedScan<Pose3>& placed : scans) {
-      voxels.insert(placed.map_from_robot, cleared_nearby(*placed.scan));
-    }
-  });
+  for (const PlacedScan<Pose3>& placed : scans) {
+    voxels.insert(placed.map_from_robot, cleared_nearby(*placed.scan));
+  }
+  std::vector<std::vector<Eigen::Vector3f>> slices(8);  // The sums of all at once would outweigh the map.
+  executor.for_each(slices.size(), [&](std::size_t i) { slices[i] = mean_hits(scans, voxels, i, slices.size()); });
   std::vector<Eigen::Vector3f> points;
-  for (const HitSum& sum : sums) {
-    if (voxels.at(sum.voxel).occupancy() == Occupancy::kOccupied) {
-      points.emplace_back(cell_centre(sum.voxel, resolution).cast<float>() + sum.offset / sum.count);
-    }
+  for (const std::vector<Eigen::Vector3f>& slice : slices) {
+    points.insert(points.end(), slice.begin(), slice.end());
   }
   return {std::move(voxels), std::move(points)};
 }

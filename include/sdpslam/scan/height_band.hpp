@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/errors.hpp"
+#include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
 
@@ -118,9 +119,8 @@ struct GroundView {
 /// The same for all clouds of an update, with its odometry as seen from above.
 [[nodiscard]] inline Measurement to_planar(const CloudMeasurement& measurement, const HeightBand& band = {}) {
   Measurement planar;
-  if (const std::optional<Pose3>& pose = measurement.odometry) {
-    const Point3 ahead = pose->orientation() * Point3::UnitX();
-    planar.odometry = Pose2(pose->translation().x(), pose->translation().y(), std::atan2(ahead.y(), ahead.x()));
+  if (measurement.odometry) {
+    planar.odometry = detail::flatten(*measurement.odometry);
   }
   for (const PointCloud& cloud : measurement.scans) {
     planar.scans.push_back(to_laser_scan(cloud, band));

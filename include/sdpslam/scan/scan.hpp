@@ -91,15 +91,17 @@ struct Scan {
   /// filter improves on that.
   std::vector<float> times{};
   typename Pose::Tangent velocity = Pose::Tangent::Zero();
+  /// In space: the direction away from gravity, if an IMU tells it. Otherwise zero.
+  typename Pose::Point up = Pose::Point::Zero();
 
   void persist(Archive& archive) {
     detail::persist_beams(archive, hits);
     detail::persist_beams(archive, misses);
     if (Pose::kDimension == 3 && archive.version() >= 2) {
-      archive(times, velocity);
-      archive.require(
-          std::ranges::all_of(times, [](float time) { return std::abs(time) < 1e5F; }) && velocity.norm() < 1e12,
-          "a scan's times or its velocity are impossible");
+      archive(times, velocity, up);
+      archive.require(std::ranges::all_of(times, [](float time) { return std::abs(time) < 1e5F; }) &&
+                          velocity.norm() < 1e12 && up.norm() < 1.01,
+                      "a scan's times, velocity or tilt are impossible");
     }
   }
 };
@@ -164,7 +166,7 @@ template <RigidPose Pose>
     kept.shrink_to_fit();
     return kept;
   };
-  return {thin(scan.hits), thin(scan.misses)};
+  return {.hits = thin(scan.hits), .misses = thin(scan.misses), .up = scan.up};
 }
 
 }  // namespace detail

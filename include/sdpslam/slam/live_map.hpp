@@ -14,6 +14,7 @@
 
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/map/detail/draw_map.hpp"
+#include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
 #include "sdpslam/scan/scan.hpp"
 
@@ -68,15 +69,11 @@ class LiveMap {
   /// A whole drawing of the scans as they once stood.
   struct Redraw {
     Redraw(std::vector<Entry> from, double resolution, std::size_t budget, Redrawing redrawing)
-        : entries(std::move(from)),
-          scans(placed(entries)),
-          drawing(scans, resolution),
-          portion(std::min(budget, scans.size() + 1)),
-          rounds((scans.size() + portion - 1) / portion) {
+        : entries(std::move(from)), scans(placed(entries)), drawing(scans, resolution, scans.size() / budget + 1) {
       if (redrawing == Redrawing::kInBackground) {
         job = std::async(std::launch::async, [this] {
-          for (std::size_t piece = 0; piece < pieces(); ++piece) {
-            draw(piece);
+          for (std::size_t piece = 0; piece < drawing.pieces(); ++piece) {
+            drawing.draw(piece, SerialExecutor());
           }
         });
       }
@@ -85,38 +82,18 @@ class LiveMap {
     /// Returns whether it is done.
     bool go_on() {
       if (!job.valid()) {
-        draw(calls);
+        drawing.draw(calls, SerialExecutor());
       }
-      if (++calls == pieces() && job.valid()) {
+      if (++calls == drawing.pieces() && job.valid()) {
         job.get();
       }
-      return calls == pieces();
-    }
-
-    [[nodiscard]] std::size_t pieces() const { return 2 * rounds + 3; }
-
-    void draw(std::size_t piece) {
-      if (piece == rounds) {
-        drawing.join_halves();
-      } else if (piece <= 2 * rounds) {
-        const std::size_t first = piece % (rounds + 1) * portion;
-        for (std::size_t scan = first; scan < std::min(first + portion, scans.size()); ++scan) {
-          piece < rounds ? drawing.add_hits(scan) : drawing.add_misses(scan);
-        }
-      } else if (piece + 1 < pieces()) {
-        grid = drawing.grid();
-      } else {
-        drawing.add_panes(grid);
-      }
+      return calls == drawing.pieces();
     }
 
     std::vector<Entry> entries;
     std::vector<PlacedScan<Pose2>> scans;
     detail::MapDrawing drawing;
-    std::size_t portion;  ///< Scans in a piece,
-    std::size_t rounds;   ///< and pieces for all of them.
     std::size_t calls = 0;
-    OccupancyGrid grid;
     std::future<void> job;  ///< Last, so that the thread ends before the rest goes.
   };
 
@@ -189,8 +166,8 @@ class LiveMap {
 
   void go_on(Redraw& redraw) {
     if (redraw.go_on()) {
-      grid_ = std::move(redraw.grid);
-      cells_ = redraw.drawing.release_cells();
+      grid_ = redraw.drawing.release();
+      cells_.emplace(grid_.resolution());
       shown_ = std::move(redraw.entries);
       drawn_whole_ = true;
       changed_ = {{0, 0}, {grid_.width(), grid_.height()}};
@@ -202,18 +179,27 @@ class LiveMap {
   void show(const Entry& entry) {
     const double resolution = grid_.resolution();
     DPMap<OpacityCell>::Writer cells = cells_->writer(0);
-    OpacityCell::observe(cells, entry.pose, *entry.scan);
-    for (const std::vector<Beam<2>>* beams : {&entry.scan->hits, &entry.scan->misses}) {
-      for (const Beam<2>& beam : *beams) {
-        const Point2 from = entry.pose * Point2(beam.origin.cast<double>());
-        const Point2 to = entry.pose * Point2(beam.end.cast<double>());
-        cover(cell_at(from, resolution));
-        cover(cell_at(to, resolution));
-        trace_ray(from, to, resolution, [&, first = corner()](CellIndex at, double /*enter*/, double /*leave*/) {
-          grid_.set({at.x - first.x, at.y - first.y}, cells.at(at).occupancy(resolution));
-        });
+    const auto for_each_cell = [&](const auto& visit) {
+      for (const std::vector<Beam<2>>* beams : {&entry.scan->hits, &entry.scan->misses}) {
+        for (const Beam<2>& beam : *beams) {
+          const Point2 from = entry.pose * Point2(beam.origin.cast<double>());
+          const Point2 to = entry.pose * Point2(beam.end.cast<double>());
+          cover(cell_at(from, resolution));
+          cover(cell_at(to, resolution));
+          trace_ray(from, to, resolution, [&, first = corner()](CellIndex at, double /*enter*/, double /*leave*/) {
+            visit(at, CellIndex{at.x - first.x, at.y - first.y});
+          });
+        }
       }
-    }
+    };
+    for_each_cell([&](CellIndex at, CellIndex shown) {
+      constexpr float kBeams = 8.0F;  // What the last redraw shows counts as so many.
+      if (grid_.at(shown) != Occupancy::kUnknown && !cells.at(at).known()) {
+        cells.edit(at) = {kBeams * static_cast<float>(resolution), grid_.at(shown) == Occupancy::kFree ? 0.0F : kBeams};
+      }
+    });
+    OpacityCell::observe(cells, entry.pose, *entry.scan);
+    for_each_cell([&](CellIndex at, CellIndex shown) { grid_.set(shown, cells.at(at).occupancy(resolution)); });
     shown_.push_back(entry);
     drawn_whole_ = false;
   }
@@ -248,9 +234,9 @@ class LiveMap {
 
   std::size_t budget_;
   Redrawing redrawing_;
-  std::vector<Entry> wanted_;  ///< The system's key scans,
-  std::vector<Entry> shown_;   ///< and those in the cells and the grid.
-  std::optional<DPMap<OpacityCell>> cells_;
+  std::vector<Entry> wanted_;                ///< The system's key scans,
+  std::vector<Entry> shown_;                 ///< and those in the cells and the grid.
+  std::optional<DPMap<OpacityCell>> cells_;  ///< Where scans were added since the last redraw.
   OccupancyGrid grid_;
   CellBounds changed_{};
   std::unique_ptr<Redraw> redraw_;

@@ -15,9 +15,12 @@ enum class Fix : std::uint8_t {
 };
 
 /// What a localiser makes of a scan. `pose` is in the fixed map's frame.
-struct LocaliserResult : UpdateResult<Pose2> {
+template <RigidPose Pose>
+struct BasicLocaliserResult : UpdateResult<Pose> {
   Fix fix = Fix::kLost;
   double match_quality = 0.0;  ///< The share of the scan that lies on the map's surfaces at `pose`.
 };
+
+using LocaliserResult = BasicLocaliserResult<Pose2>;
 
 }  // namespace sdpslam

@@ -13,6 +13,7 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/composition.hpp"
+#include "sdpslam/core/detail/workplace.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
@@ -148,16 +149,17 @@ class TwoLevelFilter
         splits_(parameters.segmentation, parameters.search, Random(seed).fork(2)),
         bottom_(parameters_, parameters.motion, parameters.sensor, parameters.proposal, parameters.resampling,
                 Random(seed).fork(0)),
-        top_(parameters.match, parameters.search, parameters.loops, parameters.refinement, Random(seed).fork(1),
-             parameters.resolution) {
+        top_(Top(parameters.match, parameters.search, parameters.loops, parameters.refinement, Random(seed).fork(1),
+                 parameters.resolution)) {
     splits_.start(levels());
   }
 
   /// Closes the open segment, completes the loop search and runs the last refinement. Updates may follow.
   void finish() {
+    attempt([&] { top_.take_up(); });
     while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(0)) {
-      top_.begin_update();
       follow(*input);
+      top_->end_update();
     }
     if constexpr (Splitting<Segmentation>) {
       attempt([&] {
@@ -165,7 +167,7 @@ class TwoLevelFilter
           splits_.finish(levels(), bottom_.add_key_scan(parameters_.executor));
         }
         do {
-          top_.finish(parameters_.executor);
+          top_->finish(parameters_.executor);
         } while (seek(true));
       });
     }
@@ -182,9 +184,9 @@ class TwoLevelFilter
 
   /// The present best estimate for every scan so far, in input order.
   [[nodiscard]] Trajectory<Pose> trajectory() const {
-    Trajectory<Pose> trajectory = top_.trajectory();
+    Trajectory<Pose> trajectory = top_->trajectory();
     for (const StampedPose<Pose>& open : splits_.open_path(bottom_)) {
-      trajectory.push_back({open.stamp, top_.open_frame().mean * open.pose, top_.store().size() + open.segment});
+      trajectory.push_back({open.stamp, top_->open_frame().mean * open.pose, top_->store().size() + open.segment});
     }
     Pose reckoned = pose_ * ahead_.motion().inverse();
     for (const auto& waiting : ahead_.waiting()) {
@@ -205,7 +207,7 @@ class TwoLevelFilter
     if (placed()) {
       const Trajectory<Pose> open = splits_.open_path(bottom_);
       for (const auto& key : bottom_.input().keys) {
-        scans.push_back({top_.open_frame().mean * open[key.index].pose, &key.scan});
+        scans.push_back({top_->open_frame().mean * open[key.index].pose, &key.scan});
       }
     }
     return scans;
@@ -223,7 +225,7 @@ class TwoLevelFilter
 
   /// The segments that hold a scan, the open one included.
   [[nodiscard]] std::size_t segments() const {
-    return (earlier_ ? earlier_->top.store().size() : 0) + top_.store().size() + splits_.open_segments(bottom_);
+    return (earlier_ ? earlier_->top.store().size() : 0) + top_->store().size() + splits_.open_segments(bottom_);
   }
   /// The accepted loops. Without a refinement, SegSLAM has none and counts its re-entries instead.
   [[nodiscard]] std::size_t loop_closures() const {
@@ -232,7 +234,7 @@ class TwoLevelFilter
 
   /// The mean square distance, in square metres, between matched points of the accepted loops when the chosen
   /// submaps are laid end to end, before any refinement (SDP-SLAM, eq. 3.4.2). Zero without loops.
-  [[nodiscard]] double chain_error() { return (earlier_ ? earlier_->top : top_).chain_error(); }
+  [[nodiscard]] double chain_error() { return (earlier_ ? earlier_->top : *top_).chain_error(); }
 
   /// The closed segments and all loops between them, refused ones too. Valid until the next update.
   [[nodiscard]] const SegmentGraph<Pose>& graph() const { return mapped().graph(); }
@@ -269,8 +271,7 @@ class TwoLevelFilter
   friend detail::FilterState<TwoLevelFilter>;
 
   /// Whether later recordings and other maps can be joined to this one.
-  static constexpr bool kJoins =
-      Pose::kDimension == 2 && Splitting<Segmentation> && Matching<Match> && Refining<Refine, Pose>;
+  static constexpr bool kJoins = Splitting<Segmentation> && Matching<Match> && Refining<Refine, Pose>;
 
   /// Whether the map can be cut where tracking breaks, for loops to put its parts together again.
   static constexpr bool kRecovers =
@@ -283,13 +284,13 @@ class TwoLevelFilter
       std::conditional_t<ReenteringSearch<Search>, detail::OwnChoices<Map, Match, Segmentation, Refining<Refine, Pose>>,
                          detail::JointSplits<Pose, Segmentation>>;
 
-  [[nodiscard]] Levels levels() { return {bottom_, top_, ahead_, parameters_.executor}; }
+  [[nodiscard]] Levels levels() { return {bottom_, *top_, ahead_, parameters_.executor}; }
 
-  [[nodiscard]] const Top& mapped() const { return earlier_ ? earlier_->top : top_; }
+  [[nodiscard]] const Top& mapped() const { return earlier_ ? earlier_->top : *top_; }
 
   /// Looks for the present recording in the earlier map, if there is one. Returns whether the two have been joined.
   bool seek(bool last) {
-    if (!earlier_ || !earlier_->join(top_, extent_, parameters_.executor, last)) {
+    if (!earlier_ || !earlier_->join(*top_, extent_, parameters_.executor, last)) {
       return false;
     }
     earlier_.reset();
@@ -306,15 +307,23 @@ class TwoLevelFilter
   template <RawScan<Pose> Sweep>
   UpdateResult<Pose> take(const detail::RawInput<Pose, Sweep>& raw) {
     UpdateResult<Pose> result = admit(raw);
-    top_.begin_update();
     while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(parameters_.look_ahead)) {
       follow(*input);
       result.status =
           result.status == Status::kOk && input->status == Status::kUnmatched ? input->status : result.status;
     }
-    attempt([&] { top_.work(parameters_.executor); });  // Match submaps, or place the segments.
-    attempt([&] { seek(false); });                      // Look for a later recording in the earlier map.
+    attempt([&] { top_.take_up(); });
+    const bool beside = LaunchingExecutor<Runner> && placed();
+    if (!beside) {
+      attempt([&] { top_->work(parameters_.executor); });  // Match submaps, or place the segments.
+      attempt([&] { seek(false); });                       // Look for a later recording in the earlier map.
+    }
     const UncertainPose<Pose> robot = locate();
+    if constexpr (LaunchingExecutor<Runner>) {
+      if (beside) {
+        top_.launch(parameters_.executor, &Top::work);
+      }
+    }
     result.pose = robot.mean;
     result.covariance = robot.covariance;
     bottom_.mishap().rethrow();
@@ -352,7 +361,7 @@ class TwoLevelFilter
     }
     const detail::Mileage<Pose> stride = bottom_.add_key_scan(parameters_.executor);  // Update their submaps.
     attempt([&] { splits_.decide(levels(), stride); });  // At a segment's end, hand these to the top level.
-    attempt([&] { top_.search(); });                     // Draw and weigh chains of submaps.
+    attempt([&] { top_->search(); });                    // Draw and weigh chains of submaps.
   }
 
   /// Ends the segment where tracking has broken. Returns whether it could.
@@ -365,7 +374,7 @@ class TwoLevelFilter
 
   /// Brings `pose()` up to date, and gives it with its covariance.
   UncertainPose<Pose> locate() {
-    const UncertainPose<Pose> robot = top_.open_frame() * splits_.pose(bottom_, ahead_.motion());
+    const UncertainPose<Pose> robot = top_->open_frame() * splits_.pose(bottom_, ahead_.motion());
     pose_ = robot.mean;
     return earlier_ ? earlier_->guess * robot : robot;
   }
@@ -377,7 +386,7 @@ class TwoLevelFilter
   detail::MapExtent<Pose> extent_;
   detail::LookAhead<Pose> ahead_;
   Bottom bottom_;
-  Top top_;
+  detail::Workplace<Top> top_;
   Pose pose_;  ///< In the frame of `top_`.
   std::unique_ptr<detail::EarlierMap<Top, Runner>> earlier_;
 };

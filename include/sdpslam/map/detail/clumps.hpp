@@ -72,10 +72,11 @@ template <int Dimension>
            std::abs((positions[next] - positions[member]).dot(surfels[member].normal)) < 0.3F * reach;
   };
   std::vector<Clump<2>> faces = clumps_of<2>(positions, reach, in_line);
-  const auto shorter = std::ranges::partition(faces, [](const Clump<2>& face) { return face.size() >= kLongestFace; });
+  const auto shorter =
+      std::partition(faces.begin(), faces.end(), [](const Clump<2>& face) { return face.size() >= kLongestFace; });
   std::vector<Surfel<2>> walls;
   std::vector<Eigen::Vector2f> places;
-  for (const Clump<2>& face : std::span(faces.begin(), shorter.begin())) {
+  for (const Clump<2>& face : std::span(faces.begin(), shorter)) {
     for (std::size_t i = 0; i < face.members.size(); i += 4) {
       walls.push_back(surfels[face.members[i]]);
       places.push_back(walls.back().position);
@@ -83,7 +84,7 @@ template <int Dimension>
   }
   const PointTable<2> table(places, 3.0 * kLongestFace);
   std::vector<bool> loose(surfels.size(), false);
-  for (const Clump<2>& face : shorter) {
+  for (const Clump<2>& face : std::span(shorter, faces.end())) {
     const Surfel<2>& own = surfels[face.members[face.members.size() / 2]];
     int in_wall = 0;  // What shows of a wall between two cupboards is short too.
     table.around(own.position, [&](std::uint32_t wall) {

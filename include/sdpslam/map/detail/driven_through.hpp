@@ -22,7 +22,6 @@ class DrivenThrough {
  public:
   explicit DrivenThrough(std::span<const PlacedScan<Pose2>> scans) : scans_(scans), hollow_(scans.size() + 1, false) {
     constexpr double kLongestStep = 0.75;  // Metres; a longer one may cut a corner.
-    constexpr std::size_t kShortly = 50;   // Key scans.
     for (std::size_t step = 1; step < scans.size(); ++step) {
       if ((place(step) - place(step - 1)).norm() < kLongestStep) {
         trace_ray(place(step - 1), place(step), kSquare, [&](CellIndex at, double /*enter*/, double /*leave*/) {
@@ -30,32 +29,28 @@ class DrivenThrough {
         });
       }
     }
-    for (std::size_t scan = 0; scan < scans.size(); ++scan) {
-      for_each_crossing(scan, [&](std::size_t step, std::size_t /*first*/, std::size_t /*end*/) {
-        if (step + kShortly > scan) {
-          hollow_[step - 1] = hollow_[step] = hollow_[step + 1] = true;
-        }
-      });
-    }
   }
 
-  /// The hits of a scan, less those on such surfaces.
-  [[nodiscard]] std::vector<Beam<2>> solid_hits(std::size_t scan) const {
+  /// Call for every scan before `hollow_hits`.
+  void examine(std::size_t scan) {
+    constexpr std::size_t kShortly = 50;  // Key scans.
+    for_each_crossing(scan, [&](std::size_t step, std::size_t /*first*/, std::size_t /*end*/) {
+      if (step + kShortly > scan) {
+        hollow_[step - 1] = hollow_[step] = hollow_[step + 1] = true;
+      }
+    });
+  }
+
+  /// Which hits of a scan are on such surfaces.
+  [[nodiscard]] std::vector<bool> hollow_hits(std::size_t scan) const {
     const std::vector<Beam<2>>& hits = scans_[scan].scan->hits;
     std::vector<bool> dropped(hits.size(), false);
     for_each_crossing(scan, [&](std::size_t step, std::size_t first, std::size_t end) {
       for (std::size_t i = first; hollow_[step] && i < end; ++i) {
-        dropped[i % hits.size()] = true;
+        dropped[i % hits.size()] = hits[i % hits.size()].pull != kNewcomerPull;
       }
     });
-    std::vector<Beam<2>> kept;
-    kept.reserve(hits.size());
-    for (std::size_t i = 0; i < hits.size(); ++i) {
-      if (!dropped[i] || hits[i].pull == kNewcomerPull) {
-        kept.push_back(hits[i]);
-      }
-    }
-    return kept;
+    return dropped;
   }
 
  private:

@@ -60,9 +60,13 @@ class BasicSurfaceSubmap {
   [[nodiscard]] const CellBounds& bounds() const { return bounds_; }
 
   /// Beams have passed through this cell and no surface is near.
-  [[nodiscard]] bool clear(CellIndex cell) const {
-    return cell.x >= bounds_.min.x && cell.y >= bounds_.min.y && cell.x < bounds_.max.x && cell.y < bounds_.max.y &&
-           clear_[offset(cell)];
+  [[nodiscard]] bool clear(CellIndex cell) const { return covers(cell) && clear_[offset(cell)]; }
+
+  /// A cell outside the bounds stays unknown.
+  void set_clear(CellIndex cell, bool is_clear) {
+    if (covers(cell)) {
+      clear_[offset(cell)] = is_clear;
+    }
   }
 
   /// Asks `is_clear(cell)` for every cell within the bounds.
@@ -86,6 +90,10 @@ class BasicSurfaceSubmap {
   void set_bounds(const CellBounds& bounds) {
     bounds_ = bounds;
     clear_.resize(offset({bounds_.min.x, bounds_.max.y}));
+  }
+
+  [[nodiscard]] bool covers(CellIndex cell) const {
+    return cell.x >= bounds_.min.x && cell.y >= bounds_.min.y && cell.x < bounds_.max.x && cell.y < bounds_.max.y;
   }
 
   [[nodiscard]] std::size_t offset(CellIndex cell) const {

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 
 namespace sdpslam::detail {

@@ -7,17 +7,14 @@
 #include <vector>
 
 #include "sdpslam/geometry/uncertain_pose.hpp"
-#include "sdpslam/map/dp_map.hpp"
-#include "sdpslam/map/fixed_map.hpp"
-#include "sdpslam/map/surface_cell.hpp"
-#include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/detail/wall_depth.hpp"
 
 namespace sdpslam::detail {
 
 /// A pose in a fixed map, with what the beams say about it. Those that end in unknown space say nothing.
+template <RigidPose Pose>
 struct Place {
-  UncertainPose<Pose2> grid_from_robot;
+  UncertainPose<Pose> grid_from_robot;
   double beams = 0.0;
   double agreed = 0.0;   ///< Beams that end on a surface,
   double missed = 0.0;   ///< a little before or behind one,
@@ -82,103 +79,24 @@ struct Place {
   }
 };
 
-/// All that some scans saw, as one scan in the frame of the last, with one beam for each piece of surface.
-[[nodiscard]] inline Scan<Pose2> joint_scan(std::span<const PlacedScan<Pose2>> scans) {
-  constexpr std::size_t kMostBeams = 600;
-  BeamMeans means;
-  DPMap<SurfaceCell> seen(kSurfelPitch<2>);
-  for (const PlacedScan<Pose2>& placed : scans) {
-    const Pose2 pose = between(scans.back().map_from_robot, placed.map_from_robot);
-    means.add(pose, *placed.scan);
-    seen.insert(0, pose, thinned(*placed.scan, 0.05));
-  }
-  // What other beams went through was moving, and so, among many scans, was most of what they hit only once.
-  std::vector<Beam<2>> all = means.means(scans.size() < 8 ? 1 : 2);
-  std::erase_if(all, [view = seen.view(0)](const Beam<2>& beam) {
-    const Surfel<2>* surfel = SurfaceCell::nearest(view, {beam.end, beam.normal});
-    return surfel == nullptr || (surfel->position - beam.end).norm() > kSurfelPitch<2>;
-  });
-  Scan<Pose2> joint;
-  const std::size_t count = std::min(all.size(), kMostBeams);
-  for (std::size_t i = 0; i < count; ++i) {
-    joint.hits.push_back(all[i * all.size() / count]);
-  }
-  return joint;
-}
-
-/// The surface through which a beam in the grid's frame goes squarely, well before its end, or null. One that lasts
-/// comes before one that is loose.
-[[nodiscard]] inline const Surfel<2>* pierced_wall(const FixedSurfaces& map, const Point2& from, const Point2& to) {
-  constexpr double kDepth = 0.4;
-  const Eigen::Vector2f back = (from - to).normalized().cast<float>();
-  const double length = (to - from).norm();
-  const Surfel<2>* pierced = nullptr;
-  trace_ray(from, to, map.resolution(), [&](CellIndex cell, double enter, double /*leave*/) {
-    if (enter < length - kDepth && map.grid().at(cell) == Occupancy::kOccupied) {
-      const Eigen::Vector2f here = cell_centre(cell, map.resolution()).cast<float>();
-      const Surfel<2>* wall = map.nearest({here, back});
-      if (wall != nullptr && wall->oriented() &&
-          (wall->position - here).norm() < std::max(1.5 * map.resolution(), 0.7 * kSurfelPitch<2>)) {
-        pierced = wall;
-      }
-    }
-    return pierced == nullptr || map.loose(pierced);
-  });
-  return pierced;
-}
-
-/// Weighs up a scan at a pose.
-[[nodiscard]] inline Place judge_place(const FixedSurfaces& map, const Scan<Pose2>& scan,
-                                       const UncertainPose<Pose2>& pose) {
-  const double near = std::max(0.1, map.resolution());
-  Place place{pose, static_cast<double>(scan.hits.size())};
-  const SurfelMover<2> move(pose.mean);
-  std::vector<Surfel<2>> blocked;
-  std::vector<Surfel<2>> before;  // A little before a lasting wall.
-  for (const Beam<2>& beam : scan.hits) {
-    const Surfel<2> point = move(Surfel<2>{beam.end, beam.normal});
-    const Point2 end = point.position.cast<double>();
-    if (const Surfel<2>* wall = map.nearest(point)) {
-      const Eigen::Vector2f offset = wall->position - point.position;
-      const bool on = (wall->oriented() ? std::abs(offset.dot(wall->normal)) : offset.norm()) < near;
-      place.agreed += on ? 1.0 : 0.0;
-      place.lasting += on && !map.loose(wall) ? 1.0 : 0.0;
-      place.stayed += on && map.loose(wall) && wall->oriented() ? 1.0 : 0.0;
-      if (!on && wall->oriented() && point.oriented()) {
-        place.missed += 1.0;
-        place.shifted += map.loose(wall) ? 1.0 : 0.0;
-        if (!map.loose(wall) && offset.dot(wall->normal) < 0.0F) {
-          before.push_back(point);
-        }
-      }
-    } else if (const Surfel<2>* pierced = pierced_wall(map, move(beam.origin).cast<double>(), end)) {
-      place.pierced += 1.0;
-      place.shifted += map.loose(pierced) ? 1.0 : 0.0;
-    } else if (map.coarse().clear(cell_at(end, map.coarse().cell_size()))) {
-      blocked.push_back(point);
-    }
-  }
-  place.blocked = static_cast<double>(blocked.size());
-  place.placed = static_cast<double>(std::ranges::count(loose_among(blocked, 0.3F), true));
-  place.shifted += static_cast<double>(std::ranges::count(loose_among(before, 0.3F), true));
-  return place;
-}
-
-[[nodiscard]] inline bool same_place(const Pose2& a, const Pose2& b) {
-  const Pose2 way = between(a, b);
+template <RigidPose Pose>
+[[nodiscard]] bool same_place(const Pose& a, const Pose& b) {
+  const Pose way = between(a, b);
   return way.translation().norm() < 0.3 && way.turn() < 0.1;
 }
 
 /// Those of `places`, which are best first, that the best does not clearly beat. It is the first of them.
-[[nodiscard]] inline std::span<const Place> contenders(std::span<const Place> places) {
-  const auto beaten = std::find_if(places.begin(), places.end(), [&places](const Place& place) {
+template <RigidPose Pose>
+[[nodiscard]] std::span<const Place<Pose>> contenders(const std::vector<Place<Pose>>& places) {
+  const auto beaten = std::find_if(places.begin(), places.end(), [&places](const Place<Pose>& place) {
     return place.score() < places.front().score() - 10.0 - 0.08 * place.beams;
   });
   return {places.begin(), beaten};
 }
 
 /// Whether the best of `places` is the only one, and the scan could not slide there as it can in a bare corridor.
-[[nodiscard]] inline bool unrivalled(std::span<const Place> places) {
+template <RigidPose Pose>
+[[nodiscard]] bool unrivalled(const std::vector<Place<Pose>>& places) {
   return contenders(places).size() == 1 && position_sigma(places.front().grid_from_robot) < 0.1;
 }
 

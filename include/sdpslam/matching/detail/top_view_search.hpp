@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/matching/detail/pose_search.hpp"
 
 namespace sdpslam::detail {
@@ -35,9 +36,7 @@ requires(Pose::kDimension == 3)
   for (const SearchPeak& peak :
        search_poses(SurfaceSubmap(std::move(walls), kSurfelPitch<3>), flat,
                     {Pose2(), from_above(window.pivot), window.distance, window.angle}, limits)) {
-    const Pose2& shift = peak.target_from_source;
-    const Pose lifted = Pose::from_tangent({shift.x(), shift.y(), 0.0, 0.0, 0.0, shift.yaw()});
-    peaks.push_back({lifted * window.target_from_source, peak.score});
+    peaks.push_back({lifted(peak.target_from_source) * window.target_from_source, peak.score});
   }
   return peaks;
 }

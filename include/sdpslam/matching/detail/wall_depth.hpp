@@ -12,8 +12,9 @@ namespace sdpslam::detail {
 class WallDepth {
  public:
   /// The scan with its ends moved out to where the map would have them.
-  [[nodiscard]] Scan<Pose2> at_faces(Scan<Pose2> scan) const {
-    for (Beam<2>& beam : scan.hits) {
+  template <RigidPose Pose>
+  [[nodiscard]] Scan<Pose> at_faces(Scan<Pose> scan) const {
+    for (Beam<Pose::kDimension>& beam : scan.hits) {
       beam.end += static_cast<float>(depth_) * beam.normal;
     }
     return scan;

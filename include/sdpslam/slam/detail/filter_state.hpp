@@ -22,14 +22,14 @@ struct FilterState {
           requires { sizeof(Recordings<System>); },
           "a saved system may be looking for its place: include sdpslam/slam/recordings.hpp");
       if (seeking && archive.loading()) {
-        Recordings<System>::set_aside(system, system.top_);
+        Recordings<System>::set_aside(system, *system.top_);
       }
     }
     archive.require(seeking != system.placed(), "this system takes no later recordings");
     if (seeking) {
       archive(*system.earlier_);
     }
-    archive(system.input_, system.extent_, system.ahead_, system.bottom_, system.top_, system.pose_);
+    archive(system.input_, system.extent_, system.ahead_, system.bottom_, *system.top_, system.pose_);
     system.splits_.persist(archive, system.bottom_);
     // The bound itself could be the false number.
     const double longest = archive.limit_lengths(0.0);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -10,6 +11,7 @@
 #include "sdpslam/matching/detail/pose_search.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/topology/detail/key_pairs.hpp"
+#include "sdpslam/topology/detail/plumb_line.hpp"
 #include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
@@ -50,6 +52,12 @@ class KeyGraph {
     for (const Loop<Pose>& loop : graph.loops) {
       if (loop.state == LoopState::kAccepted && !graph.segments[loop.source].absorbed) {
         tie(origins[loop.target], origins[loop.source], loop.target_from_source);
+      }
+    }
+    if constexpr (Pose::kDimension == 3) {
+      for (std::span<const KeyScan<Pose>> rest = keys; !rest.empty();) {
+        hold_upright(first_recording(rest));
+        rest = rest.subspan(first_recording(rest).size());
       }
     }
     for (const KeyScan<Pose>& key : keys) {
@@ -97,6 +105,26 @@ class KeyGraph {
   [[nodiscard]] Pose pose(std::size_t key) const { return poses_[places_[key].key] * places_[key].key_from_robot; }
 
  private:
+  /// Ties the tilt of each scan to what its IMU felt, so that a long way does not curl.
+  void hold_upright(std::span<const KeyScan<Pose3>> keys) requires(Pose::kDimension == 3) {
+    constexpr double kSigma = 0.02;  // Radians.
+    const std::optional<PlumbLine> line = plumb_line(keys);
+    for (const KeyScan<Pose3>& key : keys) {
+      if (line && key.number > 0 && !key.anchor && !key.scan->up.isZero(0.0)) {
+        const Point3 felt = (key.scan->up - line->bias).normalized();
+        const Point3 mapped = key.map_from_robot.orientation().conjugate() * line->up;
+        const Point3 axis = felt.cross(mapped);
+        const Pose3 upright =
+            key.map_from_robot *
+            Pose3(Point3::Zero(), Eigen::Quaterniond(1.0 + felt.dot(mapped), axis.x(), axis.y(), axis.z()));
+        Pose3::Matrix information = Pose3::Matrix::Zero();
+        information.bottomRightCorner<3, 3>() =
+            (Eigen::Matrix3d::Identity() - outer<3>(felt, felt)) / (kSigma * kSigma);
+        edges_.push_back({0, places_[key.number].key, between(poses_.front(), upright), information});
+      }
+    }
+  }
+
   void tie(std::size_t from, std::size_t to, const UncertainPose<Pose>& step) {
     const Anchor<Pose>& a = places_[from];
     const Anchor<Pose>& b = places_[to];

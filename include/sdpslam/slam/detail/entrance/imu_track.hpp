@@ -9,6 +9,7 @@
 #include <span>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/scan/imu.hpp"
 #include "sdpslam/slam/detail/entrance/attitude.hpp"
@@ -87,11 +88,12 @@ class ImuTrack {
     return turn;
   }
 
-  /// Which way is up at this time, in the robot's frame. Nothing unless the IMU tells, and is mounted as stated.
+  /// Which way is up at this time, in the robot's frame. Nothing unless the IMU tells and, on a planar robot, is
+  /// mounted as stated.
   [[nodiscard]] std::optional<Point3> up(double time) const {
     const std::size_t next = first_after(time - 0.5 * kLongestGap);
     if (!attitude_.settled() || next == readings_.size() || readings_[next].stamp > time + kLongestGap ||
-        (stated_.orientation() * attitude_.level()).z() < 0.9) {
+        (Pose::kDimension == 2 ? (stated_.orientation() * attitude_.level()).z() < 0.9 : attitude_.up().isZero(0.0))) {
       return std::nullopt;
     }
     return robot_from_imu() * readings_[std::min(first_after(time), readings_.size() - 1)].up;
@@ -130,10 +132,7 @@ class ImuTrack {
     if (Pose::kDimension == 3 || up.isZero(0.0)) {
       return stated_.orientation();
     }
-    const Eigen::Quaterniond righting = up.z() > -0.999999
-                                            ? Eigen::Quaterniond(1.0 + up.z(), up.y(), -up.x(), 0.0).normalized()
-                                            : Eigen::Quaterniond(0.0, 1.0, 0.0, 0.0);
-    return righting * stated_.orientation();
+    return righting(up).orientation() * stated_.orientation();
   }
 
   std::deque<Reading> readings_;

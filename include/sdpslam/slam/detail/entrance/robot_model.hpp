@@ -102,12 +102,14 @@ class RobotModel {
     }
   }
 
-  /// Takes the floor out of the scan of a tilted laser.
-  void level([[maybe_unused]] std::span<const Sweep> sweeps, [[maybe_unused]] Scan<Pose>& scan) const {
+  /// Takes the floor out of the scan of a tilted laser, or tells a cloud which way is up.
+  void level([[maybe_unused]] std::span<const Sweep> sweeps, Scan<Pose>& scan) const {
     if constexpr (kPlanar) {
       if (const auto up = sweeps.empty() ? std::nullopt : imu_.up_after(0.5 * duration_of(sweeps.front()))) {
         drop_floor(*up, std::ranges::min(sweeps, {}, &LaserScan::height).height, scan);
       }
+    } else {
+      scan.up = imu_.up_after(0.0).value_or(Point3::Zero());
     }
   }
 

@@ -18,35 +18,37 @@ namespace sdpslam::detail {
 template <AnyTopLevel Top, Executor Runner>
 class MapTies {
  public:
+  using Pose = typename Top::Pose;
+
   /// `finder` has the key scans of `known`. All must outlive this.
-  MapTies(const Top& known, const PlaceFinder& finder, const Top& sought, const Runner& executor)
+  MapTies(const Top& known, const PlaceFinder<Pose>& finder, const Top& sought, const Runner& executor)
       : known_(known),
         sought_(sought),
         executor_(executor),
         map_from_grid_(finder.map().surfaces().map_from_grid()),
         search_(finder, sought.graph(), sought.key_scans(), [&sought](std::size_t segment) {
-          const Scan<Pose2> origin;
-          std::vector<PlacedScan<Pose2>> scans;
-          sought.store().append_scans(segment, Pose2(), scans);
-          std::erase_if(scans, [](const PlacedScan<Pose2>& placed) { return placed.scan->hits.empty(); });
-          scans.push_back({Pose2(), &origin});
+          const Scan<Pose> origin;
+          std::vector<PlacedScan<Pose>> scans;
+          sought.store().append_scans(segment, Pose(), scans);
+          std::erase_if(scans, [](const PlacedScan<Pose>& placed) { return placed.scan->hits.empty(); });
+          scans.push_back({Pose(), &origin});
           return joint_scan(scans);
         }) {}
 
   /// Looks for the segments from `first` on: everywhere, or as if the sought map's origin were near `start`.
-  void search(std::size_t first, const std::optional<Pose2>& start = {}) {
+  void search(std::size_t first, const std::optional<Pose>& start = {}) {
     constexpr std::size_t kAtOnce = 4;
     constexpr std::size_t kBeyondDoubt = 8;  // Segments.
-    std::optional<UncertainPose<Pose2>> origin;
+    std::optional<UncertainPose<Pose>> given;
     if (start) {
-      origin = {between(map_from_grid_, *start), isotropic_covariance<Pose2>(0.5, 0.2)};
+      given = {between(map_from_grid_, *start), isotropic_covariance<Pose>(0.5, 0.2)};
     }
     // Each batch is spread over the whole map, since the overlap may be anywhere.
     const std::size_t end = sought_.store().size();
     const std::size_t stride = (end - first + kAtOnce - 1) / kAtOnce;
     for (std::size_t next = first; next < first + stride; ++next) {
-      std::vector<std::vector<Place>> places((end - next + stride - 1) / stride);
-      executor_.for_each(places.size(), [&](std::size_t i) { places[i] = search_.places(next + i * stride, origin); });
+      std::vector<std::vector<Place<Pose>>> places((end - next + stride - 1) / stride);
+      executor_.for_each(places.size(), [&](std::size_t i) { places[i] = search_.places(next + i * stride, given); });
       for (std::size_t i = 0; i < places.size(); ++i) {
         search_.follow(next + i * stride, places[i]);
       }
@@ -56,33 +58,35 @@ class MapTies {
     }
   }
 
-  /// So far, and before any submap has been matched. `map_from_other` is the sought map's origin.
+  /// So far, and before any submap has been matched.
   [[nodiscard]] MergeResult result() const {
-    const Placement* best = search_.best();
-    if (best == nullptr) {
-      return {};
-    }
-    const std::size_t last = best->recognised.back();
-    return {search_.verdict(),
-            map_from_grid_ * best->frames[last].mean * sought_.graph().segments[last].map_from_segment.inverse(),
-            best->recognised.size(), best->conflict / best->agreed};
+    const Placement<Pose>* best = search_.best();
+    return best == nullptr ? MergeResult{}
+                           : MergeResult{search_.verdict(), {}, best->recognised.size(), best->conflict / best->agreed};
+  }
+
+  /// The sought map's origin in the known one, for a `result()` that says they merge.
+  [[nodiscard]] Pose origin() const {
+    const Placement<Pose>& best = *search_.best();
+    const std::size_t last = best.recognised.back();
+    return map_from_grid_ * best.frames[last].mean * sought_.graph().segments[last].map_from_segment.inverse();
   }
 
   /// The matches that bear a verified result out, or none if they are too few. They lead from the known map to the
   /// sought one or, if `reversed`, the other way, and are in the order of their sources.
-  [[nodiscard]] std::vector<Tie<Pose2>> ties(bool reversed) const {
+  [[nodiscard]] std::vector<Tie<Pose>> ties(bool reversed) const {
     if (search_.verdict() != MergeStatus::kMerged) {
       return {};
     }
-    const Placement& best = *search_.best();
-    std::vector<std::optional<Tie<Pose2>>> found(best.recognised.size());
+    const Placement<Pose>& best = *search_.best();
+    std::vector<std::optional<Tie<Pose>>> found(best.recognised.size());
     executor_.for_each(found.size(), [&](std::size_t i) {
       found[i] = tie(best.recognised[i], map_from_grid_ * best.frames[best.recognised[i]].mean, reversed);
     });
-    std::vector<Tie<Pose2>> all;
-    for (const std::optional<Tie<Pose2>>& next : found) {
+    std::vector<Tie<Pose>> all;
+    for (const std::optional<Tie<Pose>>& next : found) {
       if (next) {
-        all.insert(std::ranges::upper_bound(all, next->source, {}, &Tie<Pose2>::source), *next);
+        all.insert(std::ranges::upper_bound(all, next->source, {}, &Tie<Pose>::source), *next);
       }
     }
     if (all.size() == 1 && !all.front().match.conclusive && sought_.store().size() > 2) {
@@ -92,26 +96,28 @@ class MapTies {
   }
 
  private:
+  using Point = typename Pose::Point;
+
   /// Matches a sought segment, which lies at `frame`, with the nearest known one that will.
-  [[nodiscard]] std::optional<Tie<Pose2>> tie(std::size_t segment, const Pose2& frame, bool reversed) const {
+  [[nodiscard]] std::optional<Tie<Pose>> tie(std::size_t segment, const Pose& frame, bool reversed) const {
     constexpr std::size_t kTries = 3;
-    const std::vector<SegmentNode<Pose2>>& nodes = known_.graph().segments;
-    const Point2 middle = frame * Point2(sought_.graph().segments[segment].box.center());
+    const std::vector<SegmentNode<Pose>>& nodes = known_.graph().segments;
+    const Point middle = frame * Point(sought_.graph().segments[segment].box.center());
     std::vector<std::pair<double, std::size_t>> ranked;
     for (std::size_t other = 0; other < nodes.size(); ++other) {
       if (!nodes[other].absorbed) {
-        ranked.emplace_back((nodes[other].map_from_segment * Point2(nodes[other].box.center()) - middle).norm(), other);
+        ranked.emplace_back((nodes[other].map_from_segment * Point(nodes[other].box.center()) - middle).norm(), other);
       }
     }
     std::sort(ranked.begin(), ranked.end());
     for (const auto& [distance, other] : std::span(ranked).first(std::min(ranked.size(), kTries))) {
       const auto& old = known_.store().chosen(other).features;
       const auto& own = sought_.store().chosen(segment).features;
-      const UncertainPose<Pose2> prior{between(nodes[other].map_from_segment, frame),
-                                       isotropic_covariance<Pose2>(0.1, 0.015)};
+      const UncertainPose<Pose> prior{between(nodes[other].map_from_segment, frame),
+                                      isotropic_covariance<Pose>(0.1, 0.015)};
       if (const auto match = reversed ? sought_.match_policy().match(own, old, prior.inverse())
                                       : known_.match_policy().match(old, own, prior)) {
-        return Tie<Pose2>{reversed ? segment : other, reversed ? other : segment, *match};
+        return Tie<Pose>{reversed ? segment : other, reversed ? other : segment, *match};
       }
     }
     return std::nullopt;
@@ -120,8 +126,8 @@ class MapTies {
   const Top& known_;
   const Top& sought_;
   const Runner& executor_;
-  Pose2 map_from_grid_;
-  PlacementSearch search_;
+  Pose map_from_grid_;
+  PlacementSearch<Pose> search_;
 };
 
 }  // namespace sdpslam::detail

@@ -23,7 +23,8 @@ class FixReview {
   [[nodiscard]] int doubts() const { return doubts_; }
 
   /// `broken` says that the scan does not continue those before it.
-  [[nodiscard]] Verdict add(const Place& place, bool key, bool broken) {
+  template <RigidPose Pose>
+  [[nodiscard]] Verdict add(const Place<Pose>& place, bool key, bool broken) {
     constexpr double kSudden = 0.25;
     constexpr double kMostUnease = 0.3;
     constexpr double kLeastOverlap = 0.25;

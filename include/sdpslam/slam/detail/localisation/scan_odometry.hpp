@@ -6,25 +6,31 @@
 #include <optional>
 #include <span>
 #include <tuple>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/filter/resampling.hpp"
 #include "sdpslam/filter/scan_matched_proposal.hpp"
 #include "sdpslam/map/dp_map.hpp"
+#include "sdpslam/map/octree_map.hpp"
 #include "sdpslam/map/surface_cell.hpp"
+#include "sdpslam/map/surface_voxel.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 
 namespace sdpslam::detail {
 
+template <RigidPose Pose>
+using SurfaceMapOf = std::conditional_t<Pose::kDimension == 2, DPMap<SurfaceCell>, OctreeMap<SurfaceVoxel>>;
+
 /// Follows the robot by its own recent scans, with the bottom level of SdpSlam, and forgets the older ones.
-template <MotionModel<Pose2> Motion, SensorModel<Pose2, DPMap<SurfaceCell>::View> Sensor>
+template <RigidPose Pose, MotionModel<Pose> Motion, SensorModel<Pose, typename SurfaceMapOf<Pose>::View> Sensor>
 class ScanOdometry {
  public:
   struct Step {
-    CheckedInput<Pose2> input;
-    UncertainPose<Pose2> since_key;  ///< The motion from the key scan before this scan.
+    CheckedInput<Pose> input;
+    UncertainPose<Pose> since_key;  ///< The motion from the key scan before this scan.
     bool key = false;
     bool broken = false;  ///< The scan does not continue those before it.
   };
@@ -32,25 +38,28 @@ class ScanOdometry {
   ScanOdometry(const FilterParameters& parameters, Motion motion, Sensor sensor, Random random)
       : bottom_(parameters, std::move(motion), std::move(sensor), {}, {}, random) {}
 
-  template <RawScan<Pose2> Sweep>
-  Step update(InputStage<Pose2>& entrance, const RawInput<Pose2, Sweep>& raw, const InputRules& rules) {
+  template <RawScan<Pose> Sweep>
+  Step update(InputStage<Pose>& entrance, const RawInput<Pose, Sweep>& raw, const InputRules& rules) {
     constexpr std::size_t kMostScans = 1000;  // A robot that stands still makes no key scans.
     Step step{entrance.check(raw, rules, {bottom_.last_motion()},
-                             [this](const Scan<Pose2>& scan, const MotionHint<Pose2>& hint) {
+                             [this](const Scan<Pose>& scan, const MotionHint<Pose>& hint) {
                                return bottom_.fit(0, scan, hint, {});
                              }),
               {}};
     // The map must not span a leap, or a long way without a hit.
     const bool leap = step.input.hint.measured && step.input.hint.step.translation().norm() > kFar;
-    step.input.hint.step = leap ? Pose2() : step.input.hint.step;
+    step.input.hint.step = leap ? Pose() : step.input.hint.step;
     step.key = bottom_.track(step.input, {}) || bottom_.input().stamps.size() >= kMostScans;
     step.input.scan = bottom_.latest();
-    const UncertainPose<Pose2> here = bottom_.pose(origin_, Pose2::Matrix::Zero(), Pose2());
+    const UncertainPose<Pose> here = bottom_.pose(origin_, Pose::Matrix::Zero(), Pose());
     pose_ = here.mean;
     at_key_ = false;
     step.since_key = {between(key_pose_, pose_), here.covariance};
     step.key = step.key || step.since_key.mean.translation().norm() > kFar;
-    step.broken = leap || step.input.status == Status::kUnmatched || contradicts_trail(step.input.scan);
+    step.broken = leap || step.input.status == Status::kUnmatched;
+    if constexpr (Pose::kDimension == 2) {
+      step.broken = step.broken || contradicts_trail(step.input.scan);
+    }
     if (step.key) {
       add_key_scan(step.input.scan);
     }
@@ -58,13 +67,13 @@ class ScanOdometry {
   }
 
   /// In a frame of its own, which drifts.
-  [[nodiscard]] const Pose2& pose() const { return pose_; }
+  [[nodiscard]] const Pose& pose() const { return pose_; }
   [[nodiscard]] const Sensor& sensor() const { return bottom_.sensor(); }
   [[nodiscard]] Mishap& mishap() const { return bottom_.mishap(); }
 
   /// The recent key scans in that frame, oldest first, and then the `latest` scan unless it is one.
-  [[nodiscard]] std::vector<PlacedScan<Pose2>> trail(const Scan<Pose2>& latest) const {
-    std::vector<PlacedScan<Pose2>> scans;
+  [[nodiscard]] std::vector<PlacedScan<Pose>> trail(const Scan<Pose>& latest) const {
+    std::vector<PlacedScan<Pose>> scans;
     for (const auto& [pose, scan] : trail_) {
       scans.push_back({pose, &scan});
     }
@@ -75,7 +84,7 @@ class ScanOdometry {
   }
 
   /// Forgets all but the latest scan, which is `scan` and becomes a key scan.
-  void start_afresh(const Scan<Pose2>& scan) {
+  void start_afresh(const Scan<Pose>& scan) {
     trail_.clear();
     add_key_scan(scan);
     renew_map();
@@ -86,23 +95,23 @@ class ScanOdometry {
   static constexpr std::size_t kTrail = 30;  ///< Key scans.
 
   /// Whether more of the scan ends in space that was just seen clear than people would explain.
-  [[nodiscard]] bool contradicts_trail(const Scan<Pose2>& scan) const {
+  [[nodiscard]] bool contradicts_trail(const Scan<Pose>& scan) const requires(Pose::kDimension == 2) {
     const DPMap<SurfaceCell>::View map = bottom_.particles().map().view(0);
     const SurfelMover<2> move(between(origin_, pose_));
     double agreed = 0.0;
     double conflict = 0.0;
-    for (const Surfel<2>& own : scan_surfels(scan, 0.1F)) {
-      const Surfel<2> point = move(own);
+    for (const Surfel<Pose::kDimension>& own : scan_surfels(scan, 0.1F)) {
+      const Surfel<Pose::kDimension> point = move(own);
       if (SurfaceCell::nearest(map, point) != nullptr) {
         agreed += 1.0;
-      } else if (map.at(cell_at(point.position.cast<double>(), map.resolution())).clear()) {
+      } else if (map.at(cell_at(point.position.template cast<double>(), map.resolution())).clear()) {
         conflict += 1.0;
       }
     }
     return conflict > 5.0 + 0.5 * agreed;
   }
 
-  void add_key_scan(const Scan<Pose2>& scan) {
+  void add_key_scan(const Scan<Pose>& scan) {
     key_pose_ = pose_;
     at_key_ = true;
     trail_.emplace_back(pose_, scan);
@@ -130,11 +139,11 @@ class ScanOdometry {
     }
   }
 
-  BottomLevel<DPMap<SurfaceCell>, Motion, Sensor, SerialExecutor, ScanMatchedProposal, SelectiveResampling> bottom_;
-  std::deque<std::pair<Pose2, Scan<Pose2>>> trail_;
-  Pose2 origin_;  ///< Of the bottom level's map.
-  Pose2 key_pose_;
-  Pose2 pose_;
+  BottomLevel<SurfaceMapOf<Pose>, Motion, Sensor, SerialExecutor, ScanMatchedProposal, SelectiveResampling> bottom_;
+  std::deque<std::pair<Pose, Scan<Pose>>> trail_;
+  Pose origin_;  ///< Of the bottom level's map.
+  Pose key_pose_;
+  Pose pose_;
   bool at_key_ = false;
 };
 

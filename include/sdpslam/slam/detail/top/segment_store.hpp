@@ -156,8 +156,8 @@ class SegmentStore {
 
   /// Bends the chosen paths through all key scans as given, and returns each segment's frame, the open one's too.
   /// A scan between two key scans follows both, each by its nearness in sequence.
-  std::vector<Pose> bend_through(std::span<const KeyScan<Pose>> keys) {
-    std::vector<Pose> frames{Pose()};
+  std::vector<Pose> bend_through(std::span<const KeyScan<Pose>> keys, const Pose& first_frame = {}) {
+    std::vector<Pose> frames{first_frame};
     for (std::size_t i = 0; i < segments_.size(); ++i) {
       const std::vector<Pose>& path = chosen(i).path.poses;
       std::vector<Pose> bent;

@@ -19,6 +19,7 @@
 #include "sdpslam/slam/detail/top/segment_store.hpp"
 #include "sdpslam/topology/chain_search.hpp"
 #include "sdpslam/topology/detail/graph_state.hpp"
+#include "sdpslam/topology/detail/plumb_line.hpp"
 #include "sdpslam/topology/loop_search.hpp"
 #include "sdpslam/topology/refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
@@ -117,8 +118,8 @@ class TopLevel {
     }
   }
 
-  /// An update may match two pairs of submaps, for whatever purpose.
-  void begin_update() { matches_left_ = kMatchesPerUpdate; }
+  /// An update may match two pairs of submaps, for whatever purpose. `work` ends one too.
+  void end_update() { matches_left_ = kMatchesPerUpdate; }
 
   /// How many of these matches the update still affords. They count as done.
   [[nodiscard]] std::size_t grant_matches(std::size_t wanted) {
@@ -129,7 +130,7 @@ class TopLevel {
 
   /// One bounded piece of work, if any is waiting: the matches that are left, the placement, or a few revisited scans.
   bool work(const Runner& executor) {
-    const std::size_t matches = grant_matches(kMatchesPerUpdate);
+    const std::size_t matches = std::exchange(matches_left_, kMatchesPerUpdate);
     return matches == 0 || match_some(matches, executor) || place() ||
            revisits_.work({store_, graph_, match_, refinement_}, executor) || match_siblings(matches, executor);
   }
@@ -158,9 +159,9 @@ class TopLevel {
   /// Does all that is left, with a second look for the loops that were too uncertain when their segments closed.
   void finish(const Runner& executor) {
     constexpr int kLastSearchSteps = 100;
-    do {
-      begin_update();
-    } while (work(executor));
+    end_update();
+    while (work(executor)) {
+    }
     for (std::size_t segment = 0; segment < store_.size(); ++segment) {
       consider(segment);
       while (match_some(kMatchesPerUpdate, executor)) {
@@ -182,7 +183,11 @@ class TopLevel {
       store_.append_keys(i, graph_.segments[i].map_from_segment, keys);
     }
     refinement_.place_key_scans(graph_, std::span(keys), executor);
-    const std::vector<Pose> frames = store_.bend_through(keys);
+    Pose origin;
+    if constexpr (Pose::kDimension == 3) {
+      origin = stand_upright(keys, graph_.segments.empty() ? Pose() : graph_.segments.front().map_from_segment);
+    }
+    const std::vector<Pose> frames = store_.bend_through(keys, origin);
     for (std::size_t i = 0; i < store_.size(); ++i) {
       graph_.segments[i].map_from_segment = frames[i];
     }
