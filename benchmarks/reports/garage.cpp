@@ -75,6 +75,7 @@ struct GarageRow {
 std::vector<GarageRow> run_garage_seed(std::uint64_t seed) {
   const sim::CloudRun run = sim::simulate(sim::Garage{}, seed);
   std::vector<PreparedCloud> clouds;
+  clouds.reserve(run.measurements.size());
   for (const CloudMeasurement& measurement : run.measurements) {
     clouds.push_back(
         {measurement.scans.front().stamp, sdpslam::prepare_scan(measurement.scans, FilterParameters().max_range)});

@@ -14,6 +14,8 @@
 #include "sdpslam/io/carmen_writer.hpp"
 #include "sdpslam/io/open_recording.hpp"
 #include "sdpslam/sim/scenarios.hpp"
+#include "sdpslam/slam/live_map.hpp"
+#include "sdpslam/slam/sdp_slam.hpp"
 #include "support/temp_dir.hpp"
 #include "table.hpp"
 #include "trial.hpp"
@@ -135,10 +137,51 @@ void print_area(const Options& /*options*/) {
   print_growth("Ten times the area", {"4 blocks, 26 x 22 m", "40 blocks, 104 x 55 m"}, blocks(2, 2), blocks(8, 5));
 }
 
+/// The command's system, as a LiveMap reads it.
+struct Drawn {
+  const cli::Mapper& slam;
+  [[nodiscard]] std::vector<PlacedScan<Pose2>> key_scans() const { return slam.key_scans(); }
+  [[nodiscard]] static SdpSlam::Parameters parameters() { return {}; }
+};
+
+/// All times are of the thread that takes the scans.
+void add_live_rows(const std::string& name, const std::vector<Measurement>& log) {
+  for (const Redrawing redrawing : {Redrawing::kInCalls, Redrawing::kInBackground}) {
+    const auto slam = cli::make_sdp()->start(1);
+    LiveMap live(100, redrawing);
+    std::vector<double> calls;
+    const double begin = thread_seconds();
+    for (std::size_t i = 0; i < log.size(); ++i) {
+      slam->update(log[i]);
+      if (i % 10 == 0) {
+        const double start = thread_seconds();
+        live.update(Drawn{*slam});
+        calls.push_back(1e3 * (thread_seconds() - start));
+      }
+    }
+    slam->finish();
+    const Sample times(calls);
+    const double drawing = 1e-3 * times.mean() * static_cast<double>(calls.size());
+    print_row({name, redrawing == Redrawing::kInCalls ? "in calls" : "in the background",
+               fixed(thread_seconds() - begin - drawing, 1), fixed(drawing, 1), fixed(times.percentile(99), 1),
+               fixed(times.max(), 0)});
+  }
+}
+
+void print_live(const Options& options) {
+  print_head("A live map, every ten scans",
+             {"Run", "Redrawing", "Mapping, s", "Live map, s", "99% of its calls, ms", "Longest, ms"});
+  tbb::task_arena(1).execute([&] {
+    add_live_rows("mit-killian", options.read_log("mit-killian"));
+    add_live_rows("4 blocks", sim::simulate(blocks(2, 2)).measurements);
+    add_live_rows("40 blocks", sim::simulate(blocks(8, 5)).measurements);
+  });
+}
+
 }  // namespace
 
 std::vector<Section> performance_sections() {
-  return {{"logs", print_costs, true}, {"laps", print_laps}, {"area", print_area}};
+  return {{"logs", print_costs, true}, {"laps", print_laps}, {"area", print_area}, {"live", print_live, true}};
 }
 
 }  // namespace sdpslam::report

@@ -20,7 +20,7 @@ inline void print_row(const Row& cells) {
   for (const std::string& cell : cells) {
     std::cout << "| " << cell << ' ';
   }
-  std::cout << '|' << std::endl;
+  std::cout << "|\n" << std::flush;
 }
 
 inline void print_head(const std::string& title, const Row& columns) {

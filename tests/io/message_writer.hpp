@@ -30,7 +30,7 @@ inline std::string sized(const std::string& bytes) {
   return length_of(bytes) + bytes;
 }
 
-enum class Encoding { kRos1, kCdr, kCdrBigEndian };
+enum class Encoding : std::uint8_t { kRos1, kCdr, kCdrBigEndian };
 
 struct Encoder {
   Encoding encoding;

@@ -55,6 +55,7 @@ class Warehouse {
   [[nodiscard]] static std::vector<sim::Wall> walls() {
     const std::vector<Point2> corners{{-2, -4}, {24, -4}, {24, 8}, {21.5, 8}, {21.5, 14}, {-2, 14}};
     std::vector<sim::Wall> walls;
+    walls.reserve(corners.size());
     for (std::size_t i = 0; i < corners.size(); ++i) {
       walls.push_back({corners[i], corners[(i + 1) % corners.size()]});
     }

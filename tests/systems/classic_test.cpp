@@ -91,6 +91,7 @@ TEST_CASE("DP-SLAM closes the loop of loop5.log on most seeds, and the thesis's 
   const auto error = [&closed](const Trajectory<Pose2>& path) { return eval::absolute_error(path, closed).rmse; };
   CHECK(error(classic_trajectory("mdp", log, 1)) < 0.3);
   std::vector<double> classic;
+  classic.reserve(5);
   for (std::uint64_t seed = 0; seed < 5; ++seed) {
     classic.push_back(error(classic_trajectory("sdp-classic", log, seed)));
   }

@@ -127,12 +127,12 @@ class FloorPlans {
     std::size_t count = 0;
     if (const auto column = floors_.find(column_of(foot)); column != floors_.end()) {
       double above = foot.z();
-      for (auto step = column->second.rbegin(); step != column->second.rend(); ++step) {
-        if (const double height = (*step + 0.5) * kStep; height < above - kLeastStorey) {
+      std::for_each(column->second.rbegin(), column->second.rend(), [&](int step) {
+        if (const double height = (step + 0.5) * kStep; height < above - kLeastStorey) {
           above = height;
           ++count;
         }
-      }
+      });
     }
     return count;
   }

@@ -55,7 +55,7 @@ struct GroundView {
   for (const Eigen::Vector3f& point : points) {
     if (point.allFinite() && range_of(point) > 0.05F) {
       const double turn = 0.5 + std::atan2(point.y(), point.x()) / (2.0 * std::numbers::pi);
-      sorted[static_cast<std::size_t>(turn * kSectors + 0.5) % kSectors].push_back(point);
+      sorted[static_cast<std::size_t>(std::lround(turn * kSectors)) % kSectors].push_back(point);
     }
   }
   std::vector<float> lowest;  // Of each wide sector, the height of the point that is most steeply below the lidar.

@@ -57,6 +57,7 @@ inline void add_cloud(const PointCloud& cloud, double delay, double max_range, S
     return delay + unit * (span.first + pitch * static_cast<double>(instant));
   };
   std::vector<Pose3> sensors;
+  sensors.reserve(kInstants);
   for (std::size_t instant = 0; instant < (timed ? kInstants : 1); ++instant) {
     sensors.push_back(moved_at(scan.velocity, time_of(instant)) * cloud.robot_from_sensor);
   }

@@ -110,7 +110,7 @@ class TourPath {
   constexpr double kFirstStamp = 1000.0;
   constexpr double kRange = 100.0;
   constexpr std::size_t kVolley = 32;  // Beams that leave from one pose.
-  tour = validated(std::move(tour));
+  tour = validated(tour);
   const Random random(seed);
   const detail::TourPath path(tour.kind);
   const std::vector<Block> world =

@@ -111,7 +111,7 @@ class FloorGrid {
   void spread_clearance() {
     const auto side = static_cast<float>(size_);
     const float diagonal = std::numbers::sqrt2_v<float> * side;
-    const auto sweep = [&](auto cells) {
+    const auto sweep = [&](const auto& cells) {
       const auto before = static_cast<std::ptrdiff_t>(width_);
       for (std::ptrdiff_t y = 1; y < height_; ++y) {
         for (auto cell = cells + y * before + 1; cell != cells + (y + 1) * before - 1; ++cell) {

@@ -45,7 +45,10 @@ class LogParams {
 
   /// Nothing if no line has told. A rear laser lies behind whatever its offset's sign, on which programs differ.
   [[nodiscard]] std::optional<Pose2> mount(std::size_t number) const {
-    const Laser laser = number < lasers_.size() ? lasers_.at(number) : Laser();
+    if (number >= lasers_.size()) {
+      return std::nullopt;
+    }
+    const Laser& laser = lasers_.at(number);
     if (!laser.ahead && !laser.left && !laser.yaw) {
       return std::nullopt;
     }

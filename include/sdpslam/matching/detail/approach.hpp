@@ -19,7 +19,7 @@ struct SurfacesAlongNormal {
   [[nodiscard]] const Surfel<3>* nearest(const Surfel<3>& query) const {
     const double pitch = view.resolution();
     auto voxels = view.cursor();
-    for (int k = 0; k <= 2 * static_cast<int>(reach / pitch + 0.5); ++k) {
+    for (int k = 0; k <= 2 * static_cast<int>(std::lround(reach / pitch)); ++k) {
       const auto along = static_cast<float>(pitch * (k % 2 == 0 ? -k / 2 : (k + 1) / 2));
       const auto& voxel = voxels.at(cell_at(Point3((query.position + along * query.normal).cast<double>()), pitch));
       if (voxel.solid() && voxel.surfel().normal.dot(query.normal) > Surfel<3>::kAlike) {

@@ -67,6 +67,7 @@ class ElevationBias {
   [[nodiscard]] std::optional<double> measure(const Scan<Pose3>& scan) const {
     using Row = ColumnVector<7>;
     std::vector<Surfel<3>> known;
+    known.reserve(earlier_.hits.size());
     for (const Beam<3>& beam : earlier_.hits) {
       known.push_back({beam.end, beam.normal});
     }

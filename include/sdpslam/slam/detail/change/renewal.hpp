@@ -63,6 +63,7 @@ class Renewal {
   std::size_t refill(const Pose2& pose, Scan<Pose2>& scan, const PlacedScan<Pose2>& donor) const {
     constexpr double kLeastShared = 0.3;
     std::vector<Surfel<2>> known;
+    known.reserve(scan.hits.size());
     for (const Beam<2>& beam : scan.hits) {
       known.push_back({beam.end, beam.normal});
     }

@@ -74,6 +74,7 @@ class ScanOdometry {
   /// The recent key scans in that frame, oldest first, and then the `latest` scan unless it is one.
   [[nodiscard]] std::vector<PlacedScan<Pose>> trail(const Scan<Pose>& latest) const {
     std::vector<PlacedScan<Pose>> scans;
+    scans.reserve(trail_.size());
     for (const auto& [pose, scan] : trail_) {
       scans.push_back({pose, &scan});
     }

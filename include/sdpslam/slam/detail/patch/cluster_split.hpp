@@ -101,6 +101,7 @@ class ClusterSplit {
   /// Known ground (eq. 6): one match with each patch in view serves all particles.
   void locate() {
     std::vector<PatchPlace<Pose>> priors;
+    priors.reserve(view_.known.size());
     for (const std::size_t slot : view_.known) {
       priors.push_back({cluster_.patches[slot].get(), view_.patch_from_stretch[slot]});
     }

@@ -45,6 +45,7 @@ class ParticleChoices {
       const auto& group = groups[rank];
       const Mileage<Pose>& mileage = shelf_[group.first].mileage;
       std::vector<Particle<Pose>> peers;
+      peers.reserve(group.second.size());
       for (const std::size_t i : group.second) {
         peers.push_back(particles_.all()[i]);
       }
@@ -109,6 +110,7 @@ class ParticleChoices {
       }
     }
     std::vector<std::size_t> live;
+    live.reserve(moves_.size());
     for (const Move<Pose>& move : moves_) {
       live.push_back(move.particle.visit);
     }

@@ -50,6 +50,7 @@ class SegmentStore {
 
   [[nodiscard]] std::vector<std::size_t> submap_counts() const {
     std::vector<std::size_t> counts;
+    counts.reserve(segments_.size());
     for (const Stored& segment : segments_) {
       counts.push_back(segment.submaps.size());
     }

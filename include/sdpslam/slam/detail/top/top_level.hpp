@@ -87,6 +87,7 @@ class TopLevel {
   template <std::invocable Release>
   std::size_t add(typename Store::Stored segment, const Release& release) {
     std::vector<double> log_weights;
+    log_weights.reserve(segment.submaps.size());
     for (const auto& submap : segment.submaps) {
       // Resampling may have left the first submap with fewer copies than a later one.
       log_weights.push_back(log_weights.empty() ? submap.log_weight : std::min(submap.log_weight, log_weights.back()));
