@@ -25,6 +25,10 @@ struct MotionHint {
   Pose previous;          ///< The motion that the filter found for the scan before.
   bool measured = false;  ///< Whether `step` comes from odometry.
   bool by_gyro = false;   ///< Whether its turn comes from a gyro.
+  /// What the odometry has lately reported beyond what the scans found. If it only leads or lags them, the motion is
+  /// `owed * step`.
+  Pose owed{};
+  double excess = 0.0;  ///< Metres by which `step` is longer than this robot's steps ever are, as when wheels spin.
 
   void persist(Archive& archive) {
     archive(step, previous, measured);
@@ -94,6 +98,11 @@ template <RigidPose Pose>
 template <RigidPose Pose, MotionModel<Pose> Motion>
 [[nodiscard]] UncertainPose<Pose> predict(const Motion& motion, const MotionHint<Pose>& hint) {
   UncertainPose<Pose> prediction = motion.predict(hint.step);
+  if (hint.excess > 0.0) {
+    typename Pose::Tangent doubt = Pose::Tangent::Zero();
+    doubt.template head<Pose::kDimension>() = hint.excess * hint.step.translation().normalized();
+    prediction.covariance += outer(doubt, doubt);
+  }
   if (!hint.measured) {
     prediction = {hint.step, typename Pose::Matrix(2.0 * prediction.covariance) +
                                  isotropic_covariance<Pose>(0.04, hint.by_gyro ? 0.01 : 0.06)};

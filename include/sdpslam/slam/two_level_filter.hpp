@@ -355,7 +355,7 @@ class TwoLevelFilter
 
   /// One cycle of algorithm 3.2.
   void follow(detail::CheckedInput<Pose>& input) {
-    const auto cut = [this](const UncertainPose<Pose>& link) { return cut_at(link); };
+    const auto cut = [this](const detail::Break<Pose>& gap) { return cut_at(gap); };
     if (!bottom_.track(input, parameters_.executor, cut)) {  // Move, weigh and resample the particles.
       return;
     }
@@ -365,9 +365,9 @@ class TwoLevelFilter
   }
 
   /// Ends the segment where tracking has broken. Returns whether it could.
-  bool cut_at([[maybe_unused]] const UncertainPose<Pose>& link) {
+  bool cut_at([[maybe_unused]] const detail::Break<Pose>& gap) {
     if constexpr (kRecovers) {
-      return bottom_.mishap().attempt([&] { splits_.cut(levels(), link); });
+      return bottom_.mishap().attempt([&] { splits_.cut(levels(), gap); });
     }
     return false;
   }

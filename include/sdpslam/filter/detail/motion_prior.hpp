@@ -13,9 +13,12 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 class MotionPrior {
  public:
-  /// `reported` is what the motion model makes of the odometry, and `previous` the robot's last motion.
-  MotionPrior(const UncertainPose<Pose>& reported, const Pose& previous)
-      : reported_(reported.mean.tangent()), previous_(previous.tangent()), reversed_(reported_) {
+  /// `reported` is what the motion model makes of the odometry. `previous` and `owed` are as in MotionHint.
+  MotionPrior(const UncertainPose<Pose>& reported, const Pose& previous, const Pose& owed)
+      : reported_(reported.mean.tangent()),
+        repaid_((owed * reported.mean).tangent()),
+        previous_(previous.tangent()),
+        reversed_(reported_) {
     for (int axis = 0; axis < Pose::kDof; ++axis) {
       variance_[axis] = reported.covariance(axis, axis) + 0.02 * 0.02;
       reversed_[axis] *= axis < Pose::kDimension ? -1.0 : 1.0;
@@ -29,7 +32,8 @@ class MotionPrior {
   /// The report, had the robot been backing up.
   [[nodiscard]] Pose reversed() const { return Pose::from_tangent(reversed_); }
 
-  /// A mixture of Student's t about the report and, less likely, about the last motion and the reversed report.
+  /// A mixture of Student's t about the report and, less likely, about the report with its debt paid, the last motion
+  /// and the reversed report.
   [[nodiscard]] double log_weight(const Pose& motion) const {
     const Axes moved = motion.tangent();
     const auto tail = [&](const Axes& centre) {
@@ -39,13 +43,15 @@ class MotionPrior {
       }
       return -2.0 * std::log(product);
     };
-    return std::max({tail(reported_), tail(previous_) - kFault, tail(reversed_) - reversal_}) -
+    return std::max(
+               {tail(reported_), tail(repaid_) - kRepayment, tail(previous_) - kFault, tail(reversed_) - reversal_}) -
            kPerLurch * std::clamp(lurch(moved) - 1.0, 0.0, kLurchLimit);
   }
 
  private:
   static constexpr double kFault = 5.0;       ///< What it costs to believe in a fault, in log weight.
-  static constexpr double kPerLurch = 3.0;    ///< The same per standard deviation of a lurch,
+  static constexpr double kRepayment = 1.5;   ///< The same for making up for one,
+  static constexpr double kPerLurch = 3.0;    ///< and per standard deviation of a lurch,
   static constexpr double kLurchLimit = 8.0;  ///< up to this many, so that a clear scan can prove any lurch.
   using Axes = typename Pose::Tangent;
 
@@ -61,10 +67,11 @@ class MotionPrior {
       }
       return std::sqrt(square);
     };
-    return std::min(beyond(reported_), beyond(reversed_) + 0.4 * reversal_);
+    return std::min({beyond(reported_), beyond(repaid_), beyond(reversed_) + 0.4 * reversal_});
   }
 
   Axes reported_;
+  Axes repaid_;
   Axes previous_;
   Axes reversed_;
   Axes variance_;

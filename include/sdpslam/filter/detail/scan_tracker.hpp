@@ -41,7 +41,7 @@ class ScanTracker {
         points_(points),
         last_(step.particles[parent].pose),
         reported_(predict(step.motion, step.hint)),
-        motion_(reported_, step.hint.previous),
+        motion_(reported_, step.hint.previous, step.hint.owed),
         prior_(UncertainPose<Pose>{last_, step.particles[parent].covariance} * reported_) {}
 
   /// At least one mode. An overlap below `poor` calls for other starts, and then for a search. A lone mode is
@@ -66,6 +66,7 @@ class ScanTracker {
       }
     }
     if (best().overlap < poor) {
+      descend_from(last_ * step_.hint.owed * reported_.mean, 4.0 * kFinalTolerance, step_.hint.owed);
       descend_from(last_ * motion_.reversed());
       descend_from(last_);
     }
@@ -98,12 +99,14 @@ class ScanTracker {
                        [&pose](const ScanMode<Pose>& mode) { return same_basin(mode.pose.mean, pose); });
   }
 
-  void descend_from(const Pose& start, double tolerance = 4.0 * kFinalTolerance) {
+  /// Where the scan leaves the pose free, it follows the odometry, with what that has `owed`.
+  void descend_from(const Pose& start, double tolerance = 4.0 * kFinalTolerance, const Pose& owed = {}) {
     if (known(start)) {
       return;
     }
     // Odometry that stands still is not certain: it may have stalled.
-    const UncertainPose<Pose> held{prior_.mean, prior_.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
+    const UncertainPose<Pose> held{last_ * owed * reported_.mean,
+                                   prior_.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
     const Alignment<Pose> aligned =
         align_surfaces(map_, points_, start, held, tolerance, RobustLoss::kGemanMcClure, kSoundShare);
     if (known(aligned.target_from_source.mean)) {
@@ -120,13 +123,14 @@ class ScanTracker {
   }
 
   /// Neighbouring beams err together, so an unbroken run of them counts as far fewer than it has, and a whole scan
-  /// as a few dozen. A row of trees then outweighs one long glimpse of the ground.
+  /// as a few dozen at most. A row of trees then outweighs one long glimpse of the ground.
   ///
   /// In space only the walls count. A lidar draws the same rings on any floor, which fit best if it has not moved.
   void weigh(ScanMode<Pose>& mode) const {
     constexpr double kIndependentBeams = Pose::kDimension == 2 ? 45.0 : 200.0;
     const auto& beams = step_.scan.hits;
     LikelihoodSum sum;
+    double independent = Pose::kDimension == 2 ? 0.0 : static_cast<double>(beams.size());
     for (std::size_t i = 0; Pose::kDimension == 3 && i < beams.size(); i += 1 + beams.size() / 1400) {
       if (const Surfel<Pose::kDimension> point{beams[i].end, beams[i].normal};
           point.oriented() && normal_bin(point) != kLevelBin) {
@@ -138,12 +142,13 @@ class ScanTracker {
              (beams[end].end - beams[end - 1].end).norm() < 0.3F + 0.04F * beams[end].end.norm()) {
       }
       const double worth = 1.0 / std::sqrt(static_cast<double>(end - first));
+      independent += 1.0 / worth;
       for (std::size_t i = first; i < end; ++i) {
         sum.add(step_.sensor.log_likelihood(map_.view, mode.pose.mean, beams[i]), worth);
       }
     }
     const double mean = sum.empty() ? step_.perfect : sum.mean();
-    mode.scan_weight = settled(mean - step_.perfect) * std::min(kIndependentBeams, static_cast<double>(beams.size()));
+    mode.scan_weight = settled(mean - step_.perfect) * std::min(kIndependentBeams, independent);
     const double motion = motion_.log_weight(between(last_, mode.pose.mean));
     mode.log_weight =
         mode.scan_weight + (1.0 + (Pose::kDimension == 2 || step_.hint.measured ? distrust(mean) : 0.0)) * motion;
@@ -162,10 +167,13 @@ class ScanTracker {
   /// Where the scan alone would have chosen another mode, the covariance reaches towards it. A loop can then
   /// still be found if the choice was wrong, and the refinement knows where to bend.
   ///
-  /// Odometry goes wrong when the motion changes at once. The less of a scan fits then, the less is known.
+  /// Odometry goes wrong when the motion changes at once, and when it is in debt. The less of a scan fits then, the
+  /// less is known.
   void admit_doubt(double poor) {
     constexpr double kConvincing = 0.65;
     constexpr std::size_t kFewPoints = 25;  // They fit anywhere.
+    constexpr double kBrief = 0.25;  // Metres or radians, over which a fault lasts. Of a longer step it spoils a part.
+    const double length = std::max(step_.hint.previous.translation().norm(), step_.hint.previous.turn());
     const ScanMode<Pose> favourite = *std::max_element(
         modes_.begin(), modes_.end(), [](const auto& a, const auto& b) { return a.scan_weight < b.scan_weight; });
     const bool convinces = favourite.overlap > kConvincing && points_.size() >= kFewPoints;
@@ -177,8 +185,10 @@ class ScanTracker {
         }
       }
       if (const double shortfall = 1.0 - mode.overlap / std::max(poor, 0.01); shortfall > 0.0) {
-        const typename Pose::Tangent change = between(step_.hint.previous, reported_.mean).tangent();
-        mode.pose.covariance.diagonal() += (shortfall * shortfall * change).cwiseAbs2();
+        const typename Pose::Tangent change =
+            between(step_.hint.previous, reported_.mean).tangent() / std::max(1.0, length / kBrief);
+        mode.pose.covariance.diagonal() +=
+            (shortfall * shortfall * change).cwiseAbs2() + (0.5 * shortfall * step_.hint.owed.tangent()).cwiseAbs2();
       }
     }
   }

@@ -21,6 +21,7 @@
 #include "sdpslam/sensor/detail/sensor_probe.hpp"
 #include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/detail/bottom/elevation_bias.hpp"
+#include "sdpslam/slam/detail/bottom/motion_ledger.hpp"
 #include "sdpslam/slam/detail/bottom/straightener.hpp"
 #include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
@@ -126,21 +127,25 @@ class BottomLevel {
 
   /// Follows the robot to this scan and sets its status. Returns whether it should become a key scan.
   bool track(CheckedInput<Pose>& input, const Runner& executor) {
-    return track(input, executor, [](const UncertainPose<Pose>& /*link*/) { return false; });
+    return track(input, executor, [](const Break<Pose>& /*gap*/) { return false; });
   }
 
-  /// The same. Where tracking has broken, `cut(link)` may first end the segment and empty the maps, and says whether
-  /// it did. The link leads from the scan before to this one.
-  template <std::predicate<const UncertainPose<Pose>&> Cut>
+  /// The same. Where tracking has broken, `cut(break)` may enter that into the graph, and says whether it did. A new
+  /// break also ends the segment and empties the maps.
+  template <std::predicate<const Break<Pose>&> Cut>
   bool track(CheckedInput<Pose>& input, const Runner& executor, const Cut& cut) {
-    if constexpr (kMatchesScans) {
-      input.hint.measured = input.hint.measured && !stalled(input.hint.step);
-    }
     input.hint.previous = last_motion_;
-    input.hint.step = input.hint.measured || input.hint.by_gyro ? input.hint.step : last_motion_;
+    if constexpr (kMatchesScans) {
+      ledger_.annotate(input.hint);
+    } else if (!input.hint.measured && !input.hint.by_gyro) {
+      input.hint.step = last_motion_;
+    }
     straighten(input);
     MotionHint<Pose> hint = input.hint;
     hint.step = pending_ * hint.step;
+    if constexpr (kMatchesScans) {
+      hint.previous = pending_ * hint.previous;  // A stall or a jump is of one step, not of a whole blind stretch.
+    }
     const bool usable =
         !input.scan.hits.empty() && (!kMatchesScans || mishap_.attempt([&] { probe_.judge(sensor_, input.scan); }));
     std::vector<Candidate<Pose>> candidates;
@@ -151,8 +156,9 @@ class BottomLevel {
             proposal_.propose(step_for(particles_.all(), input.scan, hint, random_.fork(scans_).fork(0), executor));
       });
     }
-    const std::optional<typename Pose::Matrix> slack = slack_of(candidates, input.stamp, hint);
-    if (slack && cut(UncertainPose<Pose>{predict(input.hint.step).mean, *slack})) {
+    const std::optional<Break<Pose>> gap = find_break(candidates, input, hint);
+    const bool entered = gap && cut(*gap);
+    if (entered && !gap->explains_last) {
       input.status = Status::kUnmatched;
       input.hint.step = Pose();
       candidates.clear();
@@ -161,18 +167,25 @@ class BottomLevel {
     const Pose waiting = pending_;
     pending_ = pending_ * input.hint.step;
     odometry_ = odometry_ * input.hint.step;
-    measured_ = measured_ && input.hint.measured && !slack;
+    measured_ = measured_ && input.hint.measured && !gap;
     last_motion_ = input.hint.step;
     bool key = scans_ == 0 || (usable && !mapped_);
     std::optional<Pose> motion;
     if (!candidates.empty()) {
       for (Candidate<Pose>& candidate : candidates) {
-        candidate.particle.covariance += slack.value_or(Pose::Matrix::Zero());
+        candidate.particle.covariance +=
+            gap && !entered ? gap->link.covariance : typename Pose::Matrix(Pose::Matrix::Zero());
       }
       mishap_.attempt([&] {
         const bool matched = adopt(std::move(candidates), input.scan);
-        motion = slack ? std::nullopt : std::optional(last_motion_);
+        motion = gap ? std::nullopt : std::optional(last_motion_);
         last_motion_ = between(waiting, last_motion_);
+        if constexpr (kMatchesScans) {
+          const bool single = waiting.tangent().isZero(0.0);
+          const bool compared = single && motion && hint.measured;
+          ledger_.note(single ? last_motion_ : input.hint.step,
+                       compared ? std::optional(predict(hint.step).mean) : std::nullopt);
+        }
         input.status = matched ? Status::kOk : Status::kUnmatched;
         key = !kMatchesScans || !matched || is_key_motion(parameters_, moved_);
       });
@@ -239,7 +252,7 @@ class BottomLevel {
     archive(random_, particles_, input_, latest_, scans_, mapped_, quality_);
     archive(last_motion_, pending_, moved_, odometry_, measured_);
     if (archive.version() >= 2) {
-      archive(watch_, unnoticed_);
+      archive(watch_, ledger_);
     }
     if constexpr (kStraightens) {
       archive(straightener_, elevation_);
@@ -309,23 +322,15 @@ class BottomLevel {
     }
   }
 
-  /// Odometry that stays exactly as it is while the scans show the robot on its way has stalled, or was never there.
-  [[nodiscard]] bool stalled(const Pose& step) {
-    constexpr double kUnnoticed = 0.5;  // Metres and radians.
-    const bool dead = unnoticed_.translation().norm() + unnoticed_.turn() > kUnnoticed;
-    unnoticed_ = !step.tangent().isZero(1e-9) ? Pose() : dead ? unnoticed_ : unnoticed_ * last_motion_;
-    return dead && step.tangent().isZero(1e-9);
-  }
-
-  /// What the step to a scan is uncertain by, if tracking has broken there.
-  [[nodiscard]] std::optional<typename Pose::Matrix> slack_of(std::span<const Candidate<Pose>> candidates, double stamp,
-                                                              const MotionHint<Pose>& hint) const {
+  /// `hint` is of the whole way since the last match.
+  [[nodiscard]] std::optional<Break<Pose>> find_break(std::span<const Candidate<Pose>> candidates,
+                                                      const CheckedInput<Pose>& input, const MotionHint<Pose>& hint) {
     if (!kMatchesScans || candidates.empty()) {
       return std::nullopt;
     }
     const Candidate<Pose>& best = *std::ranges::max_element(
         candidates, {}, [](const Candidate<Pose>& next) { return total_log_weight(next.particle); });
-    return watch_.judge(stamp, predict(hint.step), hint.measured,
+    return watch_.judge(input.stamp, predict(hint.step), predict(input.hint.step).mean, hint.measured,
                         between(particles_.all()[best.parent].pose, best.particle.pose), best.overlap.value_or(1.0));
   }
 
@@ -357,6 +362,7 @@ class BottomLevel {
   ParticleSet<Map> particles_;
   SensorProbe<Map> probe_;
   BreakWatch<Pose> watch_;
+  MotionLedger<Pose> ledger_;
   Straightener straightener_;
   ElevationBias elevation_;
   mutable Mishap mishap_;
@@ -368,7 +374,6 @@ class BottomLevel {
 
   Pose last_motion_;      ///< Up to the latest scan from the one before.
   Pose pending_;          ///< Odometry since the particles last moved.
-  Pose unnoticed_;        ///< Their motion since the odometry last changed.
   Pose moved_;            ///< The particles' motion since the last key scan.
   Pose odometry_;         ///< Odometry since the last key scan,
   bool measured_ = true;  ///< and whether there was any throughout.

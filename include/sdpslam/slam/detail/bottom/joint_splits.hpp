@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/detail/levels.hpp"
 #include "sdpslam/topology/chain_search.hpp"
 
@@ -37,15 +38,19 @@ class JointSplits {
     close(levels);
   }
 
-  /// Ends the segment where tracking broke. The next one starts at the end of `link`, with nothing in its maps.
+  /// Ends the segment where tracking broke. The next one starts at the end of the link, with nothing in its maps.
   template <AnyLevels Parts>
-  void cut(const Parts& levels, const UncertainPose<Pose>& link) {
+  void cut(const Parts& levels, const Break<Pose>& gap) {
+    if (gap.explains_last) {
+      levels.top.explain_entry(gap.link);
+      return;
+    }
     if (!levels.bottom.input().stamps.empty()) {
       std::ignore = levels.bottom.add_key_scan(levels.executor);
       close(levels);
     }
     std::ignore = levels.bottom.particles().anchor();
-    levels.top.enter(link);
+    levels.top.enter(gap.link);
   }
 
   /// The robot after `further` odometry, from the end of the closed segments.

@@ -35,7 +35,9 @@ class ChangeLog {
       }
     }
     constexpr double kEnough = 5.0;  // Things, beyond one for every half metre of loose surface that stayed.
-    unrest_ = std::max(0.0, unrest_ + static_cast<double>(difference.things_changed()) -
+    // Doors and bins along a bare corridor must not add up: a thing counts in full from a metre, and fades.
+    const double metres = Difference::kPitch * static_cast<double>(difference.gone().size() + difference.came().size());
+    unrest_ = std::max(0.0, 0.7 * unrest_ + std::min(static_cast<double>(difference.things_changed()), metres) -
                                 0.2 * static_cast<double>(difference.loose_confirmed()));
     if (!upheaval_ && unrest_ >= kEnough) {
       upheaval_ = segment;

@@ -111,6 +111,15 @@ class TopLevel {
     open_frame_ = open_frame_ * loose;
   }
 
+  /// The robot turns out to have made this `motion` during that break, which is then no looser than this.
+  void explain_entry(const UncertainPose<Pose>& motion) {
+    if (entry_) {
+      entry_ = UncertainPose<Pose>{entry_->mean} * motion;
+      open_frame_.mean = open_frame_.mean * motion.mean;
+      stale_ = true;
+    }
+  }
+
   /// Starts the search for a segment's loops.
   void consider(std::size_t segment) {
     if (!graph_.segments[segment].absorbed) {
