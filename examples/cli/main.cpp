@@ -5,12 +5,9 @@
 #include <new>
 #include <string>
 
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
-
 #include "cli/commands.hpp"
 #include "cli/doubts.hpp"
+#include "cli/heap.hpp"
 #include "cli/info.hpp"
 #include "cli/interrupt.hpp"
 #include "cli/terminal.hpp"
@@ -27,15 +24,6 @@ constexpr int kDoubtful = 3;
 int fail(int status, const std::string& cause) {
   print_message("sdpslam: error: " + cause);
   return status;
-}
-
-/// Each segment frees a few megabytes and the next takes them again. glibc would hand them back to the system in
-/// between, at the cost of many page faults.
-void tune_allocator() {
-#ifdef __GLIBC__
-  mallopt(M_TRIM_THRESHOLD, 32 << 20);
-  mallopt(M_MMAP_THRESHOLD, 2 << 20);
-#endif
 }
 
 int run(int argc, char** argv) {

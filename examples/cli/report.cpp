@@ -10,11 +10,13 @@
 #include <fstream>
 #include <iterator>
 #include <map>
+#include <ostream>
 #include <string_view>
 #include <vector>
 
 #include "cli/dimensions.hpp"
 #include "sdpslam/core/random.hpp"
+#include "sdpslam/io/atomic_file.hpp"
 #include "sdpslam/io/map_picture.hpp"
 
 namespace sdpslam::cli {
@@ -99,17 +101,15 @@ Json timeline_of(const ReportContent& content) {
 
 /// The hits of each, in centimetres from the robot along the map's axes.
 Json glimpses_of(const ReportContent& content) {
-  constexpr double kReach = 300.0;  // Metres.
   Json json = Json::array();
   for (const Trace::Glimpse& glimpse : content.trace.glimpses()) {
     const std::size_t scan = content.path.size() - content.trace.steps().size() + glimpse.step;
     const Pose3& pose = content.path[scan].pose;
     Packed hits;
-    for (const Eigen::Vector3f& point : glimpse.points) {
-      if (const Point3 offset = pose.orientation() * point.cast<double>(); offset.norm() < kReach) {
-        hits.add_short(100.0 * offset.x());
-        hits.add_short(100.0 * offset.y());
-      }
+    for (const Trace::Centimetres& point : glimpse.points) {
+      const Point3 offset = pose.orientation() * point.cast<double>();
+      hits.add_short(offset.x());
+      hits.add_short(offset.y());
     }
     json.push_back(
         {{"scan", scan}, {"x", pose.translation().x()}, {"y", pose.translation().y()}, {"hits", hits.text()}});
@@ -148,17 +148,15 @@ Json pgs_of(const PGS& pgs, const Chain& chain) {
   return json;
 }
 
-/// JSON in which no name can end the script element that holds it.
-std::string embeddable(const Json& json) {
-  std::string text;
-  for (const char c : json.dump(-1, ' ', true, Json::error_handler_t::replace)) {
-    if (c == '<') {
-      text += "\\u003c";
-    } else {
-      text += c;
-    }
+/// As JSON in which no name can end the script element that holds it.
+void embed(std::ostream& out, const Json& json) {
+  const std::string text = json.dump(-1, ' ', true, Json::error_handler_t::replace);
+  std::string_view rest = text;
+  for (std::size_t at = rest.find('<'); at != std::string_view::npos; at = rest.find('<')) {
+    out << rest.substr(0, at) << "\\u003c";
+    rest.remove_prefix(at + 1);
   }
-  return text;
+  out << rest;
 }
 
 }  // namespace
@@ -193,12 +191,9 @@ Backdrop backdrop_of(const VoxelMap& map) {
           {"size", {box.sizes().x(), box.sizes().y(), box.sizes().z()}}};
 }
 
-std::string report_page(const ReportContent& content) {
+void write_report(const std::filesystem::path& path, const ReportContent& content) {
   Json data{{"summary", describe(content.summary, content.settings)},
             {"sources", content.trace.sources},
-            {"map", content.backdrop},
-            {"timeline", timeline_of(content)},
-            {"glimpses", glimpses_of(content)},
             {"loops", Json::array()},
             {"changes", Json::array()},
             {"pgs", content.topology.pgs ? pgs_of(*content.topology.pgs, content.topology.chain) : Json::array()}};
@@ -221,7 +216,19 @@ std::string report_page(const ReportContent& content) {
     data["help"][list.key] = {{"unit", ""}, {"meaning", list.help}};
   }
   constexpr std::string_view kSlot = "{{data}}";
-  return std::string(kPage).replace(kPage.find(kSlot), kSlot.size(), embeddable(data));
+  io::AtomicFile file(path);
+  file.stream() << kPage.substr(0, kPage.find(kSlot)) << "{\"map\":";  // The large parts go one by one.
+  embed(file.stream(), content.backdrop);
+  file.stream() << ",\"timeline\":";
+  embed(file.stream(), timeline_of(content));
+  file.stream() << ",\"glimpses\":";
+  embed(file.stream(), glimpses_of(content));
+  for (const auto& [key, value] : data.items()) {
+    file.stream() << ",\"" << key << "\":";
+    embed(file.stream(), value);
+  }
+  file.stream() << '}' << kPage.substr(kPage.find(kSlot) + kSlot.size());
+  file.commit();
 }
 
 }  // namespace sdpslam::cli

@@ -29,6 +29,7 @@ struct ReportContent {
   std::span<const SiteChange> changes;
 };
 
-[[nodiscard]] std::string report_page(const ReportContent& content);
+/// Whole or not at all. Throws FileError.
+void write_report(const std::filesystem::path& path, const ReportContent& content);
 
 }  // namespace sdpslam::cli

@@ -1,7 +1,4 @@
 #include "cli/results.hpp"
-#include "cli/changes.hpp"
-#include "cli/doubts.hpp"
-#include "sdpslam/map/floor_plan.hpp"
 
 #include <oneapi/tbb/parallel_invoke.h>
 
@@ -12,13 +9,17 @@
 #include <system_error>
 #include <vector>
 
+#include "cli/changes.hpp"
 #include "cli/dimensions.hpp"
+#include "cli/doubts.hpp"
+#include "cli/heap.hpp"
 #include "cli/report.hpp"
 #include "cli/terminal.hpp"
 #include "sdpslam/io/cloud_writer.hpp"
 #include "sdpslam/io/map_picture.hpp"
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/io/tum.hpp"
+#include "sdpslam/map/floor_plan.hpp"
 #ifdef SDPSLAM_HAS_OCTOMAP
 #include "sdpslam/io/octomap_writer.hpp"
 #endif
@@ -91,7 +92,9 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   if (unsaved) {
     summary.warnings.push_back("the state was not saved: " + *unsaved);
   }
+  release_free_memory();
   mapper.finish();
+  release_free_memory();
   if (!mapper.placed()) {
     throw FileError(summary.input,
                     "could not be found in the saved map, with which it must share some of its route; "
@@ -124,12 +127,14 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   }
   const std::vector<SiteChange> changes = mapper.changes();
   summary.extra["changes"] = changes_of(changes);
+  release_free_memory();
   Trajectory<Pose3> path;
+  path.reserve(trajectory.size());
   for (const StampedPose<Pose>& entry : trajectory) {
     path.push_back({entry.stamp, in_space(entry.pose), entry.segment});
   }
-  io::write_file(out / "report.html",
-                 report_page({summary, configuration.settings, backdrop, path, trace, mapper.topology(), changes}));
+  write_report(out / "report.html",
+               {summary, configuration.settings, backdrop, path, trace, mapper.topology(), changes});
   io::write_file(out / "summary.json", to_json(summary, configuration.settings));
   out.commit();
 

@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <limits>
 #include <optional>
 #include <string>
@@ -25,10 +26,12 @@ class Trace {
     Status status = Status::kOk;
   };
 
+  using Centimetres = Eigen::Matrix<std::int16_t, 3, 1>;
+
   /// Some hits of one scan, in the robot's frame.
   struct Glimpse {
     std::size_t step = 0;
-    std::vector<Eigen::Vector3f> points;
+    std::vector<Centimetres> points;
   };
 
   std::vector<std::string> sources;  ///< The recording's description.

@@ -26,13 +26,16 @@ std::size_t count_of(const Verdict& verdict, DoubtKind kind) {
   return static_cast<std::size_t>(std::ranges::count(verdict.doubts, kind, &Doubt::kind));
 }
 
-TEST_CASE("intel survives a sample of hardships, and is called consistent") {
+TEST_CASE("real logs survive a sample of hardships, and are called consistent") {
   SKIP_WITHOUT_DATA();
-  const std::vector<Measurement> log = test::real_log("carmen/intel.clf.gz");
+  const auto [recording, names] = GENERATE(table<std::string, std::vector<std::string>>(
+      {{"intel", {"carried", "blackouts", "no-odometry", "few-beams", "low-rate"}},
+       {"aces", {"backward", "wheel-spin", "blinded"}}}));
+  const std::vector<Measurement> log = test::real_log("carmen/" + recording + ".clf.gz");
   const auto untouched = test::mapped("sdp", log);
   CHECK(untouched->verdict().consistent());
-  for (const std::string name : {"carried", "blackouts", "no-odometry", "few-beams", "low-rate"}) {
-    CAPTURE(name);
+  for (const std::string& name : names) {
+    CAPTURE(recording, name);
     test::HardLog hard(log, 1);
     std::ranges::find(test::kHardships, name, &test::Hardship::name)->inflict(hard);
     const auto slam = test::mapped("sdp", hard.measurements());

@@ -93,10 +93,12 @@ TEST_CASE("a later walk is found in a 3D map by resuming, merging and localising
   const auto from = static_cast<std::ptrdiff_t>(run.measurements.size() / 3);
   const std::vector<CloudMeasurement> early(run.measurements.begin(), run.measurements.end() - from);
   const std::vector<CloudMeasurement> late(run.measurements.begin() + from, run.measurements.end());
-  const auto error_at = [&run](std::size_t scan, const Pose3& pose) {
-    return between(run.truth.front().pose * pose, run.truth[scan].pose).tangent().norm();
-  };
   const auto slam = test::mapped("seg3d", early);
+  // The map's frame is only as good as the first sweep, so errors count from a scan in the middle of it.
+  const Pose3 truth_from_map = run.truth[early.size() / 2].pose * slam->trajectory()[early.size() / 2].pose.inverse();
+  const auto error_at = [&](std::size_t scan, const Pose3& pose) {
+    return between(truth_from_map * pose, run.truth[scan].pose).tangent().norm();
+  };
 
   Localiser3d localiser{FixedMap3d(*slam)};
   Localiser3d lost{FixedMap3d(*slam)};

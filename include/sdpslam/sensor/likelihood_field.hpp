@@ -16,6 +16,8 @@ namespace sdpslam {
 /// Weighs a beam by the distance from its end to the nearest surface.
 /// With no surface near, an end in unknown space is likelier than one in space that was seen free.
 struct LikelihoodField {
+  using AlikeForAllBeams = LikelihoodField;  ///< See SensorModel.
+
   double sigma = 0.06;       ///< Of the distance to the surface, in metres.
   double unknown = 0.2;      ///< Likelihood of an end in unknown space, where a perfect fit has 1.
   double background = 0.05;  ///< Likelihood of an end in free space.

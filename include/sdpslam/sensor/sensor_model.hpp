@@ -14,6 +14,8 @@ namespace sdpslam {
 /// - It is larger where the beam fits the map better. A constant offset is of no consequence.
 /// - Where scans are matched, a beam pulls by as much as the model prefers its ending on a surface to its ending in
 ///   free space three cells before one. That is asked on a small map of the filter's own, for each beam of each scan.
+///   A model that would answer alike for all may spare itself that, by `using AlikeForAllBeams = ItsOwnName;`. A
+///   subclass with a `log_likelihood` of its own is asked all the same.
 /// - Beams count as independent: the filter sums them, in portions when it culls.
 /// - It is const, keeps no state between calls, and may be called from several threads at once.
 template <class Model, class Pose, class View>

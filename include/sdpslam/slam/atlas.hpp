@@ -124,6 +124,9 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
         frames_.consider(frame);
       }
     }
+    frames_.conclude();
+    while (work()) {
+    }
     visits_.refine(frames_, by_laser_, parameters_.executor);
     hypotheses_.mishap().rethrow();
   }

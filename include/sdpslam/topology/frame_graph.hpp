@@ -93,6 +93,13 @@ class FrameGraph {
   /// Starts the search for the older frames that this one may match.
   void consider(std::size_t frame) { waiting_.push_back(frame); }
 
+  /// Nothing more will confirm the matches that wait.
+  void conclude() {
+    const std::size_t before = graph_.accepted_loops();
+    VerifiedLoops::conclude(graph_);
+    stale_ = stale_ || graph_.accepted_loops() > before;
+  }
+
   /// One bounded piece of work, if any is waiting: two matches, the alignment of the frames, or some steps of the
   /// projection. `match(query)` aligns two frames' maps.
   template <std::invocable<const LoopQuery<Pose2>&> Match, Executor Runner>

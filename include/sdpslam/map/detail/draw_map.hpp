@@ -126,7 +126,7 @@ class MapDrawing {
   }
 
   void lay_out() {
-    constexpr int kRows = 128;
+    constexpr int kRows = 96;
     if (known_.min.x != kFar) {
       widen(room_, known_.min);
       widen(room_, {known_.max.x - 1, known_.max.y - 1});

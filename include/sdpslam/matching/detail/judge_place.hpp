@@ -88,6 +88,21 @@ namespace sdpslam::detail {
   return pierced;
 }
 
+/// Whether a point stands over open floor that is mapped, and not on a storey above or below that.
+[[nodiscard]] inline bool over_open_floor(const FixedSpace& map, const Point3& point) {
+  constexpr int kHeadroom = 6;  // Voxels.
+  if (!map.coarse().clear(cell_at(Point2(point.x(), point.y()), map.coarse().cell_size()))) {
+    return false;
+  }
+  const VoxelIndex at = cell_at(point, kSurfelPitch<3>);
+  for (int down = 0; down <= kHeadroom; ++down) {
+    if (const SurfaceVoxel& voxel = map.voxels().at({at.x, at.y, at.z - down}); voxel.solid()) {
+      return voxel.surfel().normal.z() > 0.7F;
+    }
+  }
+  return false;
+}
+
 /// The same in space, by planes alone. A floor fits nearly anywhere, so it may speak against a pose but never for it.
 [[nodiscard]] inline Place<Pose3> judge_place(const FixedSpace& map, const Scan<Pose3>& scan,
                                               const UncertainPose<Pose3>& pose) {
@@ -109,7 +124,7 @@ namespace sdpslam::detail {
       place.missed += distance > 0.3F && near->normal.dot(point.normal) > 0.9F ? kRare : 0.0;
     } else if (pierced_wall(map, move(beam.origin).cast<double>(), end) != nullptr) {
       place.pierced += kRare;
-    } else if (map.coarse().clear(cell_at(Point2(end.x(), end.y()), map.coarse().cell_size()))) {
+    } else if (over_open_floor(map, end)) {
       place.blocked += kRare * wall;
     }
   }

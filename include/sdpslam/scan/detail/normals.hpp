@@ -16,7 +16,7 @@ namespace sdpslam::detail {
 class LineFitter {
  public:
   struct Line {
-    Point2 normal;
+    Point2 normal;   ///< Of any length.
     double scatter;  ///< Variance across the line, per degree of freedom.
     double spread;   ///< Variance along it.
   };
@@ -33,9 +33,10 @@ class LineFitter {
   /// Over at least three points, `first` and `last` included.
   [[nodiscard]] Line fit(std::size_t first, std::size_t last) const {
     const auto count = static_cast<double>(last - first + 1);
+    const double share = 1.0 / count;
     Sums mean{};
     for (std::size_t k = 0; k < mean.size(); ++k) {
-      mean[k] = (sums_[last + 1][k] - sums_[first][k]) / count;
+      mean[k] = (sums_[last + 1][k] - sums_[first][k]) * share;
     }
     const double xx = mean[2] - mean[0] * mean[0];
     const double xy = mean[3] - mean[0] * mean[1];
@@ -43,7 +44,7 @@ class LineFitter {
     const double gap = std::sqrt(0.25 * (xx - yy) * (xx - yy) + xy * xy);
     const double least = 0.5 * (xx + yy) - gap;
     const Point2 normal = xx > yy ? Point2(xy, least - xx) : Point2(least - yy, xy);
-    return {normal.normalized(), least * count / (count - 2.0), least + 2.0 * gap};
+    return {normal, least * count / (count - 2.0), least + 2.0 * gap};
   }
 
  private:
@@ -71,11 +72,12 @@ inline void estimate_normals(std::span<Beam<2>> beams) {
       }
       const LineFitter::Line line = fitter.fit(first, last);
       const double facing = line.normal.dot(back);
+      const double square = line.normal.squaredNorm();
       if (line.scatter > kScatter * kScatter || line.scatter >= kFlatness * kFlatness * line.spread ||
-          line.spread < 0.03 * 0.03 || facing * facing < kLeastFacing * kLeastFacing * back.squaredNorm()) {
+          line.spread < 0.03 * 0.03 || facing * facing <= kLeastFacing * kLeastFacing * back.squaredNorm() * square) {
         return false;
       }
-      beams[i].normal = (facing > 0.0 ? line.normal : Point2(-line.normal)).cast<float>();
+      beams[i].normal = Point2(line.normal * ((facing > 0.0 ? 1.0 : -1.0) / std::sqrt(square))).cast<float>();
       return true;
     };
     std::size_t first = i;

@@ -14,6 +14,13 @@
 
 namespace sdpslam::detail {
 
+/// Whether this model weighs by the very function of the class that says that it treats all beams alike.
+template <class Sensor, class Pose, class View>
+concept EvenHanded = requires(double (Sensor::AlikeForAllBeams::*own)(const View&, const Pose&,
+                                                                      const Beam<Pose::kDimension>&) const) {
+  own = &Sensor::log_likelihood;
+};
+
 /// Asks a sensor model what it thinks of a beam as such, on a map of one post in open space. The answers are
 /// differences, or are used only in differences, so a constant in the model changes nothing.
 template <ParticleMap Map>
@@ -41,6 +48,9 @@ class SensorProbe {
   /// before it, as a share of the most that it does for any beam of the scan.
   template <SensorModel<Pose, typename Map::View> Sensor>
   void judge(const Sensor& sensor, Scan<Pose>& scan) const {
+    if constexpr (EvenHanded<Sensor, Pose, typename Map::View>) {
+      return;
+    }
     constexpr float kSteps = 64.0F;  // Coarse enough that rounding in the model does not show.
     const typename Map::View map = map_.view(0);
     float most = 0.0F;

@@ -50,7 +50,9 @@ class Renewal {
       }
     }
     if (count > 0) {
-      scan.hits = std::move(kept);
+      scan.hits.assign(kept.begin(), kept.end());
+      scan.hits.shrink_to_fit();
+      scan.misses.shrink_to_fit();
     }
     return count;
   }
