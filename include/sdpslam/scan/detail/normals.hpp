@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "sdpslam/geometry/pose2.hpp"
@@ -55,6 +56,8 @@ class LineFitter {
 /// Sets the normal of each beam of one sweep whose neighbours lie on a line with it.
 inline void estimate_normals(std::span<Beam<2>> beams) {
   constexpr float kRadius = 0.2F;        // Long enough for ranges that come in steps of 5 cm.
+  constexpr float kWideRadius = 0.5F;    // For a sensor whose noise grows with the range,
+  constexpr double kNoise = 0.012;       // by up to this share of it.
   constexpr float kLargestGap = 2.5F;    // Far along a corridor, a wall's points are metres apart.
   constexpr double kScatter = 0.025;     // Metres.
   constexpr double kFlatness = 0.3;      // Scatter over length; a small round thing has no normal.
@@ -64,34 +67,44 @@ inline void estimate_normals(std::span<Beam<2>> beams) {
   const auto near = [&beams](std::size_t a, std::size_t b, float distance) {
     return (beams[a].end - beams[b].end).squaredNorm() < distance * distance;
   };
+  const auto around = [&](std::size_t i, float radius) {
+    std::pair run(i, i);
+    while (run.first > 0 && near(i, run.first - 1, radius)) {
+      --run.first;
+    }
+    while (run.second + 1 < beams.size() && near(i, run.second + 1, radius)) {
+      ++run.second;
+    }
+    return run;
+  };
   for (std::size_t i = 0; i < beams.size(); ++i) {
     const Point2 back = (beams[i].origin - beams[i].end).cast<double>();
-    const auto accept = [&](std::size_t first, std::size_t last) {
+    const auto accept_within = [&](std::size_t first, std::size_t last, double scatter) {
       if (last < first + 2) {
         return false;
       }
       const LineFitter::Line line = fitter.fit(first, last);
       const double facing = line.normal.dot(back);
       const double square = line.normal.squaredNorm();
-      if (line.scatter > kScatter * kScatter || line.scatter >= kFlatness * kFlatness * line.spread ||
+      if (line.scatter > scatter * scatter || line.scatter >= kFlatness * kFlatness * line.spread ||
           line.spread < 0.03 * 0.03 || facing * facing <= kLeastFacing * kLeastFacing * back.squaredNorm() * square) {
         return false;
       }
       beams[i].normal = Point2(line.normal * ((facing > 0.0 ? 1.0 : -1.0) / std::sqrt(square))).cast<float>();
       return true;
     };
-    std::size_t first = i;
-    std::size_t last = i;
-    while (first > 0 && near(i, first - 1, kRadius)) {
-      --first;
-    }
-    while (last + 1 < beams.size() && near(i, last + 1, kRadius)) {
-      ++last;
-    }
+    const auto accept = [&](std::size_t first, std::size_t last) { return accept_within(first, last, kScatter); };
+    const auto [first, last] = around(i, kRadius);
     // Beside a corner, one side alone may still be straight.
     if (accept(first, last) || (last - first >= 4 && (last - i > i - first ? accept(i, last) || accept(first, i)
                                                                            : accept(first, i) || accept(i, last)))) {
       continue;
+    }
+    // A noisy wall must not pass for a row of posts, which would hold the robot back along it.
+    if (const double noise = kNoise * back.norm(); noise > kScatter) {
+      if (const auto [from, to] = around(i, kWideRadius); to >= from + 7 && accept_within(from, to, noise)) {
+        continue;
+      }
     }
     if (last - first >= 2) {
       continue;

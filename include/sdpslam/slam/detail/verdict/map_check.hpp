@@ -95,8 +95,11 @@ class MapCheck {
       const Loop<Pose>& loop = graph.loops[i];
       const Pose mapped =
           between(graph.segments[loop.target].map_from_segment, graph.segments[loop.source].map_from_segment);
-      if (loop.state == LoopState::kAccepted || between(mapped, loop.target_from_source.mean).translation().norm() <
-                                                    std::max(1.0, 4.0 * position_sigma(loop.target_from_source))) {
+      // A submap that sees far is bent by more than a metre, and so is a match of it.
+      const double slight =
+          std::max({1.0, 4.0 * position_sigma(loop.target_from_source), 0.1 * graph.segments[loop.source].sight});
+      if (loop.state == LoopState::kAccepted ||
+          between(mapped, loop.target_from_source.mean).translation().norm() < slight) {
         continue;
       }
       // Where the heading was lost, the graph rests on other matches. In a symmetric building they may be the wrong
