@@ -34,11 +34,14 @@ class ChangeLog {
         }
       }
     }
-    constexpr double kEnough = 5.0;  // Things, beyond one for every half metre of loose surface that stayed.
-    // Doors and bins along a bare corridor must not add up: a thing counts in full from a metre, and fades.
-    const double metres = Difference::kPitch * static_cast<double>(difference.gone().size() + difference.came().size());
-    unrest_ = std::max(0.0, 0.7 * unrest_ + std::min(static_cast<double>(difference.things_changed()), metres) -
-                                0.2 * static_cast<double>(difference.loose_confirmed()));
+    // Another storey has the same walls, so these must be most of what is seen. Doors along a corridor must not add up.
+    constexpr double kEnough = 5.8;  // Metres of changed surface, beyond twice the loose surface that stayed.
+    const std::size_t changed = difference.gone().size() + difference.came().size();
+    const bool same_walls = difference.building_confirmed() > std::max(difference.confirmed() / 2, 3 * changed);
+    const double metres = std::min(Difference::kPitch * static_cast<double>(same_walls ? changed : 0),
+                                   1.5 * static_cast<double>(difference.things_changed()));
+    unrest_ = std::max(
+        0.0, 0.7 * unrest_ + metres - 2.0 * Difference::kPitch * static_cast<double>(difference.loose_confirmed()));
     if (!upheaval_ && unrest_ >= kEnough) {
       upheaval_ = segment;
     }

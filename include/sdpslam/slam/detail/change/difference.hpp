@@ -57,6 +57,7 @@ class Difference {
     const std::vector<bool> loose = loose_among(surfels, kTogether);
     for (std::size_t i = 0; i < surfels.size(); ++i) {
       loose_confirmed_ += found[i] && loose[i] && surfels[i].oriented() && struck_alike(surfels[i]) ? 1U : 0U;
+      building_confirmed_ += found[i] && !loose[i] ? 1U : 0U;
     }
   }
 
@@ -65,8 +66,9 @@ class Difference {
   [[nodiscard]] std::size_t things_changed() const {
     return clumps_of<2>(positions_of(gone_), kTogether).size() + clumps_of<2>(positions_of(came_), kTogether).size();
   }
-  /// Old marks that are still there, and those of them that belong to loose things.
+  /// Old marks that are still there, and those of them that belong to the building and to loose things.
   [[nodiscard]] std::size_t confirmed() const { return confirmed_; }
+  [[nodiscard]] std::size_t building_confirmed() const { return building_confirmed_; }
   [[nodiscard]] std::size_t loose_confirmed() const { return loose_confirmed_; }
 
   /// Whether at least so many of the new scans ended within `tolerance` metres of here.
@@ -143,6 +145,7 @@ class Difference {
   Marks gone_;
   Marks came_;
   std::size_t confirmed_ = 0;
+  std::size_t building_confirmed_ = 0;
   std::size_t loose_confirmed_ = 0;
 };
 
