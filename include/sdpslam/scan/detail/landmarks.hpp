@@ -134,7 +134,7 @@ class LandmarkFinder {
     for (std::size_t i = first + 1; i < last; ++i) {
       mean += end(i) / count;
     }
-    const Point2 normal = fit.normal.dot(ray(first)) < 0.0 ? fit.normal : Point2(-fit.normal);
+    const Point2 normal = (fit.normal.dot(ray(first)) < 0.0 ? 1.0 : -1.0) * fit.normal.normalized();
     const Point2 along(normal.y(), -normal.x());
     const double a = along.dot(end(first) - mean);
     const double b = along.dot(end(last) - mean);
