@@ -53,6 +53,15 @@ class LineFitter {
   std::vector<Sums> sums_;
 };
 
+/// Whether most of these end points lie over `metres` out of step with their two neighbours. At a corner only one does.
+[[nodiscard]] inline bool jitters(std::span<const Beam<2>> beams, double metres) {
+  std::size_t count = 0;
+  for (std::size_t i = 2; i < beams.size(); ++i) {
+    count += (beams[i].end - 2.0F * beams[i - 1].end + beams[i - 2].end).squaredNorm() > metres * metres ? 1U : 0U;
+  }
+  return 2 * count + 2 > beams.size();
+}
+
 /// Sets the normal of each beam of one sweep whose neighbours lie on a line with it.
 inline void estimate_normals(std::span<Beam<2>> beams) {
   constexpr float kRadius = 0.2F;        // Long enough for ranges that come in steps of 5 cm.
@@ -102,7 +111,8 @@ inline void estimate_normals(std::span<Beam<2>> beams) {
     }
     // A noisy wall must not pass for a row of posts, which would hold the robot back along it.
     if (const double noise = kNoise * back.norm(); noise > kScatter) {
-      if (const auto [from, to] = around(i, kWideRadius); to >= from + 7 && accept_within(from, to, noise)) {
+      if (const auto [from, to] = around(i, kWideRadius);
+          to >= from + 7 && jitters(beams.subspan(from, to - from + 1), kScatter) && accept_within(from, to, noise)) {
         continue;
       }
     }
