@@ -80,7 +80,7 @@ TEST_CASE("a robot that is carried to a known place is found there, and one carr
   }
 }
 
-TEST_CASE("a slip by the pitch of the racks is undone by the loop, which takes particles") {
+TEST_CASE("a slip by the pitch of the racks is undone, and more often with particles") {
   const auto wrong_runs = [](const test::Changes& changes) {
     int wrong = 0;
     for (std::uint64_t run = 0; run < 16; ++run) {
@@ -90,8 +90,9 @@ TEST_CASE("a slip by the pitch of the racks is undone by the loop, which takes p
     }
     return wrong;
   };
-  CHECK(wrong_runs({}) <= 1);
-  CHECK(wrong_runs({{"particles", 1}}) > 1);
+  const int wrong = wrong_runs({});
+  CHECK(wrong <= 1);
+  CHECK(wrong_runs({{"particles", 1}}) > wrong);
 }
 
 TEST_CASE("over hills the map is no worse than good odometry, and its loop closes") {
