@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "sdpslam/geometry/pose3.hpp"
+#include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 
 namespace sdpslam::detail {
