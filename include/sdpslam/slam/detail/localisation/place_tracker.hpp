@@ -169,7 +169,8 @@ class PlaceTracker {
     const typename Pose::Tangent way = between(aligned.mean, prior.mean).tangent();
     typename Pose::Tangent back = Pose::Tangent::Zero();
     for (int axis = 0; axis < Pose::kDimension; ++axis) {
-      const double map = surfaces().accuracy() * surfaces().accuracy();
+      // One wall is off where the prior was taken, and another here.
+      const double map = 2.0 * surfaces().accuracy() * surfaces().accuracy();
       back[axis] = way[axis] * map / (map + prior.covariance(axis, axis) + way[axis] * way[axis]);
     }
     return {aligned.mean * Pose::from_tangent(back), aligned.covariance};
