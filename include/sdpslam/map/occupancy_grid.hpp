@@ -16,6 +16,10 @@ namespace sdpslam {
 
 enum class Occupancy : std::uint8_t { kUnknown, kFree, kOccupied };
 
+namespace detail {
+struct GridCells;
+}  // namespace detail
+
 /// A dense, axis-aligned map. Cell (0, 0) is the lower left one, and y grows upward.
 class OccupancyGrid {
  public:
@@ -77,6 +81,8 @@ class OccupancyGrid {
   }
 
  private:
+  friend struct detail::GridCells;
+
   [[nodiscard]] std::size_t offset(CellIndex cell) const {
     return static_cast<std::size_t>(cell.y) * static_cast<std::size_t>(width_) + static_cast<std::size_t>(cell.x);
   }
@@ -86,6 +92,11 @@ class OccupancyGrid {
   double resolution_ = 0.05;
   Point2 origin_ = Point2::Zero();
   std::vector<Occupancy> cells_;
+};
+
+/// For writing whole rows.
+struct detail::GridCells {
+  [[nodiscard]] static Occupancy* at(OccupancyGrid& grid, CellIndex cell) { return &grid.cells_[grid.offset(cell)]; }
 };
 
 }  // namespace sdpslam

@@ -3,15 +3,15 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
-#include <limits>
+#include <cstring>
 #include <numeric>
-#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/geometry/pose2.hpp"
+#include "sdpslam/map/detail/cell_box.hpp"
 #include "sdpslam/map/detail/driven_through.hpp"
 #include "sdpslam/map/detail/glass_panes.hpp"
 #include "sdpslam/map/grid_view.hpp"
@@ -30,7 +30,8 @@ class MapDrawing {
   MapDrawing(std::span<const PlacedScan<Pose2>> scans, double resolution, std::size_t rounds)
       : scans_(scans), resolution_(resolution) {
     const std::size_t few = (rounds + 3) / 4;
-    parts_ = {1, few, few, 1, rounds, few, 1, 1};
+    const std::size_t fewer = (rounds + 7) / 8;
+    parts_ = {1, few, few, 1, fewer, rounds, few, fewer, few, fewer};
   }
 
   [[nodiscard]] std::size_t pieces() const { return std::reduce(parts_.begin(), parts_.end()); }
@@ -42,61 +43,99 @@ class MapDrawing {
     for (; piece >= parts_[stage]; ++stage) {
       piece -= parts_[stage];
     }
-    const std::size_t count = stage == kHits ? strokes_ : scans_.size();
-    const std::size_t first = count * piece / parts_[stage];
-    const std::size_t end = count * (piece + 1) / parts_[stage];
-    if (stage == kWay) {
-      way_.emplace(scans_);
-    } else if (stage == kLayout) {
-      lay_out();
-    } else if (stage == kHits) {
+    const std::size_t first = steps(stage) * piece / parts_[stage];
+    const std::size_t end = steps(stage) * (piece + 1) / parts_[stage];
+    if (stage == kHits) {
       executor.for_each(bands_.size(), [&](std::size_t band) { go_on(bands_[band], first, end); });
-    } else if (stage == kCrop) {
-      crop();
-    } else if (stage == kPanes) {
-      add_panes();
     } else {
-      for (std::size_t scan = first; scan < end; ++scan) {
-        stage == kCrossings ? way_->examine(scan) : stage == kExtent ? measure(scan) : add_misses(scan);
+      for (std::size_t step = first; step < end; ++step) {
+        take(stage, step);
       }
     }
   }
 
   /// After the last piece.
-  [[nodiscard]] OccupancyGrid release() { return std::move(grid_); }
+  [[nodiscard]] OccupancyGrid release() {
+    const CellBounds box = is_empty(known_) ? CellBounds{} : known_;
+    cells_.resize(cells_in(box));
+    OccupancyGrid grid(box.max.x - box.min.x, box.max.y - box.min.y, resolution_,
+                       Point2(box.min.x, box.min.y) * resolution_, std::move(cells_));
+    for (const Pane& pane : panes_) {
+      trace_ray(pane.from - grid.origin(), pane.to - grid.origin(), resolution_,
+                [&grid](CellIndex cell, double /*enter*/, double /*leave*/) { grid.set(cell, Occupancy::kOccupied); });
+    }
+    return grid;
+  }
 
  private:
-  enum Stage : unsigned char { kWay, kCrossings, kExtent, kLayout, kHits, kMisses, kCrop, kPanes, kStages };
-
-  static constexpr int kFar = std::numeric_limits<int>::max() / 2;
-  static constexpr CellBounds kNowhere{{kFar, kFar}, {-kFar, -kFar}};
+  enum Stage : unsigned char {
+    kWay,
+    kCross,
+    kExtent,
+    kLayout,
+    kBlank,
+    kHits,
+    kMisses,
+    kCrop,
+    kGlints,
+    kPanes,
+    kStages
+  };
 
   struct Sweep {
-    CellBounds reach = kNowhere;  ///< Of its hits.
+    CellBounds reach = kNoCells;  ///< Of its hits.
     std::vector<bool> hollow;     ///< By hit: it is left out.
   };
 
   /// A stroke is one scan in one band.
   struct Band {
-    CellBounds box = kNowhere;
+    CellBounds box = kNoCells;
     std::size_t first_stroke = 0;
     std::vector<std::size_t> scans;
     std::vector<OpacityCell> sums;  ///< From its first stroke to its last.
   };
 
-  static void widen(CellBounds& box, CellIndex cell) {
-    box = {{std::min(box.min.x, cell.x), std::min(box.min.y, cell.y)},
-           {std::max(box.max.x, cell.x + 1), std::max(box.max.y, cell.y + 1)}};
+  [[nodiscard]] std::size_t steps(std::size_t stage) const {
+    const auto rows = [](const CellBounds& box) {
+      return static_cast<std::size_t>(std::max(box.max.y - box.min.y, 0));
+    };
+    const std::size_t scans = scans_.size();
+    const std::array<std::size_t, kStages> all{1,        scans, scans,        1,     rows(room_),
+                                               strokes_, scans, rows(known_), scans, glints_.panes().size()};
+    return all[stage];
   }
 
-  [[nodiscard]] static bool holds(const CellBounds& box, CellIndex cell) {
-    return cell.x >= box.min.x && cell.x < box.max.x && cell.y >= box.min.y && cell.y < box.max.y;
-  }
-
-  /// Row by row. That of the corner above the first column is the number of cells.
-  [[nodiscard]] static std::size_t offset(const CellBounds& box, CellIndex cell) {
-    return static_cast<std::size_t>(cell.y - box.min.y) * static_cast<std::size_t>(box.max.x - box.min.x) +
-           static_cast<std::size_t>(cell.x - box.min.x);
+  void take(std::size_t stage, std::size_t step) {
+    switch (stage) {
+      case kWay:
+        way_ = DrivenThrough(scans_);
+        break;
+      case kCross:
+        way_.examine(step);
+        break;
+      case kExtent:
+        measure(step);
+        break;
+      case kLayout:
+        lay_out();
+        break;
+      case kBlank:
+        cells_.resize(cells_.size() + static_cast<std::size_t>(room_.max.x - room_.min.x), Occupancy::kUnknown);
+        break;
+      case kMisses:
+        add_misses(step);
+        break;
+      case kCrop:
+        crop({known_.min.x, known_.min.y + static_cast<int>(step)});
+        break;
+      case kGlints:
+        glints_.look(scans_, step);
+        break;
+      default:
+        if (!is_disproved(glints_.panes()[step], scans_)) {
+          panes_.push_back(glints_.panes()[step]);
+        }
+    }
   }
 
   [[nodiscard]] std::pair<Point2, Point2> ends(std::size_t scan, const Beam<2>& beam) const {
@@ -105,7 +144,7 @@ class MapDrawing {
   }
 
   void measure(std::size_t scan) {
-    Sweep& sweep = sweeps_.emplace_back(Sweep{kNowhere, way_->hollow_hits(scan)});
+    Sweep& sweep = sweeps_.emplace_back(Sweep{kNoCells, way_.hollow_hits(scan)});
     const auto cover = [&](const Beam<2>& beam, CellBounds& box) {
       const auto [from, to] = ends(scan, beam);
       widen(box, cell_at(from, resolution_));
@@ -119,20 +158,14 @@ class MapDrawing {
     for (const Beam<2>& beam : scans_[scan].scan->misses) {
       cover(beam, room_);
     }
-    if (sweep.reach.min.x != kFar) {
-      widen(known_, sweep.reach.min);
-      widen(known_, {sweep.reach.max.x - 1, sweep.reach.max.y - 1});
-    }
+    widen(known_, sweep.reach);
   }
 
   void lay_out() {
     constexpr int kRows = 96;
-    if (known_.min.x != kFar) {
-      widen(room_, known_.min);
-      widen(room_, {known_.max.x - 1, known_.max.y - 1});
-    }
-    room_ = room_.min.x == kFar ? CellBounds{} : room_;
-    cells_.resize(offset(room_, {room_.min.x, room_.max.y}), Occupancy::kUnknown);
+    widen(room_, known_);
+    room_ = is_empty(room_) ? CellBounds{} : room_;
+    cells_.reserve(cells_in(room_));
     bands_.resize(static_cast<std::size_t>((room_.max.y - room_.min.y + kRows - 1) / kRows));
     for (std::size_t scan = 0; scan < scans_.size(); ++scan) {
       const CellBounds& reach = sweeps_[scan].reach;
@@ -140,9 +173,9 @@ class MapDrawing {
         const int index = (y - room_.min.y) / kRows;
         Band& band = bands_[static_cast<std::size_t>(index)];
         band.scans.push_back(scan);
-        widen(band.box, {reach.min.x, y});
+        widen(band.box, CellIndex{reach.min.x, y});
         y = std::min(reach.max.y, room_.min.y + (index + 1) * kRows);
-        widen(band.box, {reach.max.x - 1, y - 1});
+        widen(band.box, CellIndex{reach.max.x - 1, y - 1});
       }
     }
     for (Band& band : bands_) {
@@ -154,15 +187,13 @@ class MapDrawing {
   void go_on(Band& band, std::size_t first, std::size_t end) {
     const std::size_t last = band.first_stroke + band.scans.size();
     for (std::size_t stroke = std::max(first, band.first_stroke); stroke < std::min(end, last); ++stroke) {
-      band.sums.resize(offset(band.box, {band.box.min.x, band.box.max.y}));
+      band.sums.resize(cells_in(band.box));
       add_hits(band, band.scans[stroke - band.first_stroke]);
       if (stroke + 1 == last) {
         const std::vector<OpacityCell> sums = std::exchange(band.sums, {});
-        for (CellIndex at = band.box.min; at.y < band.box.max.y; ++at.y) {
-          for (at.x = band.box.min.x; at.x < band.box.max.x; ++at.x) {
-            cells_[offset(room_, at)] = sums[offset(band.box, at)].occupancy(resolution_);
-          }
-        }
+        for_each_index(band.box, [&](CellIndex at) {
+          cells_[offset_in(room_, at)] = sums[offset_in(band.box, at)].occupancy(resolution_);
+        });
       }
     }
   }
@@ -187,11 +218,11 @@ class MapDrawing {
       };
       trace_ray(clipped(from, start), clipped(to, stop), resolution_, [&](CellIndex cell, double enter, double leave) {
         if (holds(box, cell)) {
-          band.sums[offset(box, cell)].travel(leave - enter);
+          band.sums[offset_in(box, cell)].travel(leave - enter);
         }
       });
       if (holds(box, stop)) {
-        band.sums[offset(box, stop)].stop(resolution_);
+        band.sums[offset_in(box, stop)].stop(resolution_);
       }
     }
   }
@@ -201,7 +232,7 @@ class MapDrawing {
     for (const Beam<2>& beam : scans_[scan].scan->misses) {
       const auto [from, to] = ends(scan, beam);
       trace_ray(from, to, resolution_, [this](CellIndex at, double enter, double leave) {
-        Occupancy& cell = cells_[offset(room_, at)];
+        Occupancy& cell = cells_[offset_in(room_, at)];
         if (cell == Occupancy::kUnknown && leave > enter) {
           cell = Occupancy::kFree;
           widen(known_, at);
@@ -211,36 +242,26 @@ class MapDrawing {
     }
   }
 
-  void crop() {
-    const CellBounds box = known_.min.x == kFar ? CellBounds{} : known_;
-    const int width = box.max.x - box.min.x;
-    for (CellIndex row = box.min; row.y < box.max.y; ++row.y) {
-      if (offset(room_, row) != offset(box, row)) {
-        std::copy_n(&cells_[offset(room_, row)], width, &cells_[offset(box, row)]);
-      }
-    }
-    cells_.resize(offset(box, {box.min.x, box.max.y}));
-    grid_ = {width, box.max.y - box.min.y, resolution_, Point2(box.min.x, box.min.y) * resolution_, std::move(cells_)};
-  }
-
-  void add_panes() {
-    for (const Pane& pane : find_panes(scans_)) {
-      trace_ray(pane.from - grid_.origin(), pane.to - grid_.origin(), resolution_,
-                [this](CellIndex cell, double /*enter*/, double /*leave*/) { grid_.set(cell, Occupancy::kOccupied); });
+  /// Moves a row to where it lies in a grid of the known cells.
+  void crop(CellIndex row) {
+    if (offset_in(room_, row) != offset_in(known_, row)) {
+      std::memmove(&cells_[offset_in(known_, row)], &cells_[offset_in(room_, row)],
+                   static_cast<std::size_t>(known_.max.x - known_.min.x) * sizeof(Occupancy));
     }
   }
 
   std::span<const PlacedScan<Pose2>> scans_;
   double resolution_;
   std::array<std::size_t, kStages> parts_{};  ///< The pieces of each stage.
-  std::optional<DrivenThrough> way_;
+  DrivenThrough way_{std::span<const PlacedScan<Pose2>>()};
   std::vector<Sweep> sweeps_;
   std::vector<Band> bands_;
   std::size_t strokes_ = 0;
-  CellBounds known_ = kNowhere;
-  CellBounds room_ = kNowhere;  ///< Of `cells_`: as far as any miss could reach.
+  CellBounds known_ = kNoCells;
+  CellBounds room_ = kNoCells;  ///< Of `cells_`: as far as any miss could reach.
   std::vector<Occupancy> cells_;
-  OccupancyGrid grid_;
+  GlintWatch glints_;
+  std::vector<Pane> panes_;
 };
 
 /// The grid of these scans, which are in the order taken.

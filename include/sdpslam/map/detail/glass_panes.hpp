@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <optional>
 #include <span>
 #include <vector>
@@ -164,23 +165,46 @@ class GlintTrail {
   return passed > 0;
 }
 
-/// The surfaces that answered only to beams that met them squarely. `scans` are in the order in which they were taken.
-[[nodiscard]] inline std::vector<Pane> find_panes(std::span<const PlacedScan<Pose2>> scans) {
-  std::vector<Pane> panes;
-  std::vector<GlintTrail> trails;
-  for (std::size_t scan = 0; scan < scans.size() + 3; ++scan) {
-    std::erase_if(trails, [&](const GlintTrail& trail) {
+/// Follows glints from scan to scan.
+class GlintWatch {
+ public:
+  /// Call for each of the scans in turn.
+  void look(std::span<const PlacedScan<Pose2>> scans, std::size_t scan) {
+    end_trails(scan);
+    for (const Glint& glint : find_glints(scans[scan])) {
+      if (std::ranges::none_of(trails_, [&](GlintTrail& trail) { return trail.extend(glint, scan); })) {
+        trails_.emplace_back(glint, scan);
+      }
+    }
+    if (scan + 1 == scans.size()) {
+      end_trails(std::numeric_limits<std::size_t>::max());
+    }
+  }
+
+  /// Some may be disproved.
+  [[nodiscard]] const std::vector<Pane>& panes() const { return panes_; }
+
+ private:
+  void end_trails(std::size_t scan) {
+    std::erase_if(trails_, [&](const GlintTrail& trail) {
       if (trail.ended_before(scan)) {
-        trail.add_to(panes);
+        trail.add_to(panes_);
       }
       return trail.ended_before(scan);
     });
-    for (const Glint& glint : scan < scans.size() ? find_glints(scans[scan]) : std::vector<Glint>()) {
-      if (std::none_of(trails.begin(), trails.end(), [&](GlintTrail& trail) { return trail.extend(glint, scan); })) {
-        trails.emplace_back(glint, scan);
-      }
-    }
   }
+
+  std::vector<GlintTrail> trails_;
+  std::vector<Pane> panes_;
+};
+
+/// The surfaces that answered only to beams that met them squarely. `scans` are in the order in which they were taken.
+[[nodiscard]] inline std::vector<Pane> find_panes(std::span<const PlacedScan<Pose2>> scans) {
+  GlintWatch watch;
+  for (std::size_t scan = 0; scan < scans.size(); ++scan) {
+    watch.look(scans, scan);
+  }
+  std::vector<Pane> panes = watch.panes();
   std::erase_if(panes, [&](const Pane& pane) { return is_disproved(pane, scans); });
   return panes;
 }

@@ -1,0 +1,163 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/geometry/pose2.hpp"
+#include "sdpslam/geometry/ray.hpp"
+#include "sdpslam/map/detail/cell_box.hpp"
+#include "sdpslam/map/detail/glass_panes.hpp"
+#include "sdpslam/map/occupancy_grid.hpp"
+#include "sdpslam/scan/scan.hpp"
+
+namespace sdpslam::detail {
+
+/// A live map is kept and painted in square tiles of cells.
+inline constexpr int kLiveTileBits = 5;
+inline constexpr int kLiveTile = 1 << kLiveTileBits;
+
+template <std::regular Value>
+using LiveTile = std::array<Value, std::size_t{kLiveTile} * kLiveTile>;
+
+[[nodiscard]] inline CellIndex live_tile_of(CellIndex cell) {
+  return {cell.x >> kLiveTileBits, cell.y >> kLiveTileBits};
+}
+
+[[nodiscard]] inline CellBounds live_tiles_of(const CellBounds& cells) {
+  return {live_tile_of(cells.min), live_tile_of({cells.max.x + kLiveTile - 1, cells.max.y + kLiveTile - 1})};
+}
+
+[[nodiscard]] inline CellBounds cells_of_live_tile(CellIndex tile) {
+  return {{tile.x * kLiveTile, tile.y * kLiveTile}, {(tile.x + 1) * kLiveTile, (tile.y + 1) * kLiveTile}};
+}
+
+/// What a few scans say of each cell: for a surface if above zero, against one if below. The evidence of several
+/// stencils adds up, so one that has moved need not be traced again.
+class Stencil {
+ public:
+  using Sums = LiveTile<std::int32_t>;
+
+  explicit Stencil(double resolution) : resolution_(resolution) {}
+
+  void add(const Pose2& pose, const Scan<Pose2>& scan) {
+    const auto place = [&pose](const Eigen::Vector2f& point) { return pose * Point2(point.cast<double>()); };
+    for (const Beam<2>& beam : scan.hits) {
+      const Point2 end = place(beam.end);
+      trace(place(beam.origin), end, [](std::int8_t& cell) {
+        count(cell, -1);
+        return true;
+      });
+      trace(end, end, [](std::int8_t& cell) {
+        count(cell, kHit);
+        return true;
+      });
+    }
+    // A beam without a return may have been swallowed by a wall, so it clears space only up to the first one.
+    for (const Beam<2>& beam : scan.misses) {
+      trace(place(beam.origin), place(beam.end), [](std::int8_t& cell) {
+        cell = cell == 0 ? std::int8_t{-1} : cell;
+        return cell < 0;
+      });
+    }
+  }
+
+  void add(const Pane& pane) {
+    trace(pane.from, pane.to, [](std::int8_t& cell) {
+      cell = kGlass;
+      return true;
+    });
+  }
+
+  /// The tiles that were drawn in since the last call.
+  [[nodiscard]] std::vector<CellIndex> take_touched() {
+    for (const CellIndex at : touched_) {
+      (*tiles_.find(at))->touched = false;
+    }
+    return std::exchange(touched_, {});
+  }
+
+  [[nodiscard]] const std::vector<CellIndex>& tiles() const { return held_; }
+
+  /// Adds the evidence in the square that starts at this cell.
+  void add_to(Sums& sums, CellIndex first) const {
+    const CellBounds square{first, {first.x + kLiveTile, first.y + kLiveTile}};
+    for_each_index(live_tiles_of(square), [&](CellIndex at) {
+      const std::unique_ptr<Tile>* tile = tiles_.find(at);
+      if (tile == nullptr || *tile == nullptr) {
+        return;
+      }
+      const CellBounds own = cells_of_live_tile(at);
+      const CellBounds both = overlap(own, square);
+      for (CellIndex row = both.min; row.y < both.max.y; ++row.y) {
+        const std::int8_t* from = &(*tile)->cells[offset_in(own, row)];
+        std::int32_t* to = &sums[offset_in(square, row)];
+        for (int x = 0; x < both.max.x - both.min.x; ++x) {
+          to[x] += from[x] == kGlass ? kCertain : from[x] * kVote - static_cast<int>(from[x] != 0);
+        }
+      }
+    });
+  }
+
+  [[nodiscard]] static Occupancy occupancy(std::int32_t sum) {
+    return sum == 0 ? Occupancy::kUnknown : sum > 0 ? Occupancy::kOccupied : Occupancy::kFree;
+  }
+
+ private:
+  /// In passing beams. With the pass of the beam itself, this is about the ratio at which an OpacityCell is occupied.
+  static constexpr int kHit = 6;
+  static constexpr std::int8_t kGlass = 127;  ///< No count reaches it.
+  /// Each stencil takes a little off its vote, so that a tie does not read as unknown.
+  static constexpr int kVote = 64;
+  static constexpr int kCertain = 1 << 20;
+
+  struct Tile {
+    LiveTile<std::int8_t> cells{};
+    bool touched = false;
+  };
+
+  /// Zero is skipped, since it stands for unknown.
+  static void count(std::int8_t& cell, int evidence) {
+    const int sum = std::clamp(cell + evidence, 1 - kGlass, kGlass - 1);
+    cell = cell == kGlass ? cell : static_cast<std::int8_t>(sum == 0 ? -1 : sum);
+  }
+
+  [[nodiscard]] Tile& touch(CellIndex at) {
+    std::unique_ptr<Tile>& tile = tiles_.edit(at);
+    if (tile == nullptr) {
+      tile = std::make_unique<Tile>();
+      held_.push_back(at);
+    }
+    if (!std::exchange(tile->touched, true)) {
+      touched_.push_back(at);
+    }
+    return *tile;
+  }
+
+  /// Goes on while `visit(cell)` is true.
+  template <std::predicate<std::int8_t&> Visit>
+  void trace(const Point2& from, const Point2& to, const Visit& visit) {
+    CellIndex current = live_tile_of(cell_at(from, resolution_));
+    Tile* tile = &touch(current);
+    trace_ray(from, to, resolution_, [&](CellIndex cell, double /*enter*/, double /*leave*/) -> bool {
+      if (live_tile_of(cell) != current) {
+        current = live_tile_of(cell);
+        tile = &touch(current);
+      }
+      const int offset = (cell.y & (kLiveTile - 1)) * kLiveTile + (cell.x & (kLiveTile - 1));
+      return visit(tile->cells[static_cast<std::size_t>(offset)]);
+    });
+  }
+
+  double resolution_;
+  CellTable<std::unique_ptr<Tile>> tiles_;
+  std::vector<CellIndex> held_;
+  std::vector<CellIndex> touched_;
+};
+
+}  // namespace sdpslam::detail
