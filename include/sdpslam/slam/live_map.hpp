@@ -88,17 +88,18 @@ class LiveMap {
     for (; seen_.size() > scans.size(); seen_.pop_back()) {
       sketch_.suspect(seen_.size() - 1);
     }
-    for (std::size_t i = 0; i < scans.size(); ++i) {
-      const Pose2& pose = scans[i].map_from_robot;
-      const detail::ScanPrint print(*scans[i].scan);
-      if (i == seen_.size()) {
-        seen_.emplace_back(pose, print);
-      } else if (seen_[i].first.translation() != pose.translation() || seen_[i].first.rotation() != pose.rotation() ||
-                 seen_[i].second != print) {
-        seen_[i] = {pose, print};
+    for (std::size_t i = 0; i < seen_.size(); ++i) {
+      const auto& [pose, scan] = scans[i];
+      // Beams are slow to reach. A renewal that keeps their number can wait for a call in which nothing else changes.
+      if (seen_[i].first.translation() != pose.translation() || seen_[i].first.rotation() != pose.rotation() ||
+          seen_[i].second.hits != scan->hits.size() || (!any && seen_[i].second != detail::ScanPrint(*scan))) {
+        seen_[i] = {pose, detail::ScanPrint(*scan)};
         sketch_.suspect(i);
         any = true;
       }
+    }
+    for (const auto& [pose, scan] : scans.subspan(seen_.size())) {
+      seen_.emplace_back(pose, detail::ScanPrint(*scan));
     }
     return any;
   }

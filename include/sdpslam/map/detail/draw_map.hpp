@@ -29,9 +29,9 @@ class MapDrawing {
   /// The hits are drawn in so many `rounds`.
   MapDrawing(std::span<const PlacedScan<Pose2>> scans, double resolution, std::size_t rounds)
       : scans_(scans), resolution_(resolution) {
-    const std::size_t few = (rounds + 3) / 4;
-    const std::size_t fewer = (rounds + 7) / 8;
-    parts_ = {1, few, few, 1, fewer, rounds, few, fewer, few, fewer};
+    const std::size_t few = (rounds + 7) / 8;
+    const std::size_t fewer = (rounds + 23) / 24;
+    parts_ = {1, few, few, 1, fewer, rounds, few, fewer, fewer, fewer};
   }
 
   [[nodiscard]] std::size_t pieces() const { return std::reduce(parts_.begin(), parts_.end()); }

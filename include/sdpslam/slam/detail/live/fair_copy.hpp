@@ -65,7 +65,7 @@ class FairCopy {
     if (end < scans.size()) {
       return;
     }
-    drawing_.emplace(placed_, resolution, scans.size() / budget_ + 1);
+    drawing_.emplace(placed_, resolution, 2 * scans.size() / budget_ + 1);
     if (in_background_) {
       stopped_ = false;
       job_ = std::async(std::launch::async, [this, &drawing = *drawing_] {

@@ -56,9 +56,9 @@ class Sketch {
       }
     }
     const std::size_t fresh = add_new(scans, budget, canvas);
-    mend(scans, budget / 8 + 1, canvas);
+    mend(scans, budget / 12 + 1, canvas);
     const Point2 robot = scans.empty() ? Point2::Zero() : scans.back().map_from_robot.translation();
-    canvas.paint(2 * budget + fresh, live_tile_of(cell_at(robot, resolution_)),
+    canvas.paint(budget + fresh, live_tile_of(cell_at(robot, resolution_)),
                  [this](CellIndex tile, Stencil::Sums& sums) { sum(tile, sums); });
   }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -86,22 +87,27 @@ class Stencil {
 
   /// Adds the evidence in the square that starts at this cell.
   void add_to(Sums& sums, CellIndex first) const {
-    const CellBounds square{first, {first.x + kLiveTile, first.y + kLiveTile}};
-    for_each_index(live_tiles_of(square), [&](CellIndex at) {
-      const std::unique_ptr<Tile>* tile = tiles_.find(at);
-      if (tile == nullptr || *tile == nullptr) {
-        return;
+    // Rows of the two by two tiles under it, so that every copy and the sum have a fixed length.
+    const CellIndex low = live_tile_of(first);
+    const auto left = static_cast<std::size_t>(first.x & (kLiveTile - 1));
+    const std::array<const Tile*, 4> under{find(low), find({low.x + 1, low.y}), find({low.x, low.y + 1}),
+                                           find({low.x + 1, low.y + 1})};
+    if (std::ranges::count(under, &kBlank) == 4) {
+      return;
+    }
+    std::array<std::array<std::int8_t, 2 * kSide>, kSide> rows;
+    for (std::size_t y = 0, from = static_cast<std::size_t>(first.y & (kLiveTile - 1)); y < kSide; ++y, ++from) {
+      for (std::size_t half = 0; half < 2; ++half) {
+        std::copy_n(&under[from / kSide * 2 + half]->cells[from % kSide * kSide], kSide, &rows[y][half * kSide]);
       }
-      const CellBounds own = cells_of_live_tile(at);
-      const CellBounds both = overlap(own, square);
-      for (CellIndex row = both.min; row.y < both.max.y; ++row.y) {
-        const std::int8_t* from = &(*tile)->cells[offset_in(own, row)];
-        std::int32_t* to = &sums[offset_in(square, row)];
-        for (int x = 0; x < both.max.x - both.min.x; ++x) {
-          to[x] += from[x] == kGlass ? kCertain : from[x] * kVote - static_cast<int>(from[x] != 0);
-        }
+    }
+    for (std::size_t y = 0; y < kSide; ++y) {
+      for (std::size_t x = 0; x < kSide; ++x) {
+        const std::int8_t cell = rows[y][left + x];
+        sums[y * kSide + x] += static_cast<std::int16_t>(cell * kVote - static_cast<int>(cell != 0) +
+                                                         static_cast<int>(cell == kGlass) * kCertain);
       }
-    });
+    }
   }
 
   [[nodiscard]] static Occupancy occupancy(std::int32_t sum) {
@@ -110,16 +116,23 @@ class Stencil {
 
  private:
   /// In passing beams. With the pass of the beam itself, this is about the ratio at which an OpacityCell is occupied.
-  static constexpr int kHit = 6;
+  static constexpr int kHit = 5;
   static constexpr std::int8_t kGlass = 127;  ///< No count reaches it.
   /// Each stencil takes a little off its vote, so that a tie does not read as unknown.
   static constexpr int kVote = 64;
-  static constexpr int kCertain = 1 << 20;
+  static constexpr int kCertain = 24000;
+  static constexpr auto kSide = static_cast<std::size_t>(kLiveTile);
 
   struct Tile {
-    LiveTile<std::int8_t> cells{};
-    bool touched = false;
+    LiveTile<std::int8_t> cells;
+    bool touched;
   };
+  static constexpr Tile kBlank{};
+
+  [[nodiscard]] const Tile* find(CellIndex at) const {
+    const std::unique_ptr<Tile>* tile = tiles_.find(at);
+    return tile == nullptr || *tile == nullptr ? &kBlank : tile->get();
+  }
 
   /// Zero is skipped, since it stands for unknown.
   static void count(std::int8_t& cell, int evidence) {
@@ -139,19 +152,28 @@ class Stencil {
     return *tile;
   }
 
-  /// Goes on while `visit(cell)` is true.
+  /// Visits one cell in each row or column, which is several times as fast as `trace_ray`, while `visit` is true.
   template <std::predicate<std::int8_t&> Visit>
   void trace(const Point2& from, const Point2& to, const Visit& visit) {
-    CellIndex current = live_tile_of(cell_at(from, resolution_));
-    Tile* tile = &touch(current);
-    trace_ray(from, to, resolution_, [&](CellIndex cell, double /*enter*/, double /*leave*/) -> bool {
-      if (live_tile_of(cell) != current) {
+    constexpr int kFraction = 24;  // Bits.
+    using Fixed = Eigen::Matrix<std::int64_t, 2, 1>;
+    const double scale = (1 << kFraction) / resolution_;
+    const int steps = static_cast<int>(std::ceil((to - from).cwiseAbs().maxCoeff() / resolution_));
+    const Fixed step = ((to - from) * scale / std::max(steps, 1)).cast<std::int64_t>();
+    Fixed at = (from * scale).cast<std::int64_t>();
+    CellIndex current;
+    Tile* tile = nullptr;
+    for (int i = 0; i <= steps; ++i, at += step) {
+      const CellIndex cell{static_cast<int>(at.x() >> kFraction), static_cast<int>(at.y() >> kFraction)};
+      if (tile == nullptr || live_tile_of(cell) != current) {
         current = live_tile_of(cell);
         tile = &touch(current);
       }
       const int offset = (cell.y & (kLiveTile - 1)) * kLiveTile + (cell.x & (kLiveTile - 1));
-      return visit(tile->cells[static_cast<std::size_t>(offset)]);
-    });
+      if (!visit(tile->cells[static_cast<std::size_t>(offset)])) {
+        return;
+      }
+    }
   }
 
   double resolution_;

@@ -77,6 +77,7 @@ class TopLevel {
   /// The key scans of all segments, in the map's frame.
   [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const {
     std::vector<PlacedScan<Pose>> scans;
+    scans.reserve(store_.key_count() * 9 / 8);  // The open segment's may follow.
     for (std::size_t i = 0; i < store_.size(); ++i) {
       store_.append_scans(i, graph_.segments[i].map_from_segment, scans);
     }
