@@ -94,6 +94,12 @@ template <RigidPose Pose>
   return !hint.measured && hint.previous.tangent().isZero(0.0);
 }
 
+/// No motion is reported, but for rounding.
+template <RigidPose Pose>
+[[nodiscard]] bool is_still(const MotionHint<Pose>& hint) {
+  return hint.step.tangent().isZero(1e-6);
+}
+
 /// The motion model's answer to a hint. A guess that the last motion repeats is far less certain than odometry.
 template <RigidPose Pose, MotionModel<Pose> Motion>
 [[nodiscard]] UncertainPose<Pose> predict(const Motion& motion, const MotionHint<Pose>& hint) {

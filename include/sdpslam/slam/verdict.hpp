@@ -14,6 +14,7 @@ enum class DoubtKind : std::uint8_t {
   kUntied,        ///< Tracking broke, and no loop ties what follows to the rest.
   kUnclosedLoop,  ///< Two parts look like one place, and the map has them apart.
   kOtherStorey,   ///< The walls fit an earlier visit, but nearly all loose things differ.
+  kStrainedLoop,  ///< A verified loop puts two passes together otherwise than the rest of the evidence does.
 };
 
 /// A place at which a map may be wrong.
@@ -49,6 +50,9 @@ struct Doubt {
         return {"other-storey",
                 "the walls fit an earlier visit, but nearly all loose things differ, so this may be another storey",
                 "if the robot took a lift, map each storey by itself; if the place was cleared, the map is right"};
+      case DoubtKind::kStrainedLoop:
+        return {"strained-loop", "two passes were matched here, but the rest of the evidence has them shifted apart",
+                "one of them may have slid along a corridor: check the odometry there, or pass it once more"};
       default:
         return {"clash", "two passes disagree here: each has surfaces where the other saw free space",
                 "check the laser's mount and the odometry between the two scans, or drive the loop again with more "

@@ -37,6 +37,7 @@ class ScanTracker {
 
   ScanTracker(const Step& step, std::size_t parent, Surfels<Pose> points)
       : step_(step),
+        parent_(parent),
         map_{step.map.view(parent)},
         points_(points),
         last_(step.particles[parent].pose),
@@ -77,6 +78,9 @@ class ScanTracker {
                                                             balanced_points<Pose>(points_, 80), window, {})) {
         descend_from(peak.target_from_source);
       }
+    }
+    if (step_.hint.measured && is_still(step_.hint) && best().overlap < 1.15 * poor) {
+      suppose_stall(poor, distance, angle);
     }
     admit_doubt(poor);
     if constexpr (Pose::kDimension == 3) {
@@ -119,6 +123,22 @@ class ScanTracker {
     }
     if (modes_.size() > 1 || step_.particles.size() > 1) {
       weigh(modes_.back());
+    }
+  }
+
+  /// Odometry that reports nothing at all may have stalled, or not be there. Adds the modes of a robot without any.
+  void suppose_stall(double poor, double distance, double angle) {
+    constexpr double kStall = 2.0;  // What it costs to believe that, in log weight.
+    Step without = step_;
+    without.hint = {step_.hint.previous, step_.hint.previous};
+    ScanTracker other(without, parent_, points_);
+    weigh(modes_.front());
+    for (ScanMode<Pose> mode : other.find_modes(poor, distance, angle)) {
+      other.weigh(mode);
+      mode.log_weight -= kStall;
+      if (!same_basin(mode.pose.mean, last_)) {
+        modes_.push_back(mode);
+      }
     }
   }
 
@@ -207,6 +227,7 @@ class ScanTracker {
   }
 
   const Step& step_;
+  std::size_t parent_;
   ViewSurfaces<decltype(std::declval<const Step&>().map.view(0))> map_;
   Surfels<Pose> points_;
   Pose last_;

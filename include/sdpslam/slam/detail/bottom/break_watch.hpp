@@ -32,9 +32,12 @@ class BreakWatch {
     if (steps_ < kSettling) {
       return std::nullopt;
     }
-    if (measured && distance > std::max(kReach, 4.0 * stride_)) {
-      // The way was not straight, and each error of heading swung the rest of it aside.
-      const double angle = std::max(1.4 * angle_sigma(reported), 0.02 * std::sqrt(distance));
+    // A false fit would put a kink into the submap, which no loop can take out. So the less the two scans have in
+    // common, the shorter the way that counts as a break.
+    const double reach = overlap < 0.9 * overlap_ ? 0.4 * kReach : kReach;
+    if (measured && distance > std::max(reach, 4.0 * stride_)) {
+      // The way was not straight, and each error of heading swung the rest of it aside. Nobody saw a bump meanwhile.
+      const double angle = std::max({1.4 * angle_sigma(reported), 0.02 * std::sqrt(distance), 0.12});
       return loose(last, std::hypot(position_sigma(reported), 0.6 * angle * distance), angle);
     }
     // If the scan before fitted nowhere, what the odometry now reports in vain happened then.

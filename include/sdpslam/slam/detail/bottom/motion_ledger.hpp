@@ -48,7 +48,7 @@ class MotionLedger {
   /// Odometry that stays exactly as it is while the scans show the robot on its way has stalled, or was never there.
   [[nodiscard]] bool stalled(const MotionHint<Pose>& hint) {
     constexpr double kUnnoticed = 0.5;  // Metres and radians.
-    const bool still = hint.step.tangent().isZero(1e-9);
+    const bool still = is_still(hint);
     const bool dead = unnoticed_.translation().norm() + unnoticed_.turn() > kUnnoticed;
     unnoticed_ = !still ? Pose() : dead ? unnoticed_ : unnoticed_ * hint.previous;
     return dead && still;

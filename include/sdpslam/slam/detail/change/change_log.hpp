@@ -40,8 +40,14 @@ class ChangeLog {
     const bool same_walls = difference.building_confirmed() > std::max(difference.confirmed() / 2, 3 * changed);
     const double metres = std::min(Difference::kPitch * static_cast<double>(same_walls ? changed : 0),
                                    1.5 * static_cast<double>(difference.things_changed()));
-    unrest_ = std::max(
-        0.0, 0.7 * unrest_ + metres - 2.0 * Difference::kPitch * static_cast<double>(difference.loose_confirmed()));
+    constexpr double kUsualWay = 12.0;  // Metres. A longer segment passes more doors.
+    const double surplus = metres - 2.0 * Difference::kPitch * static_cast<double>(difference.loose_confirmed());
+    const std::vector<Point2>& route = graph.segments[segment].route;
+    double way = 0.0;
+    for (std::size_t i = 1; i < route.size(); ++i) {
+      way += (route[i] - route[i - 1]).norm();
+    }
+    unrest_ = std::max(0.0, 0.7 * unrest_ + surplus / std::max(1.0, way / kUsualWay));
     if (!upheaval_ && unrest_ >= kEnough) {
       upheaval_ = segment;
     }

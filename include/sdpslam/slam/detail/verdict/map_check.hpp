@@ -89,17 +89,28 @@ class MapCheck {
     }
   }
 
-  /// Matches that confirm each other and that the graph cannot rule out, but that were not enough to be accepted.
+  /// Accepted loops that the map does not bear out. Also matches that confirm each other and that the graph cannot rule
+  /// out, but that were not enough to be accepted.
   void find_unclosed(const SegmentGraph<Pose>& graph) {
     for (std::size_t i = 0; i < graph.loops.size(); ++i) {
       const Loop<Pose>& loop = graph.loops[i];
       const Pose mapped =
           between(graph.segments[loop.target].map_from_segment, graph.segments[loop.source].map_from_segment);
-      // A submap that sees far is bent by more than a metre, and so is a match of it.
-      const double slight =
-          std::max({1.0, 4.0 * position_sigma(loop.target_from_source), 0.1 * graph.segments[loop.source].sight});
-      if (loop.state == LoopState::kAccepted ||
-          between(mapped, loop.target_from_source.mean).translation().norm() < slight) {
+      const auto doubt = [&](DoubtKind kind) {
+        const std::size_t scan = first_of(loop.source);
+        add(kind, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight, first_of(loop.target), scan);
+      };
+      // An accepted loop has pulled the map part of the way. A submap that is long or sees far is bent by more than a
+      // metre, and so is a match of it.
+      const bool accepted = loop.state == LoopState::kAccepted;
+      const SegmentNode<Pose>& source = graph.segments[loop.source];
+      const double slight = std::max({accepted ? 0.7 : 1.0, 4.0 * position_sigma(loop.target_from_source),
+                                      0.1 * source.sight, 0.03 * source.box.diagonal().norm()});
+      if (between(mapped, loop.target_from_source.mean).translation().norm() < slight) {
+        continue;
+      }
+      if (accepted) {
+        doubt(DoubtKind::kStrainedLoop);
         continue;
       }
       // Where the heading was lost, the graph rests on other matches. In a symmetric building they may be the wrong
@@ -108,9 +119,7 @@ class MapCheck {
                                             [](const SegmentNode<Pose>& node) { return angle_sigma(node.end) > 1.0; });
       if (const LoopParty party = party_of(graph, i);
           (lost && loop.conclusive) || (party.votes >= 2.0 && party.surprise < 10.0 * party.votes * party.votes)) {
-        const std::size_t scan = first_of(loop.source);
-        add(DoubtKind::kUnclosedLoop, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight,
-            first_of(loop.target), scan);
+        doubt(DoubtKind::kUnclosedLoop);
       }
     }
   }
