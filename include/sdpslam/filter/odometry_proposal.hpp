@@ -56,13 +56,13 @@ struct OdometryProposal {
   /// The few particles of a segment need several draws each, and must not all die of one sharp scan.
   void choose_defaults(const Composition& composition) {
     if (composition.splits) {
-      detail::prefer(*this, &OdometryProposal::draws, composition.dimension == 2 ? 12 : 1);
+      detail::prefer(*this, &OdometryProposal::draws, composition.dimension == 2 ? 6 : 1);
       detail::prefer(*this, &OdometryProposal::beam_weight, 0.25);
       detail::prefer(*this, &OdometryProposal::culling_margin, 3.0);
     }
     if (composition.splits && composition.dimension == 2) {
       detail::prefer(*this, &OdometryProposal::pool, 2000);
-      detail::prefer(*this, &OdometryProposal::max_beams, 90);
+      detail::prefer(*this, &OdometryProposal::max_beams, 180);
     }
     if (composition.dimension == 3) {
       detail::prefer(*this, &OdometryProposal::max_beams, 200);

@@ -31,10 +31,12 @@ struct PenetrationModel {
     settings.add("lookback", lookback, 0.0, 1000.0, "m", "how far before its end a beam can be stopped");
   }
 
-  /// The particles of a segment weigh many draws each.
+  /// The particles of a segment weigh many draws each, and can afford a sharper model, which drifts less.
   void choose_defaults(const Composition& composition) {
     if (composition.splits && !composition.matches_scans) {
       detail::prefer(*this, &PenetrationModel::lookback, 0.5);
+      detail::prefer(*this, &PenetrationModel::sigma, 0.03);
+      detail::prefer(*this, &PenetrationModel::unknown, 0.35);
     }
   }
 

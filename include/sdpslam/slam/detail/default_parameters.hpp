@@ -29,7 +29,7 @@ inline void choose_filter_defaults(const Composition& composition, bool looks_ah
     parameters.seam_scans = 10;  // A matcher needs more than one scan to match with.
   } else if (composition.splits) {
     parameters.key_angle = 0.1;  // A few particles can follow only small steps,
-    parameters.seam_scans = 10;  // and nothing holds them in a map of one scan.
+    parameters.seam_scans = 20;  // and nothing holds them in a map of one scan.
   } else {
     parameters.particles = whole_map_particles;
   }

@@ -214,7 +214,7 @@ class OwnChoices {
     return path;
   }
 
-  /// Adopts the history whose map has the least entropy, among the present one and random ones (SegSLAM, 5.4).
+  /// Adopts the history whose map has the least entropy, among the present one and others (SegSLAM, 5.4).
   template <AnyLevels Parts>
   void minimise_entropy(const Parts& levels) {
     if (settings_.entropy_samples == 0) {
@@ -222,11 +222,13 @@ class OwnChoices {
     }
     const std::size_t last = best_visit(levels.bottom);
     std::vector<std::pair<History, Random>> tried{{recent_history(last), ties_}};
+    PlacedHistory<Pose> mended{seg_map().lineage(last), ties_};
     for (std::size_t i = 0; i < settings_.entropy_samples; ++i) {
-      History history = seg_map().sample(last, random_);
+      // With a top level, loops are its to close.
+      History history = Refines ? seg_map().sample(last, random_) : shelf_.mend(mended, random_);
       std::erase_if(history, [&](std::size_t visit) { return seg_map()[visit].first < handed_over_; });
       if (seg_map()[history.front()].first == handed_over_) {
-        tried.emplace_back(std::move(history), Random(random_.bits()));
+        tried.emplace_back(std::move(history), Refines ? Random(random_.bits()) : mended.ties);
       }
     }
     std::vector<double> entropies(tried.size());

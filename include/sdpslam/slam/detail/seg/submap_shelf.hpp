@@ -13,6 +13,7 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
+#include "sdpslam/slam/detail/seg/history_mending.hpp"
 #include "sdpslam/topology/seg_map.hpp"
 
 namespace sdpslam::detail {
@@ -56,6 +57,10 @@ class SubmapShelf {
   [[nodiscard]] const Record& operator[](std::size_t visit) const { return records_.at(visit); }
   [[nodiscard]] Record& operator[](std::size_t visit) { return records_.at(visit); }
   void adopt(const typename SegMap<Pose>::History& history) { visits_.adopt(history); }
+  [[nodiscard]] typename SegMap<Pose>::History mend(PlacedHistory<Pose>& history, Random& random) {
+    mend_history(visits_, history, random);
+    return history.visits;
+  }
 
   /// Where the submap of a closed visit is on the shelf, if it still is.
   [[nodiscard]] std::optional<std::size_t> place_of(std::size_t visit) const {
