@@ -1,6 +1,6 @@
 #pragma once
 
-#include <Eigen/Core>
+#include <Eigen/Geometry>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -25,7 +25,9 @@ class PointTable {
     starts_.assign((std::size_t{1} << bits_) + 1, 0);
     for (const Vector& point : points) {
       ++starts_[list_at(point)];
+      box_.extend(point);
     }
+    box_ = {box_.min().array() - static_cast<float>(cell_size), box_.max().array() + static_cast<float>(cell_size)};
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     entries_.resize(points.size());
     for (std::uint32_t i = 0; i < points.size(); ++i) {
@@ -48,6 +50,9 @@ class PointTable {
 
   template <std::invocable<std::uint32_t> Visit>
   void along(const Vector& from, const Vector& to, const Visit& visit) const {
+    if (!box_.intersects({from.cwiseMin(to), from.cwiseMax(to)})) {
+      return;
+    }
     walk_ray<Dimension>(
         from.template cast<double>(), to.template cast<double>(), cell_size_,
         [&](GridIndex<Dimension> cell, double /*enter*/, double /*leave*/) { read(list_of(cell), visit); });
@@ -73,6 +78,7 @@ class PointTable {
   }
 
   double cell_size_;
+  Eigen::AlignedBox<float, Dimension> box_;  ///< Around the cells of all points.
   unsigned bits_ = 4;
   std::vector<std::uint32_t> starts_;
   std::vector<std::uint32_t> entries_;

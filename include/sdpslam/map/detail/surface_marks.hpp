@@ -6,10 +6,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <unordered_map>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/detail/key_numbers.hpp"
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/detail/point_table.hpp"
 #include "sdpslam/map/surfel.hpp"
@@ -41,8 +41,9 @@ void for_each_sighting(const PlacedScan<Pose>& placed, double pitch, const Take&
 template <RigidPose Pose, std::predicate<const typename Surfel<Pose::kDimension>::Vector&> Wanted>
 [[nodiscard]] std::vector<Mark<Pose::kDimension>> marks_of(std::span<const PlacedScan<Pose>> scans, double pitch,
                                                            const Wanted& wanted) {
-  std::unordered_map<std::uint64_t, std::pair<std::size_t, std::size_t>> cells;  // The mark, and its latest scan.
+  KeyNumbers cells;
   std::vector<Mark<Pose::kDimension>> marks;
+  std::vector<std::size_t> latest;  // The last scan of each mark.
   for (std::size_t scan = 0; scan < scans.size(); ++scan) {
     for_each_sighting(scans[scan], pitch, [&](const auto& /*origin*/, const Surfel<Pose::kDimension>& point) {
       if (!wanted(point.position)) {
@@ -52,12 +53,13 @@ template <RigidPose Pose, std::predicate<const typename Surfel<Pose::kDimension>
       for (int axis = 0; axis < Pose::kDimension; ++axis) {
         key = key * 2097143U + static_cast<std::uint64_t>(floor_to_int(point.position[axis] / pitch));
       }
-      const auto [at, added] = cells.try_emplace(key, marks.size(), scans.size());
-      if (added) {
+      const std::size_t number = cells.number_of(key);
+      if (number == marks.size()) {
         marks.emplace_back();
+        latest.push_back(scans.size());
       }
-      if (std::exchange(at->second.second, scan) != scan) {
-        Mark<Pose::kDimension>& mark = marks[at->second.first];
+      if (std::exchange(latest[number], scan) != scan) {
+        Mark<Pose::kDimension>& mark = marks[number];
         mark.surfel.position += (point.position - mark.surfel.position) / static_cast<float>(++mark.scans);
         mark.surfel.normal += point.normal;
       }

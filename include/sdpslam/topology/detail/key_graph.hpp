@@ -80,13 +80,29 @@ class KeyGraph {
   void refine(double tolerance, const Runner& executor) {
     constexpr double kLeastOverlap = 0.15;
     constexpr double kSoundOverlap = Pose::kDimension == 2 ? 0.5 : 0.0;
+    constexpr double kSettled = 0.008;  // Metres, within some metres of the robot.
     executor.for_each(poses_.size(), [&](std::size_t node) {
+      // Pairs that the last step has hardly moved would find the same partners again.
+      const auto settled = [&](const GraphEdge<Pose>& edge) {
+        if (before_.empty()) {
+          return false;
+        }
+        const Pose change = between(between(before_[node], before_[edge.to]), between(poses_[node], poses_[edge.to]));
+        return change.translation().norm() + 4.0 * change.turn() < kSettled;
+      };
+      const std::span<GraphEdge<Pose>> pairs(edges_.data() + first_pair_[node],
+                                             first_pair_[node + 1] - first_pair_[node]);
+      if (std::ranges::all_of(pairs, settled)) {
+        return;
+      }
       // The points are drawn from the scans each time, since a copy of them all would be the peak of memory.
       const std::vector<Surfel<Pose::kDimension>> own = scan_surfels(*scans_[node], kKeySpacing);
       const BasicSurfelIndex<Pose::kDimension> index(own,
                                                      std::min(3.0, 30.0 * tolerance) * kSurfelPitch<Pose::kDimension>);
-      for (std::size_t i = first_pair_[node]; i < first_pair_[node + 1]; ++i) {
-        GraphEdge<Pose>& edge = edges_[i];
+      for (GraphEdge<Pose>& edge : pairs) {
+        if (settled(edge)) {
+          continue;
+        }
         const Pose placed = between(poses_[node], poses_[edge.to]);
         std::vector<Surfel<Pose::kDimension>> other = scan_surfels(*scans_[edge.to], kKeySpacing);
         if constexpr (Pose::kDimension == 3) {
@@ -99,6 +115,7 @@ class KeyGraph {
         edge.information = (overlap ? 1.0 : 0.0) * fit.information;
       }
     });
+    before_ = poses_;
     solve_pose_graph<Pose>(poses_, edges_, 1, executor);
   }
 
@@ -137,6 +154,7 @@ class KeyGraph {
 
   std::vector<Anchor<Pose>> places_;  ///< For each key scan, its unknown and its offset from that.
   std::vector<Pose> poses_;
+  std::vector<Pose> before_;  ///< The last step.
   std::vector<const Scan<Pose>*> scans_;
   std::vector<GraphEdge<Pose>> edges_;
   std::vector<std::size_t> first_pair_;  ///< For each unknown, where its pairs start among the edges.

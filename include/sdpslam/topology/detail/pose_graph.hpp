@@ -60,14 +60,21 @@ template <RigidPose Pose>
   constexpr int kDof = Pose::kDof;
   const auto first_row = [](std::size_t pose) { return (static_cast<int>(pose) - 1) * kDof; };
   const int size = first_row(poses.size());
-  std::vector<Eigen::Triplet<double>> entries;
-  entries.reserve(((outline ? 2 * poses.size() : edges.size()) + poses.size()) * kDof * kDof);
+  // Room is counted first, since a list of all entries would be the peak of a run's memory.
+  Eigen::VectorXi room = Eigen::VectorXi::Constant(size, kDof);
+  for (const GraphEdge<Pose>& edge : edges) {
+    if (edge.from > 0 && edge.to > 0 && !(outline && edge.outline == 0.0)) {
+      room.segment<kDof>(first_row(std::max(edge.from, edge.to))).array() += kDof;
+    }
+  }
+  NormalEquations equations{{size, size}, Eigen::VectorXd(size)};
+  equations.upper.reserve(room);
   const auto add_block = [&](std::size_t row, std::size_t column, const Matrix& block) {
     for (int k = 0; k < kDof * kDof && row > 0 && column > 0; ++k) {
       const int i = first_row(row) + k % kDof;
       const int j = first_row(column) + k / kDof;
       if (row != column || i <= j) {
-        entries.emplace_back(std::min(i, j), std::max(i, j), block(k % kDof, k / kDof));
+        equations.upper.coeffRef(std::min(i, j), std::max(i, j)) += block(k % kDof, k / kDof);
       }
     }
   };
@@ -90,12 +97,10 @@ template <RigidPose Pose>
     pulls[edge.from] -= times(mixed, error);
     pulls[edge.to] -= times(weight, error);
   }
-  NormalEquations equations{{size, size}, Eigen::VectorXd(size)};
   for (std::size_t i = 1; i < poses.size(); ++i) {
     add_block(i, i, diagonal[i]);
     std::copy_n(pulls[i].data(), kDof, equations.pull.data() + first_row(i));
   }
-  equations.upper.setFromTriplets(entries.begin(), entries.end());
   return equations;
 }
 

@@ -80,7 +80,10 @@ class RobotModel {
       if (rules.entrance.calibrate && !calibrator_.done()) {
         const SurveyTimes clocks{.period = times.period, .reversed = times.beams_reversed};
         const auto found = calibrator_.survey(edits.sweeps(), input.hint.step, seconds_, clocks, findings_);
-        outdated_ = outdated_ || found;
+        // A lag has only misled the first guess of each match, unless sweeps were straightened by it.
+        const bool timed =
+            std::ranges::any_of(edits.sweeps(), [](const Sweep& one) { return one.time_increment != 0.0; });
+        outdated_ = outdated_ || (found && (!found->lag || timed));
         if (found && (found->mirrored || found->stated_from_true)) {
           bodies_.forget();
         }
