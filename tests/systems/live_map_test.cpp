@@ -86,5 +86,44 @@ TEST_CASE("a live map follows the run closely, and settles on the bytes of map()
   CHECK_THROWS_AS(LiveMap(0), ParameterError);
 }
 
+struct HeldScans {
+  std::vector<PlacedScan<Pose2>> scans;
+  double resolution = 0.05;
+
+  [[nodiscard]] std::vector<PlacedScan<Pose2>> key_scans() const { return scans; }
+  [[nodiscard]] const HeldScans& parameters() const { return *this; }
+  [[nodiscard]] OccupancyGrid map() const { return detail::draw_map(scans, resolution, SerialExecutor()); }
+};
+
+TEST_CASE("a live map follows scans that move or go, also while it draws the exact map") {
+  const auto slam = test::mapped("sdp", sim::simulate(sim::scenario("thesis")).measurements);
+  HeldScans held{slam->key_scans()};
+  LiveMap live(100, GENERATE(Redrawing::kInCalls, Redrawing::kInBackground));
+  const auto update_for = [&](int calls) {
+    for (int call = 0; call < calls; ++call) {
+      live.update(held);
+    }
+  };
+  update_for(24);
+  for (const Pose2& shift : {Pose2(1.03, -0.4, 0.0), Pose2(-40.0, 30.0, 0.03), Pose2(0.0, 0.0, 1.0)}) {
+    for (PlacedScan<Pose2>& scan : held.scans) {
+      scan.map_from_robot = shift * scan.map_from_robot;
+    }
+    held.scans.resize(held.scans.size() * 3 / 4);
+    for (int round = 0; round < 8; ++round) {
+      held.scans.pop_back();  // So that it never rests.
+      update_for(10);
+    }
+    REQUIRE_FALSE(live.settled());
+    CHECK(share_shown(live.grid(), held.map()) > 0.95);
+    CHECK(share_shown(held.map(), live.grid()) > 0.95);
+  }
+  update_for(100);
+  CHECK((live.settled() && live.grid().cells() == held.map().cells()));
+  held.scans.clear();
+  update_for(100);
+  CHECK((live.settled() && live.grid().cells().empty()));
+}
+
 }  // namespace
 }  // namespace sdpslam

@@ -30,7 +30,8 @@ TEST_CASE("real logs survive a sample of hardships, and are called consistent") 
   SKIP_WITHOUT_DATA();
   const auto [recording, names] = GENERATE(table<std::string, std::vector<std::string>>(
       {{"intel", {"carried", "blackouts", "no-odometry", "few-beams", "low-rate"}},
-       {"aces", {"backward", "wheel-spin", "blinded"}}}));
+       {"aces", {"backward", "wheel-spin", "blinded"}},
+       {"mit-csail", {"few-beams", "blinded"}}}));
   const std::vector<Measurement> log = test::real_log("carmen/" + recording + ".clf.gz");
   const auto untouched = test::mapped("sdp", log);
   CHECK(untouched->verdict().consistent());
@@ -154,6 +155,33 @@ TEST_CASE("the verdict finds where a second lap was put beside the first") {
     CHECK(2 * verdict.doubts.front().first_scan < scans.size() + 10);
     CHECK(2 * verdict.doubts.front().second_scan + 10 > scans.size());
   }
+}
+
+TEST_CASE("a loop that was accepted and that the map does not bear out is doubted") {
+  const Trajectory<Pose2> path{{0.0, Pose2(), 0}, {1.0, Pose2(8.0, 0.0, 0.0), 1}, {2.0, Pose2(1.0, 0.0, 0.0), 2}};
+  SegmentGraph<Pose2> graph;
+  for (const StampedPose<Pose2>& entry : path) {
+    graph.segments.push_back({entry.pose, {}, {Point2::Zero()}, {Point2::Zero(), Point2::Ones()}, 3.0});
+  }
+  const auto verdict_with = [&](double shift) {
+    const UncertainPose<Pose2> match{Pose2(1.0 + shift, 0.0, 0.0), isotropic_covariance<Pose2>(0.05, 0.005)};
+    graph.loops = {{0, 2, match, false, LoopState::kAccepted}};
+    return detail::MapCheck<Pose2>::of(path, {}, graph);
+  };
+  CHECK(verdict_with(0.3).consistent());
+  const Verdict verdict = verdict_with(1.0);
+  REQUIRE(count_of(verdict, DoubtKind::kStrainedLoop) == 1);
+  CHECK((verdict.doubts.front().first_scan == 0 && verdict.doubts.front().second_scan == 2));
+}
+
+TEST_CASE("a robot whose odometry never moves is followed, though it starts at speed in a corridor") {
+  SKIP_WITHOUT_DATA();
+  const std::vector<Measurement> whole = test::real_log("carmen/mit-killian.clf.gz");
+  const std::vector<Measurement> log(whole.begin() + 46, whole.begin() + 300);
+  test::HardLog hard(log, 1);
+  std::ranges::find(test::kHardships, "no-odometry", &test::Hardship::name)->inflict(hard);
+  CHECK(hard.worst_neighbour(test::mapped("sdp", hard.measurements())->trajectory(),
+                             test::mapped("sdp", log)->trajectory()) < 1.0);
 }
 
 TEST_CASE("every preset calls a right map consistent, and has no doubt before its first scan") {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "sdpslam/geometry/pose2.hpp"
+#include "sdpslam/slam/detail/seg/history_mending.hpp"
 #include "support/catch.hpp"
 #include "support/poses.hpp"
 
@@ -44,6 +45,31 @@ TEST_CASE("visits to the same interval stand in for each other, as in SegSLAM's 
   CHECK_FALSE(map.compatible(b, c1));
   map.adopt({a1, c1, now});
   CHECK(map.lineage(now) == History{a1, c1, now});
+}
+
+TEST_CASE("mending finds the one history among a thousand that closes its loop") {
+  constexpr std::size_t kSides = 11;
+  const Pose2 side(5.0, 0.0, 2.0 * std::numbers::pi / kSides);
+  SegMap<Pose2> map;
+  const std::size_t start = map.add(visit_of(0, 1, {}, {}, side));
+  History right{start};
+  std::size_t previous = start;
+  for (std::size_t i = 1; i < kSides; ++i) {
+    right.push_back(map.add(visit_of(i, i + 1, previous, {}, side)));
+    // The rival drifts the same way on every side, so that no two errors cancel.
+    const Pose2 heading(0.0, 0.0, side.yaw() * static_cast<double>(i));
+    previous = map.add(visit_of(i, i + 1, previous, {}, heading.inverse() * Pose2(0.1, 0.0, 0.0) * heading * side));
+  }
+  right.push_back(map.add(visit_of(kSides, kSides, previous, start)));
+  Random random(1);
+  detail::PlacedHistory<Pose2> history{map.lineage(right.back()), Random(2)};
+  REQUIRE(history.gaps(map) > 0.5);
+  for (int round = 0; round < 12; ++round) {
+    detail::mend_history(map, history, random);
+    CHECK(map.lineage(right.back()) == history.visits);
+  }
+  CHECK(history.visits == right);
+  CHECK(history.gaps(map) < 1e-9);
 }
 
 TEST_CASE("a history holds the submap that was re-entered, and no rival of it") {

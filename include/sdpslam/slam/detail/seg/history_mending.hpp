@@ -52,6 +52,12 @@ void mend_history(SegMap<Pose>& map, PlacedHistory<Pose>& best, Random& random) 
         std::ranges::find(best.visits, map[drawn[i]].end, [&map](std::size_t visit) { return map[visit].first; });
     if (next != best.visits.end() && *(next - 1) != drawn[i]) {
       map.adopt({drawn[i], *next});
+      // What came before stays too, if it ends at the same cut.
+      if (const auto before = std::ranges::find(best.visits, map[drawn[i]].first,
+                                                [&map](std::size_t visit) { return map[visit].end; });
+          before != best.visits.end()) {
+        map.adopt({*before, drawn[i]});
+      }
       offer({map.lineage(last), best.ties});
     }
     offer({best.visits, Random(random.bits())});
