@@ -162,7 +162,9 @@ void solve_pose_graph(std::span<Pose> poses, std::span<const GraphEdge<Pose>> ed
     Eigen::VectorXd step;
     executor.for_each(dense ? 2 : 1, [&](std::size_t part) {
       if (part == 1) {
-        whole = linearise<Pose>(poses, edges, false);
+        NormalEquations made = linearise<Pose>(poses, edges, false);
+        whole.upper.swap(made.upper);  // Eigen would copy where it is asked to move.
+        whole.pull.swap(made.pull);
         return;
       }
       const NormalEquations outline = linearise<Pose>(poses, edges, true);
