@@ -77,7 +77,8 @@ struct RayAxis {
   double pitch = 0.0;
 
   RayAxis() = default;
-  RayAxis(double from, double to, double length, double resolution)
+  /// Out of line, it would keep the axes of a walk in memory.
+  [[gnu::always_inline]] RayAxis(double from, double to, double length, double resolution)
       : cell(floor_to_int(from * (1.0 / resolution))),
         last(floor_to_int(to * (1.0 / resolution))),
         step(last < cell ? -1 : 1) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Geometry>
+#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -50,8 +51,10 @@ class PointTable {
 
   template <std::invocable<std::uint32_t> Visit>
   void along(const Vector& from, const Vector& to, const Visit& visit) const {
-    if (!box_.intersects({from.cwiseMin(to), from.cwiseMax(to)})) {
-      return;
+    for (int axis = 0; axis < Dimension; ++axis) {
+      if (std::max(from[axis], to[axis]) < box_.min()[axis] || std::min(from[axis], to[axis]) > box_.max()[axis]) {
+        return;
+      }
     }
     walk_ray<Dimension>(
         from.template cast<double>(), to.template cast<double>(), cell_size_,

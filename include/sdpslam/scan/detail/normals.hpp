@@ -63,7 +63,7 @@ class LineFitter {
 }
 
 /// Sets the normal of each beam of one sweep whose neighbours lie on a line with it.
-inline void estimate_normals(std::span<Beam<2>> beams) {
+[[gnu::flatten]] inline void estimate_normals(std::span<Beam<2>> beams) {
   constexpr float kRadius = 0.2F;        // Long enough for ranges that come in steps of 5 cm.
   constexpr float kWideRadius = 0.5F;    // For a sensor whose noise grows with the range,
   constexpr double kNoise = 0.012;       // by up to this share of it.
