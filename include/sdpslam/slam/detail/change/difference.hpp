@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/executor.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/map/detail/clumps.hpp"
 #include "sdpslam/map/detail/surface_marks.hpp"
@@ -24,41 +25,24 @@ class Difference {
   static constexpr std::uint32_t kSeveral = 3;  ///< Scans.
 
   /// Only what lies in the box is compared.
-  Difference(Scans before, Scans now, const Eigen::AlignedBox2f& box)
-      : box_(box), now_(marks_in_box(now), kPitch, 4.0) {
-    SurfaceMarks<Pose2> old(marks_in_box(before), kPitch, 4.0, kSlack);
-    std::vector<bool> found(old.all().size(), false);
-    const auto solid = [&old](std::uint32_t mark) { return old.all()[mark].scans >= 2; };
-    for (const auto& look : old.look(now, true, solid)) {
-      found[look.mark] = look.hit;
-      if (!look.hit && look.pierced >= kSeveral) {
-        gone_.push_back(old.all()[look.mark]);
+  template <Executor Runner = SerialExecutor>
+  Difference(Scans before, Scans now, const Eigen::AlignedBox2f& box, const Runner& executor = {})
+      : box_(box), now_({}, kPitch) {
+    SurfaceMarks<Pose2> old({}, kPitch);
+    executor.for_each(2, [&](std::size_t side) {
+      if (side == 0) {
+        old = {marks_in_box(before), kPitch, 4.0, kSlack};
+      } else {
+        now_ = {marks_in_box(now), kPitch, 4.0};
       }
-    }
-    Marks fresh;
-    for (const Mark<2>& mark : now_.all()) {
-      if (mark.scans >= kSeveral && !old.has(mark.surfel.position, 0.1F, 2)) {
-        fresh.push_back(mark);
+    });
+    executor.for_each(2, [&](std::size_t side) {
+      if (side == 0) {
+        review(old, before, now);
+      } else {
+        find_what_came(old, before, now);
       }
-    }
-    // The pass itself sees through a person who walks on, and the old scans through glass.
-    fresh = things(sifted(things(fresh), now, [](auto scans, auto pierced) { return 3 * pierced < scans; }), now);
-    came_ = things(sifted(fresh, before, [](auto /*scans*/, auto pierced) { return pierced >= 2; }));
-    gone_ = things(sifted(things(gone_), before, [](auto scans, auto pierced) { return pierced < 4 * scans; }));
-    // Faces that old beams only grazed are part of the thing.
-    const SurfaceMarks<Pose2> sure(std::exchange(came_, {}), kPitch, 8.0);
-    std::ranges::copy_if(fresh, std::back_inserter(came_),
-                         [&](const Mark<2>& mark) { return beside(sure, mark.surfel.position); });
-    confirmed_ = static_cast<std::size_t>(std::ranges::count(found, true));
-    std::vector<Surfel<2>> surfels;
-    for (const Mark<2>& mark : old.all()) {
-      surfels.push_back(mark.surfel);
-    }
-    const std::vector<bool> loose = loose_among(surfels, kTogether);
-    for (std::size_t i = 0; i < surfels.size(); ++i) {
-      loose_confirmed_ += found[i] && loose[i] && surfels[i].oriented() && struck_alike(surfels[i]) ? 1U : 0U;
-      building_confirmed_ += found[i] && !loose[i] ? 1U : 0U;
-    }
+    });
   }
 
   [[nodiscard]] const Marks& gone() const { return gone_; }
@@ -89,6 +73,46 @@ class Difference {
  private:
   static constexpr float kTogether = 0.3F;  ///< Metres.
   static constexpr float kSlack = 0.6F;     ///< Passes that a loop ties agree better than a whole map does.
+
+  /// Finds which old marks have gone, and which are still there.
+  void review(SurfaceMarks<Pose2>& old, Scans before, Scans now) {
+    std::vector<bool> found(old.all().size(), false);
+    const auto solid = [&old](std::uint32_t mark) { return old.all()[mark].scans >= 2; };
+    for (const auto& look : old.look(now, true, solid)) {
+      found[look.mark] = look.hit;
+      if (!look.hit && look.pierced >= kSeveral) {
+        gone_.push_back(old.all()[look.mark]);
+      }
+    }
+    gone_ = things(sifted(things(gone_), before, [](auto scans, auto pierced) { return pierced < 4 * scans; }));
+    confirmed_ = static_cast<std::size_t>(std::ranges::count(found, true));
+    std::vector<Surfel<2>> surfels;
+    for (const Mark<2>& mark : old.all()) {
+      surfels.push_back(mark.surfel);
+    }
+    const std::vector<bool> loose = loose_among(surfels, kTogether);
+    for (std::size_t i = 0; i < surfels.size(); ++i) {
+      loose_confirmed_ += found[i] && loose[i] && surfels[i].oriented() && struck_alike(surfels[i]) ? 1U : 0U;
+      building_confirmed_ += found[i] && !loose[i] ? 1U : 0U;
+    }
+  }
+
+  /// May run beside `review`, which changes nothing that this reads.
+  void find_what_came(const SurfaceMarks<Pose2>& old, Scans before, Scans now) {
+    Marks fresh;
+    for (const Mark<2>& mark : now_.all()) {
+      if (mark.scans >= kSeveral && !old.has(mark.surfel.position, 0.1F, 2)) {
+        fresh.push_back(mark);
+      }
+    }
+    // The pass itself sees through a person who walks on, and the old scans through glass.
+    fresh = things(sifted(things(fresh), now, [](auto scans, auto pierced) { return 3 * pierced < scans; }), now);
+    // Faces that old beams only grazed are part of the thing.
+    const SurfaceMarks<Pose2> sure(
+        things(sifted(fresh, before, [](auto /*scans*/, auto pierced) { return pierced >= 2; })), kPitch, 8.0);
+    std::ranges::copy_if(fresh, std::back_inserter(came_),
+                         [&](const Mark<2>& mark) { return beside(sure, mark.surfel.position); });
+  }
 
   [[nodiscard]] bool struck_alike(const Surfel<2>& surfel) const {
     bool any = false;

@@ -55,7 +55,7 @@ class Revisits {
         describe_again(parts);
         return true;
       }
-      if (segment_ < parts.store.size() && !std::exchange(renewed_, true) && renew(parts)) {
+      if (segment_ < parts.store.size() && !std::exchange(renewed_, true) && renew(parts, executor)) {
         return true;
       }
     }
@@ -119,7 +119,8 @@ class Revisits {
   }
 
   /// Returns whether there was anything to compare the segment with.
-  bool renew(const Parts& parts) {
+  template <Executor Runner>
+  bool renew(const Parts& parts, const Runner& executor) {
     const std::vector<KeyScan<Pose>> old = around(parts);
     std::vector<KeyScan<Pose>> own;
     parts.store.append_keys(segment_, Pose(), own);
@@ -129,7 +130,7 @@ class Revisits {
     }
     Eigen::AlignedBox2f box = parts.graph.segments[segment_].box.template cast<float>();
     box = {box.min().array() - 0.5F, box.max().array() + 0.5F};
-    const Difference difference(placed(old), placed(own), box);
+    const Difference difference(placed(old), placed(own), box, executor);
     // Where more differs than agrees, the poses are the likelier fault, and the verdict must still see it.
     if (difference.gone().size() + difference.came().size() > difference.confirmed()) {
       return true;
@@ -137,19 +138,24 @@ class Revisits {
     changes_.add(parts.graph, segment_, difference);
     const Renewal renewal(difference);
     const bool any = !difference.gone().empty() || !difference.came().empty();
-    std::vector<std::pair<std::size_t, std::size_t>> beams(segment_);  // Of each segment: the changed ones, and all.
-    for (const KeyScan<Pose>& key : old) {
+    std::vector<std::size_t> changed(old.size());
+    executor.for_each(old.size(), [&](std::size_t i) {
+      const KeyScan<Pose>& key = old[i];
       Scan<Pose>& scan = parts.store.stored(key).scan;
-      beams[key.segment].first += any ? renewal.cut(key.map_from_robot, scan) : 0;
+      changed[i] = any ? renewal.cut(key.map_from_robot, scan) : 0;
       if (Renewal::has_stubs(scan)) {
         const KeyScan<Pose>& donor =
             *std::ranges::min_element(own, {}, [&key](const KeyScan<Pose>& next) { return view_distance(key, next); });
         if (view_distance(key, donor) < same_view(key)) {
-          beams[key.segment].first += renewal.refill(key.map_from_robot, scan, {donor.map_from_robot, donor.scan});
+          changed[i] += renewal.refill(key.map_from_robot, scan, {donor.map_from_robot, donor.scan});
           parts.store.stored(key).middle = between(key.map_from_robot, donor.map_from_robot) * donor.middle;
         }
       }
-      beams[key.segment].second += scan.hits.size();
+    });
+    std::vector<std::pair<std::size_t, std::size_t>> beams(segment_);  // Of each segment: the changed ones, and all.
+    for (std::size_t i = 0; i < old.size(); ++i) {
+      beams[old[i].segment].first += changed[i];
+      beams[old[i].segment].second += old[i].scan->hits.size();
     }
     for (std::size_t other = 0; other < segment_; ++other) {
       if (30 * beams[other].first > beams[other].second && !parts.graph.segments[other].absorbed) {
