@@ -53,8 +53,8 @@ void mend_history(SegMap<Pose>& map, PlacedHistory<Pose>& best, Random& random) 
     if (next != best.visits.end() && *(next - 1) != drawn[i]) {
       map.adopt({drawn[i], *next});
       // What came before stays too, if it ends at the same cut.
-      if (const auto before = std::ranges::find(best.visits, map[drawn[i]].first,
-                                                [&map](std::size_t visit) { return map[visit].end; });
+      if (const auto before =
+              std::ranges::find(best.visits, map[drawn[i]].first, [&map](std::size_t visit) { return map[visit].end; });
           before != best.visits.end()) {
         map.adopt({*before, drawn[i]});
       }
