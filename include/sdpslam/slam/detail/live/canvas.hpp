@@ -45,10 +45,11 @@ class Canvas {
   template <std::invocable<CellIndex, Stencil::Sums&> Sum>
   void paint(std::size_t count, CellIndex near, const Sum& sum) {
     grow();
-    const auto outside =
-        std::ranges::partition(soiled_, [this](CellIndex tile) { return holds(box_, cells_of_live_tile(tile)); });
-    const auto end = soiled_.begin() + std::min(static_cast<std::ptrdiff_t>(count), outside.begin() - soiled_.begin());
-    std::ranges::nth_element(soiled_.begin(), end, outside.begin(), {}, [near](CellIndex tile) {
+    const auto outside =  // Clang 14 cannot instantiate the subrange that ranges::partition gives.
+        std::partition(soiled_.begin(), soiled_.end(),
+                       [this](CellIndex tile) { return holds(box_, cells_of_live_tile(tile)); });
+    const auto end = soiled_.begin() + std::min(static_cast<std::ptrdiff_t>(count), outside - soiled_.begin());
+    std::ranges::nth_element(soiled_.begin(), end, outside, {}, [near](CellIndex tile) {
       return std::tuple(std::max(std::abs(tile.x - near.x), std::abs(tile.y - near.y)), tile.x, tile.y);
     });
     for (auto tile = soiled_.begin(); tile != end; ++tile) {
