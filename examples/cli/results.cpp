@@ -44,10 +44,8 @@ Backdrop write_map(const OutputFolder& out, const OccupancyGrid& grid, const Tra
                    std::vector<std::string>& /*warnings*/) {
   Backdrop backdrop;
   tbb::parallel_invoke([&] { io::write_map_picture(out / "map.png", grid, trajectory); },
-                       [&] {
-                         io::write_ros_map(out / "map.yaml", grid);
-                         backdrop = backdrop_of(grid, out / "backdrop.png");
-                       });
+                       [&] { io::write_ros_map(out / "map.yaml", grid); },
+                       [&] { backdrop = backdrop_of(grid, out / "backdrop.png"); });
   return backdrop;
 }
 

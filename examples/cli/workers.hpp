@@ -10,6 +10,9 @@ using Job = std::function<void(std::size_t)>;
 
 void run_on_tbb(std::size_t count, const Job& job);
 
+/// Whether a system is waiting for jobs that it has forked. Work that can wait then gives its thread up.
+[[nodiscard]] bool workers_wanted();
+
 /// An Executor that is chosen at run time, so that a system is compiled once for all of them.
 struct Workers {
   void (*run)(std::size_t, const Job&) = run_on_tbb;
