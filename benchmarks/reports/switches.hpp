@@ -89,6 +89,9 @@ struct SearchSwitch : Switch<PgsSearch, RandomChainSearch, NoChainSearch> {
 
 template <Refinement<Pose2> Own>
 struct RefinementSwitch : Switch<Own, NoRefinement> {
+  /// Else the classic form's chains would be judged as if least squares were to follow.
+  static constexpr bool kRefines = Refining<Own, Pose2>;
+
   void place_segments(SegmentGraph<Pose2>& graph) const {
     std::visit([&](const auto& chosen) { chosen.place_segments(graph); }, this->policy);
   }
