@@ -1,9 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <concepts>
+#include <cstdint>
 #include <cstdlib>
-#include <limits>
 #include <type_traits>
 #include <utility>
 
@@ -66,76 +67,85 @@ template <std::same_as<VoxelIndex> Index>
 
 namespace detail {
 
-/// Where a line crosses the cell borders of one axis (Amanatides and Woo).
+/// Where a line crosses the cell borders of one axis (Amanatides and Woo). Which axis comes next cannot be predicted,
+/// so shares of the line are whole numbers, among which a choice needs no branch.
 struct RayAxis {
-  static constexpr double kNever = std::numeric_limits<double>::infinity();
+  static constexpr double kWhole = 0x1p60;
+  static constexpr std::int64_t kNever = std::int64_t{1} << 62U;
 
   int cell = 0;
   int last = 0;
   int step = 1;
-  double next = kNever;  ///< Metres along the line to the next border.
-  double pitch = 0.0;
+  std::int64_t next = kNever;  ///< The share of the line up to the next border.
+  std::int64_t pitch = 0;
 
   RayAxis() = default;
-  /// Out of line, it would keep the axes of a walk in memory.
-  [[gnu::always_inline]] RayAxis(double from, double to, double length, double resolution)
+  RayAxis(double from, double to, double resolution)
       : cell(floor_to_int(from * (1.0 / resolution))),
         last(floor_to_int(to * (1.0 / resolution))),
         step(last < cell ? -1 : 1) {
     if (last != cell) {
-      next = ((cell + static_cast<int>(step > 0)) * resolution - from) * length / (to - from);
-      pitch = resolution * length / std::abs(to - from);
+      const double scale = kWhole / (to - from);
+      const double to_border = (cell + static_cast<int>(step > 0)) * resolution - from;
+      next = static_cast<std::int64_t>(std::min(std::max(0.0, to_border * scale), kWhole));
+      pitch = static_cast<std::int64_t>(std::min(2.0 * kWhole, resolution * std::abs(scale)));
     }
   }
 
   [[nodiscard]] int borders() const { return std::abs(last - cell); }
 
-  void advance() {
-    cell += step;
-    next = cell == last ? kNever : next + pitch;
+  /// `due` has all bits set, or none.
+  void advance(std::int64_t due) {
+    cell += step & static_cast<int>(due);
+    next += pitch & due;
   }
 };
 
 template <int Dimension, std::invocable<GridIndex<Dimension>, double, double> Visit>
-void walk_ray(const Eigen::Matrix<double, Dimension, 1>& from, const Eigen::Matrix<double, Dimension, 1>& to,
-              double resolution, Visit visit) {
+[[gnu::flatten]] void walk_ray(const Eigen::Matrix<double, Dimension, 1>& from,
+                               const Eigen::Matrix<double, Dimension, 1>& to, double resolution, Visit visit) {
   const double length = (to - from).norm();
-  RayAxis x(from.x(), to.x(), length, resolution);
-  RayAxis y(from.y(), to.y(), length, resolution);
+  RayAxis x(from.x(), to.x(), resolution);
+  RayAxis y(from.y(), to.y(), resolution);
   RayAxis z;
   if constexpr (Dimension == 3) {
-    z = RayAxis(from.z(), to.z(), length, resolution);
+    z = RayAxis(from.z(), to.z(), resolution);
   }
-  const auto cell = [&]() -> GridIndex<Dimension> {
+  const auto cell = [&](int RayAxis::*index) -> GridIndex<Dimension> {
     if constexpr (Dimension == 3) {
-      return {x.cell, y.cell, z.cell};
+      return {x.*index, y.*index, z.*index};
     } else {
-      return {x.cell, y.cell};
+      return {x.*index, y.*index};
     }
   };
   double enter = 0.0;
+  std::int64_t lead = x.next - y.next;  // All that a planar walk needs if the visitor takes no distances.
   for (int left = x.borders() + y.borders() + z.borders(); left > 0; --left) {
-    const bool along_x = x.next < y.next;
-    const double in_plane = along_x ? x.next : y.next;
-    const bool along_z = Dimension == 3 && z.next < in_plane;
-    const double leave = along_z ? z.next : in_plane;
+    const std::int64_t along_x = lead >> 63;
+    const std::int64_t in_plane = y.next + (lead & along_x);
+    const std::int64_t along_z = Dimension == 3 ? (z.next - in_plane) >> 63 : 0;
+    const double leave = static_cast<double>(along_z != 0 ? z.next : in_plane) * (length / RayAxis::kWhole);
     if constexpr (std::same_as<std::invoke_result_t<Visit&, GridIndex<Dimension>, double, double>, bool>) {
-      if (!visit(cell(), enter, leave)) {
+      if (!visit(cell(&RayAxis::cell), enter, leave)) {
         return;
       }
     } else {
-      visit(cell(), enter, leave);
+      visit(cell(&RayAxis::cell), enter, leave);
     }
     enter = leave;
-    if (along_z) {
-      z.advance();
-    } else if (along_x) {
-      x.advance();
-    } else {
-      y.advance();
+    x.advance(along_x & ~along_z);
+    y.advance(~along_x & ~along_z);
+    lead += ((x.pitch + y.pitch) & along_x) - y.pitch;
+    // A line that ends in a corner could step past its last cell. In the plane that step is the last, and is not used.
+    if constexpr (Dimension == 3) {
+      z.advance(along_z);
+      for (RayAxis* axis : {&x, &y, &z}) {
+        axis->next = axis->cell == axis->last ? RayAxis::kNever : axis->next;
+      }
+      lead = x.next - y.next;
     }
   }
-  visit(cell(), enter, length);
+  visit(cell(&RayAxis::last), enter, length);
 }
 
 }  // namespace detail

@@ -21,29 +21,23 @@ namespace detail {
   if (text.size() > kExactDigits) {
     return std::nullopt;
   }
+  static constexpr std::array<double, kExactDigits> kTens{1e0, 1e1, 1e2, 1e3,  1e4,  1e5,  1e6, 1e7,
+                                                          1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14};
   std::int64_t digits = 0;
-  std::int64_t scale = 0;  // Until the point.
-  for (const char letter : text) {
-    if (letter >= '0' && letter <= '9') {
-      digits = 10 * digits + (letter - '0');
-      scale *= 10;
-    } else if (letter == '.' && scale == 0) {
-      scale = 1;
+  std::size_t decimals = 0;
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    if (const auto digit = static_cast<unsigned>(text[i] - '0'); digit < 10) {
+      digits = 10 * digits + digit;
+    } else if (text[i] == '.' && decimals == 0) {
+      decimals = text.size() - 1 - i;
     } else {
       return std::nullopt;
     }
   }
-  return scale > 1 ? std::optional(static_cast<double>(digits) / static_cast<double>(scale)) : std::nullopt;
+  return decimals > 0 ? std::optional(static_cast<double>(digits) / kTens[decimals]) : std::nullopt;
 }
 
-}  // namespace detail
-
-/// Reads all of `text` as a number, the same under any locale. Takes a leading plus, "inf", "nan", and a decimal
-/// comma in place of the point; so "1,234" is a little over one.
-[[nodiscard]] inline std::optional<double> parse_number(std::string_view text) {
-  if (const std::optional<double> value = detail::parse_short_decimal(text)) {
-    return value;
-  }
+[[nodiscard, gnu::noinline]] inline std::optional<double> parse_any_number(std::string_view text) {
   if (text.size() > 1 && text[0] == '+' && text[1] != '-') {
     text.remove_prefix(1);
   }
@@ -59,6 +53,17 @@ namespace detail {
   std::string pointed(text);
   std::replace(pointed.begin(), pointed.end(), ',', '.');
   return parse(pointed);
+}
+
+}  // namespace detail
+
+/// Reads all of `text` as a number, the same under any locale. Takes a leading plus, "inf", "nan", and a decimal
+/// comma in place of the point; so "1,234" is a little over one.
+[[nodiscard]] inline std::optional<double> parse_number(std::string_view text) {
+  if (const std::optional<double> value = detail::parse_short_decimal(text)) {
+    return *value;
+  }
+  return detail::parse_any_number(text);
 }
 
 /// The shortest text that reads back as `value`, the same under any locale.

@@ -72,13 +72,13 @@ class TextReader {
   /// Fields count from 0.
   [[nodiscard]] std::string_view field(std::size_t index) const {
     if (index >= size()) {
-      fail("the line ends after " + std::to_string(size()) + " fields, but needs more");
+      fail_short();
     }
-    return std::string_view(line_).substr(fields_[index].first, fields_[index].second);
+    return {line_.data() + fields_[index].first, fields_[index].second};
   }
 
   /// May be infinite or NaN.
-  [[nodiscard]] double number(std::size_t index) const {
+  [[nodiscard, gnu::flatten]] double number(std::size_t index) const {
     const std::optional<double> value = parse_number(field(index));
     if (!value) {
       fail_field(index, "a number");
@@ -112,8 +112,11 @@ class TextReader {
   [[nodiscard]] bool cut_short() const { return source_->cut_short(); }
 
  private:
-  [[noreturn]] void fail_field(std::size_t index, const std::string& expected) const {
-    fail("field " + std::to_string(index + 1) + " is " + detail::in_quotes(field(index)) + ", not " + expected);
+  [[noreturn, gnu::noinline]] void fail_short() const {
+    fail("the line ends after " + std::to_string(size()) + " fields, but needs more");
+  }
+  [[noreturn, gnu::noinline]] void fail_field(std::size_t index, std::string_view expected) const {
+    fail("field " + std::to_string(index + 1) + " is " + detail::in_quotes(field(index)) + ", not " + std::string(expected));
   }
 
   void read_line() {
@@ -136,7 +139,11 @@ class TextReader {
 
   /// Undoes what editors put in: byte-order marks (also inside joined files), no-break spaces and the minus sign.
   void replace_typography() {
-    if (std::all_of(line_.begin(), line_.end(), [](char c) { return static_cast<unsigned char>(c) < 0x80U; })) {
+    unsigned char bits = 0;  // With no early exit, this loop vectorises.
+    for (const char letter : line_) {
+      bits |= static_cast<unsigned char>(letter);
+    }
+    if (bits < 0x80U) {
       return;
     }
     using Swap = std::pair<std::string_view, std::string_view>;
@@ -153,16 +160,15 @@ class TextReader {
 
   void split() {
     // Control characters count as blanks: a power cut leaves NULs, and DOS ends a file with Ctrl-Z.
-    const auto blank = [this](std::size_t i) { return static_cast<unsigned char>(line_[i]) <= ' '; };
-    for (std::size_t i = 0; i < line_.size() && line_[i] != '#';) {
+    const char* const text = line_.c_str();
+    const auto blank = [text](std::size_t i) { return static_cast<unsigned char>(text[i]) <= ' '; };
+    for (std::size_t i = 0, size = line_.size(); i < size && text[i] != '#'; ++i) {
       const std::size_t start = i;
-      while (i < line_.size() && !blank(i)) {
+      while (!blank(i)) {  // The string ends in a NUL.
         ++i;
       }
       if (i > start) {
         fields_.emplace_back(start, i - start);
-      } else {
-        ++i;
       }
     }
   }

@@ -84,9 +84,16 @@ class DPMap {
   class Writer : public View {
    public:
     [[nodiscard]] Cell& edit(CellIndex cell) {
-      const CellIndex tile = detail::tile_of(cell);
-      if (tile != place_) {
-        open(tile);
+      const unsigned x = static_cast<unsigned>(cell.x) - static_cast<unsigned>(corner_.x);
+      const unsigned y = static_cast<unsigned>(cell.y) - static_cast<unsigned>(corner_.y);
+      if ((x | y) < detail::kTileSide) [[likely]] {
+        return tile_->cells[y * detail::kTileSide + x];
+      }
+      const CellIndex place = detail::tile_of(cell);
+      corner_ = {place.x * detail::kTileSide, place.y * detail::kTileSide};
+      tile_ = tiles_->find(place);
+      if (tile_ == nullptr || tile_->owner != own_) {
+        take_over(place);
       }
       return tile_->cells[Tile::offset(cell)];
     }
@@ -96,12 +103,7 @@ class DPMap {
     Writer(Table& table, Observations& own, double resolution) : View(table, resolution), tiles_(&table), own_(&own) {}
 
     /// Kept out of line, or `edit` grows too large to be inlined into the walk along a ray.
-    [[gnu::noinline]] void open(CellIndex place) {
-      place_ = place;
-      tile_ = tiles_->find(place);
-      if (tile_ != nullptr && tile_->owner == own_) {
-        return;
-      }
+    [[gnu::noinline]] void take_over(CellIndex place) {
       auto copy = tile_ != nullptr ? std::make_unique<Tile>(*tile_) : std::make_unique<Tile>();
       copy->owner = own_;
       tile_ = copy.get();
@@ -111,7 +113,7 @@ class DPMap {
 
     Table* tiles_;
     Observations* own_;
-    CellIndex place_{std::numeric_limits<int>::max(), 0};  // No cell maps to this tile.
+    CellIndex corner_{std::numeric_limits<int>::min(), 0};  ///< Of the open tile. No cell lies so far out.
     Tile* tile_ = nullptr;
   };
 

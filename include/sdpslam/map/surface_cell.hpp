@@ -46,6 +46,7 @@ class SurfaceCell : public detail::SurfelMean<2> {
         cell_at(Point2(query.position.x() - 0.5 * kResolution, query.position.y() - 0.5 * kResolution), kResolution);
     const Surfel<2>* best = nullptr;
     float least = std::numeric_limits<float>::max();
+#pragma GCC unroll 4
     for (int k = 0; k < 4; ++k) {
       const CellIndex index{corner.x + k % 2, corner.y + k / 2};
       const SurfaceCell& cell = map.at(index);
@@ -63,7 +64,7 @@ class SurfaceCell : public detail::SurfelMean<2> {
   }
 
   template <GridWriter Writer>
-  static void observe(Writer& map, const Pose2& map_from_robot, const Scan<Pose2>& scan) {
+  [[gnu::flatten]] static void observe(Writer& map, const Pose2& map_from_robot, const Scan<Pose2>& scan) {
     const detail::SurfelMover<2> to_map(map_from_robot);
     for (detail::Pulling pulls; const Beam<2>& beam : scan.hits) {
       if (pulls(beam)) {
@@ -96,7 +97,7 @@ class SurfaceCell : public detail::SurfelMean<2> {
   static void pass(Writer& map, const Eigen::Vector2f& from, const Eigen::Vector2f& to) {
     trace_ray(from.cast<double>(), to.cast<double>(), map.resolution(), [&](CellIndex index, double, double) {
       SurfaceCell& cell = map.edit(index);
-      cell.beams_ = static_cast<std::uint8_t>(std::min(cell.beams_ + 1, 255));
+      cell.beams_ = static_cast<std::uint8_t>(cell.beams_ + (cell.beams_ < 255 ? 1 : 0));
       if (cell.can_wear() && cell.worn_by(from, to, static_cast<float>(kResolution) * Vector(index.x, index.y))) {
         ++cell.passes_;
       }
@@ -111,6 +112,7 @@ class SurfaceCell : public detail::SurfelMean<2> {
     CellIndex holder = own;
     bool joins = false;
     auto least = static_cast<float>(0.5 * resolution * resolution);
+#pragma GCC unroll 9
     for (int k = 0; k < 9; ++k) {
       const CellIndex index{own.x + k % 3 - 1, own.y + k / 3 - 1};
       const SurfaceCell& cell = map.at(index);

@@ -54,7 +54,7 @@ inline constexpr double kFarthestMount = 100.0;  ///< Metres.
   return interpolate(path[before], path[before + 1], place - static_cast<double>(before));
 }
 
-inline void add_sweep(const LaserScan& sweep, double delay, double max_range, const Pose2::Tangent& velocity,
+[[gnu::flatten]] inline void add_sweep(const LaserScan& sweep, double delay, double max_range, const Pose2::Tangent& velocity,
                       BeamOrder order, Scan<Pose2>& scan) {
   const std::size_t count = sweep.ranges.size();
   const std::size_t stride = 1 + count / (kMostBeamsUsed + 1);

@@ -19,7 +19,7 @@ namespace sdpslam::io::detail {
 class NoReturnFinder {
  public:
   /// `new_place` says that the robot has travelled since it was last true.
-  void add(const LaserScan& scan, bool new_place) {
+  [[gnu::flatten]] void add(const LaserScan& scan, bool new_place) {
     place_ += new_place ? 1 : 0;
     std::size_t run = 0;
     for (std::size_t i = 0; i < scan.ranges.size(); ++i) {
@@ -29,7 +29,9 @@ class NoReturnFinder {
         continue;
       }
       const auto index = static_cast<std::size_t>(std::log(range / kMinRange) * kBinsPerFold);
-      bins_.resize(std::max(bins_.size(), index + 1));
+      if (index >= bins_.size()) {
+        bins_.resize(index + 1);
+      }
       Bin& bin = bins_[index];
       ++bin.readings;
       bin.lowest = std::min(bin.lowest, range);

@@ -198,11 +198,12 @@ class MapDrawing {
     }
   }
 
-  void add_hits(Band& band, std::size_t scan) const {
+  [[gnu::flatten]] void add_hits(Band& band, std::size_t scan) const {
     const CellBounds box = band.box;
+    OpacityCell* const sums = band.sums.data();
     // A hair's breadth inside, so that no cell beyond the band is visited.
-    const double low = (box.min.y + 1e-6) * resolution_;
-    const double high = (box.max.y - 1e-6) * resolution_;
+    const Point2 low = Point2(box.min.x + 1e-6, box.min.y + 1e-6) * resolution_;
+    const Point2 high = Point2(box.max.x - 1e-6, box.max.y - 1e-6) * resolution_;
     const std::vector<Beam<2>>& hits = scans_[scan].scan->hits;
     for (std::size_t i = 0; i < hits.size(); ++i) {
       const auto [from, to] = ends(scan, hits[i]);
@@ -212,17 +213,19 @@ class MapDrawing {
         continue;
       }
       const auto clipped = [&, from = from, along = Point2(to - from)](const Point2& end, CellIndex cell) -> Point2 {
-        const double y = cell.y < box.min.y ? low : high;
-        return holds(box, cell) ? end
-                                : Point2(from.x() + along.x() * std::clamp((y - from.y()) / along.y(), 0.0, 1.0), y);
-      };
-      trace_ray(clipped(from, start), clipped(to, stop), resolution_, [&](CellIndex cell, double enter, double leave) {
         if (holds(box, cell)) {
-          band.sums[offset_in(box, cell)].travel(leave - enter);
+          return end;
         }
-      });
+        const double y = cell.y < box.min.y ? low.y() : high.y();
+        const double x = from.x() + along.x() * std::clamp((y - from.y()) / along.y(), 0.0, 1.0);
+        return {std::clamp(x, low.x(), high.x()), y};
+      };
+      trace_ray(clipped(from, start), clipped(to, stop), resolution_,
+                [sums, box](CellIndex cell, double enter, double leave) {
+                  sums[offset_in(box, cell)].distance += static_cast<float>(leave - enter);
+                });
       if (holds(box, stop)) {
-        band.sums[offset_in(box, stop)].stop(resolution_);
+        sums[offset_in(box, stop)].stop(resolution_);
       }
     }
   }

@@ -27,7 +27,7 @@ struct Mark {
 /// `take(origin, end)` in the map's frame, for beams that end about half a pitch apart and are not too far to tell.
 template <RigidPose Pose,
           std::invocable<const typename Surfel<Pose::kDimension>::Vector&, const Surfel<Pose::kDimension>&> Take>
-void for_each_sighting(const PlacedScan<Pose>& placed, double pitch, const Take& take) {
+[[gnu::flatten]] void for_each_sighting(const PlacedScan<Pose>& placed, double pitch, const Take& take) {
   const SurfelMover<Pose::kDimension> move(placed.map_from_robot);
   const double farthest = std::max(15.0, 75.0 * pitch);
   for_each_spaced(placed.scan->hits, static_cast<float>(0.5 * pitch), [&](const Beam<Pose::kDimension>& beam) {

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/map/surfel.hpp"
@@ -21,23 +22,25 @@ struct SurfaceFit {
   double inliers = 0.0;                                 ///< The points that fit, each counted by its weight.
 };
 
-/// Sums the terms of a surface fit over pairs of surfels. Finding a pair is all branches, and weighing it all
-/// arithmetic. So pairs are gathered into lanes, one array to each quantity, and weighed by loops that vectorise.
+/// Pairs of surfels, over which the terms of a surface fit are summed. Finding a pair is all branches, and weighing it
+/// all arithmetic. So pairs are gathered into lanes, one array to each quantity, and weighed by loops that vectorise.
 template <RigidPose Pose>
 class FitSums {
  public:
   using Piece = Surfel<Pose::kDimension>;
 
-  /// Turns are about `pivot`. A distance well over `tolerance` metres has almost no say.
-  FitSums(const typename Pose::Point& pivot, double tolerance, RobustLoss loss)
-      : pivot_(pivot.template cast<float>()),
-        scale_(static_cast<float>(1.0 / (tolerance * tolerance))),
-        squared_(loss == RobustLoss::kGemanMcClure ? 1.0F : 0.0F) {}
+  /// Forgets all pairs, and keeps room for about this many.
+  void clear(std::size_t room) {
+    count_ = 0;
+    blocks_.clear();
+    blocks_.reserve(room / kLanes + 2);
+  }
 
-  /// Point to plane where either has a normal, else point to point, which counts as one plane across each axis.
+  /// Each is in its own frame. Point to plane where either has a normal, else point to point, which counts as one plane
+  /// across each axis.
   void add(const Piece& own, const Piece& other) {
-    if (const bool own_plane = own.oriented(), other_plane = other.oriented(); own_plane || other_plane) {
-      add_plane(own, other, own_plane && other_plane ? 1.0F : 0.0F, 0.0F);
+    if (const int planes = static_cast<int>(own.oriented()) + static_cast<int>(other.oriented()); planes > 0) {
+      add_plane(own, other, static_cast<float>(planes - 1), 0.0F);
       return;
     }
     for (int axis = 0; axis < Pose::kDimension; ++axis) {
@@ -47,11 +50,20 @@ class FitSums {
     }
   }
 
-  /// Call once, after the last pair. `noise` is the part of the information that comes of the normals' differences.
-  [[nodiscard]] SurfaceFit<Pose> total(typename Pose::Matrix& noise) {
-    flush();
-    noise = noise_;
-    return fit_;
+  /// Along the others' axes, with turns about the own origin. A distance well over `tolerance` metres has almost no
+  /// say. `noise` becomes the part of the information that comes of the normals' differences.
+  [[gnu::flatten]] [[nodiscard]] SurfaceFit<Pose> total(const Pose& other_from_own, double tolerance, RobustLoss loss,
+                                                        typename Pose::Matrix& noise) const {
+    const Weighing weighing{other_from_own.rotation().template cast<float>(),
+                            other_from_own.translation().template cast<float>(),
+                            static_cast<float>(1.0 / (tolerance * tolerance)),
+                            loss == RobustLoss::kGemanMcClure ? 1.0F : 0.0F};
+    SurfaceFit<Pose> fit;
+    noise.setZero();
+    for (const Block& block : blocks_) {
+      weigh(block, weighing, fit, noise);
+    }
+    return fit;
   }
 
  private:
@@ -65,20 +77,37 @@ class FitSums {
   using Wide = Eigen::Matrix<double, kLanes, 1>;
   using Jacobians = std::array<Wide, kDof>;
 
+  /// Flags are numbers here, 0 or 1, since a branch would keep a loop scalar.
+  struct Block {
+    Vectors own_position;
+    Vectors own_normal;
+    Vectors other_position;
+    Vectors other_normal;
+    Lanes both;
+    Lanes post;
+    Lanes used;
+  };
+
+  struct Weighing {
+    Eigen::Matrix<float, Pose::kDimension, Pose::kDimension> rotation;
+    typename Piece::Vector shift;
+    float scale;
+    float squared;
+  };
+
   void add_plane(const Piece& own, const Piece& other, float both, float post) {
+    const std::size_t lane = count_++ % kLanes;
+    Block& block = lane == 0 ? blocks_.emplace_back() : blocks_.back();
 #pragma GCC unroll 3
     for (std::size_t axis = 0; axis < kAxes; ++axis) {
-      lever_[axis][count_] = own.position.data()[axis] - pivot_.data()[axis];
-      offset_[axis][count_] = other.position.data()[axis] - own.position.data()[axis];
-      normal_[axis][count_] = own.normal.data()[axis] + other.normal.data()[axis];
-      apart_[axis][count_] = own.normal.data()[axis] - other.normal.data()[axis];
+      block.own_position[axis][lane] = own.position.data()[axis];
+      block.own_normal[axis][lane] = own.normal.data()[axis];
+      block.other_position[axis][lane] = other.position.data()[axis];
+      block.other_normal[axis][lane] = other.normal.data()[axis];
     }
-    both_[count_] = both;
-    post_[count_] = post;
-    used_[count_] = 1.0F;
-    if (++count_ == kLanes) {
-      flush();
-    }
+    block.both[lane] = both;
+    block.post[lane] = post;
+    block.used[lane] = 1.0F;
   }
 
   [[nodiscard]] static float dot(const Vectors& a, const Vectors& b, std::size_t lane) {
@@ -87,7 +116,7 @@ class FitSums {
   }
 
   /// Pose::plane_jacobian in every lane.
-  [[nodiscard]] Jacobians jacobians(const Vectors& normal) const {
+  [[nodiscard]] static Jacobians jacobians(const Vectors& lever, const Vectors& normal) {
     Jacobians rows;
     for (std::size_t axis = 0; axis < kAxes; ++axis) {
       for (std::size_t lane = 0; lane < kLanes; ++lane) {
@@ -98,7 +127,7 @@ class FitSums {
       const std::size_t a = (row + 1) % 3;
       const std::size_t b = (row + 2) % 3;
       for (std::size_t lane = 0; lane < kLanes; ++lane) {
-        rows[row].data()[lane] = lever_[a][lane] * normal[b][lane] - lever_[b][lane] * normal[a][lane];
+        rows[row].data()[lane] = lever[a][lane] * normal[b][lane] - lever[b][lane] * normal[a][lane];
       }
     }
     return rows;
@@ -114,48 +143,55 @@ class FitSums {
   }
 
   /// The summed normals are not of unit length. They occur in pairs, so dividing by the square needs no root.
-  void flush() {
+  static void weigh(const Block& block, const Weighing& by, SurfaceFit<Pose>& fit, typename Pose::Matrix& noise) {
+    Vectors lever;
+    Vectors offset;
+    Vectors normal;
+    Vectors apart;
+    for (std::size_t axis = 0; axis < kAxes; ++axis) {
+      const float* const row = by.rotation.data() + axis;
+      const float shift = by.shift.data()[axis];
+      for (std::size_t lane = 0; lane < kLanes; ++lane) {
+        const auto turned = [&](const Vectors& own) {
+          const float planar = row[0] * own[0][lane] + row[kAxes] * own[1][lane];
+          return kAxes == 2 ? planar : planar + row[kAxes * (kAxes - 1)] * own[kAxes - 1][lane];
+        };
+        const float position = turned(block.own_position) + shift;
+        const float facing = turned(block.own_normal);
+        lever[axis][lane] = position - shift;
+        offset[axis][lane] = block.other_position[axis][lane] - position;
+        normal[axis][lane] = facing + block.other_normal[axis][lane];
+        apart[axis][lane] = facing - block.other_normal[axis][lane];
+      }
+    }
     Wide weights;
     Wide noise_weights;
     Wide pulls;
     Wide inliers;
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
-      const float shrink = 1.0F / (dot(normal_, normal_, lane) + 1e-12F);
-      const float distance = dot(normal_, offset_, lane);
-      const float post = post_[lane];
-      const float square = (1.0F - post) * distance * distance * shrink + 0.5F * post * dot(offset_, offset_, lane);
-      const float fitness = used_[lane] / (1.0F + square * scale_);
-      const float say = fitness * (1.0F - squared_ + squared_ * fitness);
-      const float weight = say * (kPostWeight + (1.0F - kPostWeight) * both_[lane]) * shrink;
+      const float shrink = 1.0F / (dot(normal, normal, lane) + 1e-12F);
+      const float distance = dot(normal, offset, lane);
+      const float post = block.post[lane];
+      const float square = (1.0F - post) * distance * distance * shrink + 0.5F * post * dot(offset, offset, lane);
+      const float fitness = block.used[lane] / (1.0F + square * by.scale);
+      const float say = fitness * (1.0F - by.squared + by.squared * fitness);
+      const float weight = say * (kPostWeight + (1.0F - kPostWeight) * block.both[lane]) * shrink;
       weights.data()[lane] = weight;
-      noise_weights.data()[lane] = 0.25F * say * both_[lane];
+      noise_weights.data()[lane] = 0.25F * say * block.both[lane];
       pulls.data()[lane] = weight * distance;
       inliers.data()[lane] = fitness * (1.0F - post * (1.0F - 1.0F / kAxes));
     }
-    const Jacobians rows = jacobians(normal_);
-    add_products(rows, weights, fit_.information);
-    add_products(jacobians(apart_), noise_weights, noise_);
+    const Jacobians rows = jacobians(lever, normal);
+    add_products(rows, weights, fit.information);
+    add_products(jacobians(lever, apart), noise_weights, noise);
     for (std::size_t i = 0; i < kDof; ++i) {
-      fit_.pull.data()[i] += pulls.dot(rows[i]);
+      fit.pull.data()[i] += pulls.dot(rows[i]);
     }
-    fit_.inliers += inliers.sum();
-    used_ = {};
-    count_ = 0;
+    fit.inliers += inliers.sum();
   }
 
-  typename Piece::Vector pivot_;
-  float scale_;
-  float squared_;  ///< Flags are numbers here, 0 or 1, since a branch would keep a loop scalar.
+  std::vector<Block> blocks_;
   std::size_t count_ = 0;
-  Vectors lever_{};
-  Vectors offset_{};
-  Vectors normal_{};
-  Vectors apart_{};
-  Lanes both_{};
-  Lanes post_{};
-  Lanes used_{};
-  SurfaceFit<Pose> fit_;
-  typename Pose::Matrix noise_ = Pose::Matrix::Zero();
 };
 
 }  // namespace sdpslam::detail

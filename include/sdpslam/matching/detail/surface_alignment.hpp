@@ -2,9 +2,11 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "sdpslam/geometry/detail/principal_axes.hpp"
@@ -29,7 +31,7 @@ using Surfels = std::span<const Surfel<Pose::kDimension>>;
 /// A scan's end points, at least `spacing` metres apart along the sweep so that a wall close by does not outvote the
 /// rest, and of those as many as their pulls allow.
 template <RigidPose Pose>
-[[nodiscard]] std::vector<Surfel<Pose::kDimension>> scan_surfels(const Scan<Pose>& scan, float spacing) {
+[[gnu::flatten]] [[nodiscard]] std::vector<Surfel<Pose::kDimension>> scan_surfels(const Scan<Pose>& scan, float spacing) {
   std::vector<Surfel<Pose::kDimension>> surfels;
   surfels.reserve(scan.hits.size());
   Pulling pulls;
@@ -76,33 +78,33 @@ void discount_noise(SurfaceFit<Pose>& fit, const typename Pose::Matrix& agreed) 
   fit.pull = times(filter, times(whiten, fit.pull));
 }
 
-/// For each source surfel, the nearest of the target's or null.
-template <RigidPose Pose>
-using Partners = std::vector<const Surfel<Pose::kDimension>*>;
-
+/// Pairs each source surfel with the nearest of the target's, if there is one.
 template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
-[[nodiscard]] Partners<Pose> find_partners(const Target& target, Surfels<Pose> source, const Pose& target_from_source) {
+[[gnu::flatten]] void find_partners(const Target& target, Surfels<Pose> source, const Pose& target_from_source,
+                                    FitSums<Pose>& partners) {
   const SurfelMover<Pose::kDimension> mover(target_from_source);
-  Partners<Pose> partners(source.size());
-  for (std::size_t i = 0; i < source.size(); ++i) {
-    partners[i] = target.nearest(mover(source[i]));
+  partners.clear(source.size());
+  // A row of searches overlap in the processor as long as nothing branches on what they find.
+  constexpr std::size_t kRow = 64;
+  std::array<std::pair<std::size_t, const Surfel<Pose::kDimension>*>, kRow> found;
+  for (std::size_t first = 0; first < source.size(); first += kRow) {
+    std::size_t count = 0;
+    for (std::size_t i = first; i < std::min(first + kRow, source.size()); ++i) {
+      found[count] = {i, target.nearest(mover(source[i]))};
+      count += static_cast<std::size_t>(found[count].second != nullptr);
+    }
+    for (const auto& [i, other] : std::span(found).first(count)) {
+      partners.add(source[i], *other);
+    }
   }
-  return partners;
 }
 
 /// Linearises the distances between partners. A distance well over `tolerance` metres has almost no say.
 template <RigidPose Pose>
-[[nodiscard]] SurfaceFit<Pose> fit_partners(const Partners<Pose>& partners, Surfels<Pose> source,
-                                            const Pose& target_from_source, double tolerance, RobustLoss loss) {
-  const SurfelMover<Pose::kDimension> mover(target_from_source);
-  FitSums<Pose> sums(target_from_source.translation(), tolerance, loss);
-  for (std::size_t i = 0; i < source.size(); ++i) {
-    if (partners[i] != nullptr) {
-      sums.add(mover(source[i]), *partners[i]);
-    }
-  }
+[[nodiscard]] SurfaceFit<Pose> fit_partners(const FitSums<Pose>& partners, const Pose& target_from_source,
+                                            double tolerance, RobustLoss loss) {
   typename Pose::Matrix noise;
-  SurfaceFit<Pose> fit = sums.total(noise);
+  SurfaceFit<Pose> fit = partners.total(target_from_source, tolerance, loss, noise);
   // The sums are along the target's axes, which spares turning each pair back.
   const typename Pose::Matrix turn =
       between(target_from_source, shifted<Pose>(target_from_source.translation())).adjoint();
@@ -117,7 +119,9 @@ template <RigidPose Pose>
 template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
 [[nodiscard]] SurfaceFit<Pose> fit_surfaces(const Target& target, Surfels<Pose> source, const Pose& target_from_source,
                                             double tolerance, RobustLoss loss = RobustLoss::kGemanMcClure) {
-  return fit_partners(find_partners(target, source, target_from_source), source, target_from_source, tolerance, loss);
+  FitSums<Pose> partners;
+  find_partners(target, source, target_from_source, partners);
+  return fit_partners(partners, target_from_source, tolerance, loss);
 }
 
 /// The covariance of an alignment of two submaps. They are slightly bent, so no number of points fixes the `middle` of
@@ -165,17 +169,17 @@ template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
   using Matrix = typename Pose::Matrix;
   constexpr int kMostSteps = 25;
   constexpr double kSamePartners = 0.012;  // Metres of motion, after which they are looked for again.
-  Partners<Pose> partners;
+  FitSums<Pose> partners;
   double since_search = kSamePartners;
   Alignment<Pose> result{{start}, {}};
   Pose& pose = result.target_from_source.mean;
 
   for (int i = 0; i < kMostSteps; ++i) {
     if (since_search >= kSamePartners) {
-      partners = find_partners(target, source, pose);
+      find_partners(target, source, pose, partners);
       since_search = 0.0;
     }
-    result.fit = fit_partners(partners, source, pose, tolerance, loss);
+    result.fit = fit_partners(partners, pose, tolerance, loss);
     discount_chance(result.fit, source.size(), sound);
     const typename Pose::Tangent error = between(pose, prior.mean).tangent();
     Matrix loosened = prior.covariance;

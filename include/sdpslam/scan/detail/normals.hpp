@@ -1,9 +1,12 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
+#include <limits>
 #include <span>
 #include <utility>
 #include <vector>
@@ -53,6 +56,62 @@ class LineFitter {
   std::vector<Sums> sums_;
 };
 
+/// For each beam of a sweep, the unbroken run of those round it whose ends lie near its own. Followed beam by beam, each
+/// run would end in a mispredicted branch, so several are followed at once in a loop that vectorises.
+class NearRuns {
+ public:
+  NearRuns(std::span<const Beam<2>> beams, float radius)
+      : radius_(radius), x_(beams.size() + 3 * kLanes, std::numeric_limits<float>::infinity()), y_(x_) {
+    for (std::size_t i = 0; i < beams.size(); ++i) {
+      x_[kLanes + i] = beams[i].end.x();
+      y_[kLanes + i] = beams[i].end.y();
+    }
+  }
+
+  /// The first and the last of the run. Quick if beams are asked for in turn.
+  [[nodiscard]] std::pair<std::size_t, std::size_t> around(std::size_t beam) {
+    if (const std::size_t first = beam - beam % kLanes; first != first_) {
+      first_ = first;
+      before_ = count_towards(-1);
+      after_ = count_towards(1);
+    }
+    return {beam - before_[beam % kLanes], beam + after_[beam % kLanes]};
+  }
+
+ private:
+  static constexpr std::size_t kLanes = 8;
+  using Lanes = std::array<std::uint32_t, kLanes>;
+
+  [[nodiscard]] Lanes count_towards(std::ptrdiff_t side) const {
+    const float* const x = &x_[kLanes + first_];
+    const float* const y = &y_[kLanes + first_];
+    Lanes counts{};
+    std::uint32_t any = 1;
+    for (std::uint32_t way = 0; any != 0; ++way) {
+      const float* const other_x = x + side * (way + 1);
+      const float* const other_y = y + side * (way + 1);
+      any = 0;
+#pragma GCC unroll 1
+      for (std::size_t lane = 0; lane < kLanes; ++lane) {
+        const float dx = x[lane] - other_x[lane];
+        const float dy = y[lane] - other_y[lane];
+        const auto goes_on = static_cast<std::uint32_t>(dx * dx + dy * dy < radius_ * radius_) &
+                             static_cast<std::uint32_t>(counts[lane] == way);
+        counts[lane] += goes_on;
+        any |= goes_on;
+      }
+    }
+    return counts;
+  }
+
+  float radius_;
+  std::vector<float> x_;  ///< With a rim on both sides that is near nothing.
+  std::vector<float> y_;
+  std::size_t first_ = 1;  ///< Of the beams that were counted last. No row of them starts here.
+  Lanes before_{};
+  Lanes after_{};
+};
+
 /// Whether most of these end points lie over `metres` out of step with their two neighbours. At a corner only one does.
 [[nodiscard]] inline bool jitters(std::span<const Beam<2>> beams, double metres) {
   std::size_t count = 0;
@@ -63,7 +122,7 @@ class LineFitter {
 }
 
 /// Sets the normal of each beam of one sweep whose neighbours lie on a line with it.
-[[gnu::flatten]] inline void estimate_normals(std::span<Beam<2>> beams) {
+[[gnu::flatten, gnu::noinline]] inline void estimate_normals(std::span<Beam<2>> beams) {
   constexpr float kRadius = 0.2F;        // Long enough for ranges that come in steps of 5 cm.
   constexpr float kWideRadius = 0.5F;    // For a sensor whose noise grows with the range,
   constexpr double kNoise = 0.012;       // by up to this share of it.
@@ -73,18 +132,10 @@ class LineFitter {
   constexpr double kLeastFacing = 0.04;  // A line along the beam is made of mixed returns at an edge.
 
   const LineFitter fitter(beams);
+  NearRuns runs(beams, kRadius);
+  NearRuns wide_runs(beams, kWideRadius);
   const auto near = [&beams](std::size_t a, std::size_t b, float distance) {
     return (beams[a].end - beams[b].end).squaredNorm() < distance * distance;
-  };
-  const auto around = [&](std::size_t i, float radius) {
-    std::pair run(i, i);
-    while (run.first > 0 && near(i, run.first - 1, radius)) {
-      --run.first;
-    }
-    while (run.second + 1 < beams.size() && near(i, run.second + 1, radius)) {
-      ++run.second;
-    }
-    return run;
   };
   for (std::size_t i = 0; i < beams.size(); ++i) {
     const Point2 back = (beams[i].origin - beams[i].end).cast<double>();
@@ -103,7 +154,7 @@ class LineFitter {
       return true;
     };
     const auto accept = [&](std::size_t first, std::size_t last) { return accept_within(first, last, kScatter); };
-    const auto [first, last] = around(i, kRadius);
+    const auto [first, last] = runs.around(i);
     // Beside a corner, one side alone may still be straight.
     if (accept(first, last) || (last - first >= 4 && (last - i > i - first ? accept(i, last) || accept(first, i)
                                                                            : accept(first, i) || accept(i, last)))) {
@@ -111,7 +162,7 @@ class LineFitter {
     }
     // A noisy wall must not pass for a row of posts, which would hold the robot back along it.
     if (const double noise = kNoise * back.norm(); noise > kScatter) {
-      if (const auto [from, to] = around(i, kWideRadius);
+      if (const auto [from, to] = wide_runs.around(i);
           to >= from + 7 && jitters(beams.subspan(from, to - from + 1), kScatter) && accept_within(from, to, noise)) {
         continue;
       }
