@@ -177,7 +177,7 @@ void start_map(const MapOptions& options, const Wishes& wishes) {
         using Pose = typename decltype(Input::odometry)::value_type;
         const Configuration configuration = wishes.configure(Pose::kDimension);
         apply_shorthands(options, configuration);
-        run_mapper(options, configuration, *configuration.preset->start<Pose>(options.seed), *recording);
+        run_mapper(options, configuration, *configuration.preset->start<Pose>(options.seed, Workers::for_replay()), *recording);
       },
       open_input(options.input, options.recording, wishes.preset(), options.plan.band));
 }
@@ -216,7 +216,7 @@ void check_unchanged(const MapOptions& options, const Wishes& wishes, const Save
 }
 
 void resume_map(const MapOptions& options, const Wishes& wishes) {
-  const SavedMap saved = open_saved_map(*options.resume);
+  const SavedMap saved = open_saved_map(*options.resume, Workers::for_replay());
   check_unchanged(options, wishes, saved);
   const auto run = [&](const std::optional<Bookmark>& bookmark) {
     const AnyInput input =

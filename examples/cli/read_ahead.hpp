@@ -2,7 +2,6 @@
 
 #include <oneapi/tbb/task_group.h>
 
-#include <atomic>
 #include <concepts>
 #include <cstddef>
 #include <exception>
@@ -12,13 +11,11 @@
 #include <vector>
 
 #include "cli/mapper.hpp"
-#include "cli/workers.hpp"
 #include "sdpslam/io/recording.hpp"
 
 namespace sdpslam::cli {
 
 /// Reads and prepares the next batch of a recording on another thread, where there is one, while this batch is mapped.
-/// It pauses when the mapper has use for that thread.
 template <std::movable Input>
 class ReadAhead {
  public:
@@ -44,15 +41,11 @@ class ReadAhead {
   /// Null at the end, and valid until the next call. An error is thrown only once everything before it has been
   /// delivered.
   [[nodiscard]] const Item* next() {
-    resume();
     if (taken_ == ready_.items.size() && !ready_.last) {
-      do {
-        tasks_.wait();
-      } while (resume());
+      tasks_.wait();
       std::swap(ready_, coming_);
       taken_ = 0;
       if (!ready_.last) {
-        spent_ = true;
         start();
       }
     }
@@ -82,25 +75,10 @@ class ReadAhead {
     });
   }
 
-  /// Returns whether the reading had paused.
-  bool resume() {
-    const bool paused = paused_.exchange(false);
-    if (paused) {
-      start();
-    }
-    return paused;
-  }
-
   void read_batch() {
     constexpr std::size_t kBatch = std::same_as<Input, Measurement> ? 128 : 4;
-    if (std::exchange(spent_, false)) {
-      coming_.items.clear();  // Here, since freeing the last batch would hold the mapper up.
-    }
+    coming_.items.clear();  // Here, since freeing the last batch would hold the mapper up.
     while (!coming_.last && coming_.items.size() < kBatch) {
-      if (workers_wanted()) {
-        paused_ = true;
-        return;
-      }
       if (std::optional<Input> measurement = left_ > 0 ? recording_.next() : std::nullopt) {
         std::optional<ReadyScan> ready = prepare_ ? prepare_(*measurement) : std::nullopt;
         coming_.items.push_back({std::move(*measurement), std::move(ready), recording_.progress()});
@@ -117,8 +95,6 @@ class ReadAhead {
   Batch ready_;
   std::size_t taken_ = 0;
   Batch coming_;
-  bool spent_ = false;  ///< Whether `coming_` holds what has been delivered.
-  std::atomic<bool> paused_ = false;
   tbb::task_group tasks_;
 };
 

@@ -33,7 +33,7 @@ struct SavedMap {
 };
 
 /// Takes a state file, or the folder of results that holds one. Throws FileError.
-[[nodiscard]] inline SavedMap open_saved_map(std::filesystem::path path) {
+[[nodiscard]] inline SavedMap open_saved_map(std::filesystem::path path, Workers workers = {}) {
   if (std::error_code error; std::filesystem::is_directory(path, error)) {
     path /= "state.sdps";
   }
@@ -47,9 +47,9 @@ struct SavedMap {
   state.apply_settings(configuration.settings);
   SavedMap saved{std::move(configuration), nullptr, nullptr, state.notes()};
   if (preset->dimension == 2) {
-    saved.mapper = saved.configuration.preset->restore(state);
+    saved.mapper = saved.configuration.preset->restore(state, workers);
   } else {
-    saved.cloud_mapper = saved.configuration.preset->restore<Pose3>(state);
+    saved.cloud_mapper = saved.configuration.preset->restore<Pose3>(state, workers);
   }
   saved.seed = saved.mapper ? saved.mapper->seed() : saved.cloud_mapper->seed();
   return saved;

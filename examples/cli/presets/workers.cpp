@@ -1,38 +1,28 @@
 #include "cli/workers.hpp"
 
-#include <atomic>
-#include <optional>
+#include <oneapi/tbb/task_arena.h>
+#include <oneapi/tbb/task_group.h>
+
+#include <memory>
+#include <utility>
 
 #include "sdpslam/core/tbb_executor.hpp"
 
 namespace sdpslam::cli {
-namespace {
-
-/// Counts a fork for as long as it lives.
-struct OpenFork {
-  OpenFork() { ++count(); }
-  OpenFork(const OpenFork&) = delete;
-  OpenFork& operator=(const OpenFork&) = delete;
-  ~OpenFork() { --count(); }
-
-  [[nodiscard]] static std::atomic<int>& count() {
-    static std::atomic<int> open = 0;
-    return open;
-  }
-};
-
-}  // namespace
 
 void run_on_tbb(std::size_t count, const Job& job) {
-  std::optional<OpenFork> fork;
-  if (count > 1) {
-    fork.emplace();
-  }
   TbbExecutor().for_each(count, job);
 }
 
-bool workers_wanted() {
-  return OpenFork::count() > 0;
+std::future<void> Workers::launch(const std::function<void()>& job) {
+  if (tbb::this_task_arena::max_concurrency() == 1) {
+    job();
+    return {};
+  }
+  auto task = std::make_unique<tbb::task_group>();
+  task->run(job);
+  // Deferred, so that whoever waits joins in the arena's work meanwhile.
+  return std::async(std::launch::deferred, [task = std::move(task)] { task->wait(); });
 }
 
 }  // namespace sdpslam::cli

@@ -13,10 +13,24 @@ concept Executor = requires(const Policy policy, std::size_t count, void (*work)
 };
 
 /// One that can also start a job and return at once. `launch` gives a `std::future<void>`, as BackgroundExecutor does.
+/// It may also have that one's `lag`.
 template <class Policy>
 concept LaunchingExecutor = Executor<Policy> && requires(const Policy policy, void (*job)()) {
   policy.launch(job).wait();
 };
+
+namespace detail {
+
+template <Executor Runner>
+[[nodiscard]] std::size_t lag_of([[maybe_unused]] const Runner& executor) {
+  if constexpr (LaunchingExecutor<Runner> && requires { std::size_t{executor.lag}; }) {
+    return executor.lag;
+  } else {
+    return LaunchingExecutor<Runner> ? 1 : 0;
+  }
+}
+
+}  // namespace detail
 
 /// Runs everything on the calling thread.
 struct SerialExecutor {

@@ -159,6 +159,7 @@ class TwoLevelFilter
     attempt([&] { top_.take_up(); });
     while (std::optional<detail::CheckedInput<Pose>> input = ahead_.pop(0)) {
       follow(*input);
+      attempt([&] { top_.take_up(); });
       top_->end_update();
     }
     if constexpr (Splitting<Segmentation>) {
@@ -171,7 +172,8 @@ class TwoLevelFilter
         } while (seek(true));
       });
     }
-    locate();
+    attempt([&] { top_.take_up(); });
+    locate(true);
     bottom_.mishap().rethrow();
   }
 
@@ -284,7 +286,7 @@ class TwoLevelFilter
       std::conditional_t<ReenteringSearch<Search>, detail::OwnChoices<Map, Match, Segmentation, Refining<Refine, Pose>>,
                          detail::JointSplits<Pose, Segmentation>>;
 
-  [[nodiscard]] Levels levels() { return {bottom_, *top_, ahead_, parameters_.executor}; }
+  [[nodiscard]] Levels levels() { return {bottom_, top_, ahead_, parameters_.executor}; }
 
   [[nodiscard]] const Top& mapped() const { return earlier_ ? earlier_->top : *top_; }
 
@@ -312,16 +314,21 @@ class TwoLevelFilter
       result.status =
           result.status == Status::kOk && input->status == Status::kUnmatched ? input->status : result.status;
     }
-    attempt([&] { top_.take_up(); });
-    const bool beside = LaunchingExecutor<Runner> && placed();
-    if (!beside) {
+    const std::size_t lag = placed() ? detail::lag_of(parameters_.executor) : 0;
+    // Counted by what a state holds, so that a resumed run takes the work up at the same updates.
+    const bool due = lag == 0 || top_.visited() || bottom_.input().stamps.size() % lag == 0;
+    if (due) {
+      attempt([&] { top_.take_up(); });
+    }
+    if (lag == 0) {
       attempt([&] { top_->work(parameters_.executor); });  // Match submaps, or place the segments.
       attempt([&] { seek(false); });                       // Look for a later recording in the earlier map.
     }
-    const UncertainPose<Pose> robot = locate();
+    const UncertainPose<Pose> robot = locate(due);
     if constexpr (LaunchingExecutor<Runner>) {
-      if (beside) {
-        top_.launch(parameters_.executor, &Top::work);
+      if (lag > 0) {
+        top_.queue([executor = parameters_.executor](Top& top) { top.work(executor); });
+        attempt([&] { top_.launch(parameters_.executor); });
       }
     }
     result.pose = robot.mean;
@@ -361,7 +368,7 @@ class TwoLevelFilter
     }
     const detail::Mileage<Pose> stride = bottom_.add_key_scan(parameters_.executor);  // Update their submaps.
     attempt([&] { splits_.decide(levels(), stride); });  // At a segment's end, hand these to the top level.
-    attempt([&] { top_->search(); });                    // Draw and weigh chains of submaps.
+    top_.queue([](Top& top) { top.search(); });          // Draw and weigh chains of submaps.
   }
 
   /// Ends the segment where tracking has broken. Returns whether it could.
@@ -372,10 +379,14 @@ class TwoLevelFilter
     return false;
   }
 
-  /// Brings `pose()` up to date, and gives it with its covariance.
-  UncertainPose<Pose> locate() {
-    const UncertainPose<Pose> robot = top_->open_frame() * splits_.pose(bottom_, ahead_.motion());
-    pose_ = robot.mean;
+  /// Brings `pose()` up to date, and gives it with its covariance. Unless `afresh`, the open segment stays where it was
+  /// last placed, and the top level is left to its work.
+  UncertainPose<Pose> locate(bool afresh) {
+    frame_ = afresh ? top_->open_frame() : frame_;
+    const UncertainPose<Pose> local = splits_.pose(bottom_, ahead_.motion());
+    UncertainPose<Pose> robot = frame_ * local;
+    pose_ = robot.mean = afresh ? robot.mean : pose_ * between(local_, local.mean);  // A state lacks `frame_`.
+    local_ = local.mean;
     return earlier_ ? earlier_->guess * robot : robot;
   }
 
@@ -387,7 +398,9 @@ class TwoLevelFilter
   detail::LookAhead<Pose> ahead_;
   Bottom bottom_;
   detail::Workplace<Top> top_;
-  Pose pose_;  ///< In the frame of `top_`.
+  Pose pose_;  ///< In the frame of `top_`,
+  Pose local_;  ///< and in the open segment's.
+  UncertainPose<Pose> frame_;  ///< Of the open segment, when the top level's work was last taken up.
   std::unique_ptr<detail::EarlierMap<Top, Runner>> earlier_;
 };
 

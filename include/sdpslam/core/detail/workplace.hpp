@@ -1,63 +1,111 @@
 #pragma once
 
+#include <atomic>
 #include <concepts>
 #include <functional>
 #include <future>
 #include <utility>
+#include <vector>
 
+#include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/core/executor.hpp"
 
 namespace sdpslam::detail {
 
-/// Holds a value on which a job may be running. Every way to the value waits for the job first, so nothing that is
-/// read from it depends on timing.
+/// Holds a value with a queue of steps, which may be running on another thread. They run in their order, and every way
+/// to the value completes them first, so nothing that is read from it depends on timing.
 template <std::movable Value>
 class Workplace {
  public:
+  using Step = std::function<void(Value&)>;
+
   explicit Workplace(Value value) : value_(std::move(value)) {}
-  Workplace(Workplace&& other) noexcept : value_(std::move(*other)), job_(std::move(other.job_)) {}
+  Workplace(Workplace&& other) noexcept : value_(std::move(*other)), mishap_(std::move(other.mishap_)) {}
   Workplace& operator=(Workplace&& other) noexcept {
     **this = std::move(*other);
-    job_ = std::move(other.job_);
+    mishap_ = std::move(other.mishap_);
     return *this;
   }
   Workplace(const Workplace&) = delete;
   Workplace& operator=(const Workplace&) = delete;
-  ~Workplace() { wait(); }
+  ~Workplace() { join(); }
 
   [[nodiscard]] Value& operator*() {
-    wait();
+    complete();
     return value_;
   }
   [[nodiscard]] const Value& operator*() const {
-    wait();
+    complete();
     return value_;
   }
   [[nodiscard]] Value* operator->() { return &**this; }
   [[nodiscard]] const Value* operator->() const { return &**this; }
 
-  /// Throws what the last job threw, once.
-  void take_up() {
-    if (job_.valid()) {
-      job_.get();
+  /// The value, for a change that `visited` will tell of.
+  [[nodiscard]] Value& visit() {
+    visited_ = true;
+    return **this;
+  }
+  /// Since the last `take_up`.
+  [[nodiscard]] bool visited() const { return visited_; }
+
+  void queue(Step step) { queued_.push_back(std::move(step)); }
+
+  /// Starts the queued steps, unless earlier ones are still running.
+  template <LaunchingExecutor Runner>
+  void launch(const Runner& executor) {
+    if (!busy_) {
+      join();
+      std::swap(queued_, launched_);
+      busy_ = true;
+      job_ = executor.launch([this] {
+        run(launched_);
+        busy_ = false;
+      });
     }
   }
 
-  /// Starts `job(value, executor)`. The last job must have been taken up.
-  template <LaunchingExecutor Runner, std::invocable<Value&, const Runner&> Job>
-  void launch(const Runner& executor, Job job) {
-    job_ = executor.launch([this, executor, job] { std::invoke(job, value_, executor); });
+  /// Completes the steps, and throws the first exception of any since the last call.
+  void take_up() {
+    complete();
+    visited_ = false;
+    mishap_.rethrow();
   }
 
  private:
-  void wait() const {
+  void run(std::vector<Step>& steps) const {
+    for (const Step& step : steps) {
+      mishap_.attempt([&] { step(value_); });
+    }
+    steps.clear();
+  }
+
+  void join() const {
     if (job_.valid()) {
-      job_.wait();
+      std::exchange(job_, {}).wait();
     }
   }
 
-  Value value_;
-  std::future<void> job_;
+  /// Writes nothing if nothing is left.
+  void complete() const {
+    join();
+    if (busy_) {  // The executor could not start them.
+      run(launched_);
+      busy_ = false;
+    }
+    if (!queued_.empty()) {
+      run(queued_);
+    }
+  }
+
+  // Completing the steps changes nothing that can be seen.
+  mutable Value value_;
+  mutable Mishap mishap_;
+  mutable std::vector<Step> queued_;
+  mutable std::vector<Step> launched_;
+  mutable std::future<void> job_;
+  mutable std::atomic<bool> busy_ = false;
+  bool visited_ = false;
 };
 
 }  // namespace sdpslam::detail

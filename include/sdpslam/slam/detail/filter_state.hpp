@@ -3,6 +3,7 @@
 #include <type_traits>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/executor.hpp"
 #include "sdpslam/slam/detail/joining/earlier_map.hpp"
 #include "sdpslam/slam/detail/state_bounds.hpp"
 
@@ -38,6 +39,12 @@ struct FilterState {
     archive.require(longest < 2.0 * needed.limit_lengths(0.0), "the map is smaller than it is said to be");
     archive.limit_lengths(longest);
     require_drawable(archive, system.key_scans(), resolution);
+    if (archive.loading()) {
+      // The saved pose may lag behind the top level. A system that lags too goes on from it, as the unbroken run does.
+      const typename System::Pose saved = system.pose_;
+      system.locate(true);
+      system.pose_ = lag_of(system.parameters_.executor) > 0 ? saved : system.pose_;
+    }
   }
 };
 

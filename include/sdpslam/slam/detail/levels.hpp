@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <span>
 
+#include "sdpslam/core/detail/workplace.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/segmentation/segmentation_policy.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
@@ -20,14 +21,17 @@ concept AnyBottomLevel = RigidPose<typename Bottom::Pose> && requires(const Bott
 };
 
 /// The parts of a filter between which its segments pass.
-template <AnyBottomLevel Bottom, std::destructible Top, Executor Runner>
+template <AnyBottomLevel Bottom, std::movable Top, Executor Runner>
 struct Levels {
   using Pose = typename Bottom::Pose;
 
   Bottom& bottom;
-  Top& top;
+  Workplace<Top>& workplace;
   const LookAhead<Pose>& ahead;
   const Runner& executor;
+
+  /// Waits for the top level's work, so call it only where it is needed.
+  [[nodiscard]] Top& top() const { return workplace.visit(); }
 
   /// Of the submap of `particle`, which has come this far together with `peers`.
   [[nodiscard]] SegmentProgress<Pose> progress(const Mileage<Pose>& mileage, std::span<const Particle<Pose>> peers,
@@ -41,7 +45,7 @@ struct Levels {
 template <class Parts>
 concept AnyLevels = RigidPose<typename Parts::Pose> && requires(const Parts parts) {
   parts.bottom.input();
-  parts.top.graph();
+  parts.top().graph();
 };
 
 }  // namespace sdpslam::detail

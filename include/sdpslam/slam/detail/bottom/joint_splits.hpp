@@ -42,7 +42,7 @@ class JointSplits {
   template <AnyLevels Parts>
   void cut(const Parts& levels, const Break<Pose>& gap) {
     if (gap.explains_last) {
-      levels.top.explain_entry(gap.link);
+      levels.top().explain_entry(gap.link);
       return;
     }
     if (!levels.bottom.input().stamps.empty()) {
@@ -50,7 +50,7 @@ class JointSplits {
       close(levels);
     }
     std::ignore = levels.bottom.particles().anchor();
-    levels.top.enter(gap.link);
+    levels.top().enter(gap.link);
   }
 
   /// The robot after `further` odometry, from the end of the closed segments.
@@ -97,24 +97,25 @@ class JointSplits {
   template <AnyLevels Parts>
   void close(const Parts& levels) {
     auto& particles = levels.bottom.particles();
-    typename std::remove_cvref_t<decltype(levels.top.store())>::Stored segment;
+    typename std::remove_cvref_t<decltype(levels.top().store())>::Stored segment;
     for (const Particle<Pose>& particle : particles.all()) {
       Path<Pose> path = particles.path(segment.submaps.size());
       const UncertainPose<Pose> end = path_end(levels.bottom.input(), path);
       segment.submaps.push_back({std::move(path), end, total_log_weight(particle), {}});
     }
+    const auto& match = levels.top().match_policy();
     levels.executor.for_each(segment.submaps.size(), [&](std::size_t i) {
-      segment.submaps[i].features = levels.top.match_policy().describe(particles.map().view(i));
+      segment.submaps[i].features = match.describe(particles.map().view(i));
     });
-    const std::size_t closed = levels.top.add(std::move(segment), [&] {
+    const std::size_t closed = levels.top().add(std::move(segment), [&] {
       mileage_ = {};
       std::ignore = particles.anchor();
       return levels.bottom.release(levels.bottom.input().keys.size());
     });
-    for (const PlacedScan<Pose>& seam : levels.top.store().last_scans(closed, levels.bottom.parameters().seam_scans)) {
+    for (const PlacedScan<Pose>& seam : levels.top().store().last_scans(closed, levels.bottom.parameters().seam_scans)) {
       particles.seed(0, seam.map_from_robot, *seam.scan);
     }
-    levels.top.consider(closed);
+    levels.top().consider(closed);
   }
 
   Segmentation segmentation_;

@@ -266,7 +266,7 @@ class OwnChoices {
       pose = between(visit.entry.mean, pose);
     }
     Map map(levels.bottom.parameters().resolution);
-    if (const auto& store = levels.top.store(); store.size() > 0) {
+    if (const auto& store = levels.top().store(); store.size() > 0) {
       for (const PlacedScan<Pose>& seam : store.last_scans(store.size() - 1, levels.bottom.parameters().seam_scans)) {
         map.insert(0, seam.map_from_robot, *seam.scan);
       }
@@ -276,13 +276,13 @@ class OwnChoices {
     }
     const UncertainPose<Pose> end = path_end(levels.bottom.input(), path);
     Segment<Pose, typename Match::Features> segment;
-    segment.submaps.push_back({std::move(path), end, 0.0, levels.top.match_policy().describe(map.view(0))});
+    segment.submaps.push_back({std::move(path), end, 0.0, levels.top().match_policy().describe(map.view(0))});
     const std::size_t added =
-        levels.top.add(std::move(segment), [&] { return levels.bottom.release(visit.end - visit.first); });
+        levels.top().add(std::move(segment), [&] { return levels.bottom.release(visit.end - visit.first); });
     shelf_[oldest].path = {};
     handed_over_ = visit.end;
     shelf_.settle(oldest);
-    levels.bottom.mishap().attempt([&] { levels.top.consider(added); });
+    levels.bottom.mishap().attempt([&] { levels.top().consider(added); });
     return true;
   }
 

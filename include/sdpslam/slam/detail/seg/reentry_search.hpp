@@ -57,7 +57,7 @@ class ReentrySearch {
         candidates.push_back(*next);
       }
     }
-    candidates.resize(levels_.top.grant_matches(candidates.size()));
+    candidates.resize(levels_.top().grant_matches(candidates.size()));
     if (candidates.empty()) {
       return {};
     }
@@ -67,12 +67,13 @@ class ReentrySearch {
     }
     std::vector<Reentry<Pose>> found(candidates.size());
     const Random streams(random.bits());
+    const Match& policy = levels_.top().match_policy();
     const typename Match::Features source = settings_.trial_particles > 0
                                                 ? typename Match::Features()
-                                                : levels_.top.match_policy().describe(recent.view(0));
+                                                : policy.describe(recent.view(0));
     levels_.executor.for_each(candidates.size(), [&](std::size_t i) {
       found[i] = settings_.trial_particles > 0 ? localise(candidates[i], window, recent, streams.fork(i))
-                                               : align(candidates[i], source);
+                                               : align(policy, candidates[i], source);
       found[i].weight *= plausibility(candidates[i], found[i].submap_from_robot.mean);
     });
     std::erase_if(found, [](const Reentry<Pose>& reentry) { return !(reentry.weight > 0.0); });
@@ -129,8 +130,7 @@ class ReentrySearch {
   }
 
   /// By the MatchPolicy, weighed by the error of its pairs (eq. 18).
-  [[nodiscard]] Reentry<Pose> align(const Candidate& candidate, const typename Match::Features& source) const {
-    const Match& policy = levels_.top.match_policy();
+  [[nodiscard]] Reentry<Pose> align(const Match& policy, const Candidate& candidate, const typename Match::Features& source) const {
     std::optional<typename Match::Features>& target = shelf_[candidate.holder].features;
     if (!target) {
       target = policy.describe(levels_.bottom.particles().map().view(candidate.map));
