@@ -9,7 +9,6 @@
 #include <cstdint>
 #include <fstream>
 #include <iterator>
-#include <map>
 #include <ostream>
 #include <string_view>
 #include <vector>
@@ -59,7 +58,7 @@ Json timeline_of(const ReportContent& content) {
                                       ? Pose3()
                                       : path[untraced + static_cast<std::size_t>(first_reading - steps.begin())].pose;
 
-  std::map<std::string, Packed> columns;
+  std::vector<std::pair<const char*, Packed>> columns;
   const std::size_t stride = path.size() / kMostRows + 1;
   for (std::size_t begin = 0, end = 1; begin < path.size(); begin = end, end = std::min(end + stride, path.size())) {
     Trace::Step row;
@@ -74,7 +73,7 @@ Json timeline_of(const ReportContent& content) {
     const StampedPose<Pose3>& last = path[end - 1];
     const Point3 position = last.pose.translation();
     const Point3 odometry = map_from_odometry * Point3(row.odometry.cast<double>());
-    for (const auto& [name, value] :
+    for (std::size_t column = 0; const auto& [name, value] :
          std::initializer_list<std::pair<const char*, double>>{{"scan", end - 1},
                                                                {"time", last.stamp - path.front().stamp},
                                                                {"segment", last.segment},
@@ -89,7 +88,7 @@ Json timeline_of(const ReportContent& content) {
                                                                {"effective", row.effective_particles},
                                                                {"hypotheses", row.hypotheses},
                                                                {"updateMs", update_ms}}) {
-      columns[name].add(value);
+      (begin == 0 ? columns.emplace_back(name, Packed()) : columns[column++]).second.add(value);
     }
   }
   Json json = Json::object();
@@ -150,6 +149,25 @@ Json pgs_of(const PGS& pgs, const Chain& chain) {
 
 /// As JSON in which no name can end the script element that holds it.
 void embed(std::ostream& out, const Json& json) {
+  if (json.is_structured() && !json.empty()) {
+    char before = json.is_array() ? '[' : '{';
+    for (auto item = json.begin(); item != json.end(); ++item) {
+      out << std::exchange(before, ',');
+      if (json.is_object()) {
+        embed(out, item.key());
+        out << ':';
+      }
+      embed(out, *item);
+    }
+    out << (json.is_array() ? ']' : '}');
+    return;
+  }
+  // Megabytes of base 64 need no escaping, which is slow.
+  const auto plain = [](char letter) { return letter >= '+' && letter <= 'z' && letter != '<' && letter != '\\'; };
+  if (const auto* word = json.get_ptr<const std::string*>(); word != nullptr && std::ranges::all_of(*word, plain)) {
+    out << '"' << *word << '"';
+    return;
+  }
   const std::string text = json.dump(-1, ' ', true, Json::error_handler_t::replace);
   std::string_view rest = text;
   for (std::size_t at = rest.find('<'); at != std::string_view::npos; at = rest.find('<')) {

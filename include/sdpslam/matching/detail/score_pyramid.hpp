@@ -26,7 +26,7 @@ class ScorePyramid {
     min_ = {bounds.min.x - pad, bounds.min.y - pad};
     width_ = bounds.max.x - min_.x + 1;
     height_ = bounds.max.y - min_.y + 1;
-    std::vector<std::uint8_t> base(offset(0, height_), kUnknown);
+    std::vector<std::uint8_t> base(offset(0, height_) + 1, kUnknown);  // The last stands for all that is outside.
     for (int y = bounds.min.y; y < bounds.max.y; ++y) {
       for (int x = bounds.min.x; x < bounds.max.x; ++x) {
         base[offset(x - min_.x, y - min_.y)] = submap.clear({x, y}) ? std::uint8_t{0} : kUnknown;
@@ -53,12 +53,27 @@ class ScorePyramid {
 
   /// An upper bound on the points' score for all shifts in the block of this level that starts at `shift`.
   [[nodiscard]] int score(std::span<const CellIndex> points, CellIndex shift, int level) const {
-    const std::vector<std::uint8_t>& values = levels_[static_cast<std::size_t>(level)];
+    // Whether a point falls inside cannot be predicted. So the places are found first, by a loop that vectorises.
+    constexpr std::size_t kRow = 128;
+    const std::uint8_t* const values = levels_[static_cast<std::size_t>(level)].data();
+    const auto width = static_cast<std::uint32_t>(width_);
+    const auto height = static_cast<std::uint32_t>(height_);
+    const CellIndex moved{shift.x - min_.x, shift.y - min_.y};
+    const std::uint32_t outside = width * height;
+    std::array<std::uint32_t, kRow> places;
     int sum = 0;
-    for (const CellIndex point : points) {
-      const int x = point.x + shift.x - min_.x;
-      const int y = point.y + shift.y - min_.y;
-      sum += contains(x, y) ? values[offset(x, y)] : kUnknown;
+    for (std::size_t first = 0; first < points.size(); first += kRow) {
+      const std::size_t count = std::min(kRow, points.size() - first);
+      for (std::size_t i = 0; i < count; ++i) {
+        const auto x = static_cast<std::uint32_t>(points[first + i].x + moved.x);
+        const auto y = static_cast<std::uint32_t>(points[first + i].y + moved.y);
+        const std::uint32_t inside = -static_cast<std::uint32_t>(x < width) & -static_cast<std::uint32_t>(y < height);
+        places[i] = outside ^ ((outside ^ (y * width + x)) & inside);
+      }
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < count; ++i) {
+        sum += values[places[i]];
+      }
     }
     return sum - kUnknown * static_cast<int>(points.size());
   }

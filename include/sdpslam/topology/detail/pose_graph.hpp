@@ -1,20 +1,19 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/IterativeLinearSolvers>
-#include <Eigen/SparseCholesky>
-#include <Eigen/SparseCore>
 #include <algorithm>
 #include <cmath>
-#include <concepts>
 #include <cstddef>
+#include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/topology/detail/block_solver.hpp"
 
 namespace sdpslam::detail {
 
@@ -48,41 +47,30 @@ template <RigidPose Pose>
 }
 
 /// The normal equations of a pose graph, in all poses but the first.
+template <RigidPose Pose>
 struct NormalEquations {
-  Eigen::SparseMatrix<double> upper;
+  BlockMatrix<Pose::kDof> matrix;
   Eigen::VectorXd pull;
 };
 
 template <RigidPose Pose>
-[[nodiscard]] NormalEquations linearise(std::span<const Pose> poses, std::span<const GraphEdge<Pose>> edges,
-                                        bool outline) {
+[[nodiscard]] NormalEquations<Pose> linearise(std::span<const Pose> poses, std::span<const GraphEdge<Pose>> edges,
+                                              bool outline) {
   using Matrix = typename Pose::Matrix;
-  constexpr int kDof = Pose::kDof;
-  const auto first_row = [](std::size_t pose) { return (static_cast<int>(pose) - 1) * kDof; };
-  const int size = first_row(poses.size());
-  // Room is counted first, since a list of all entries would be the peak of a run's memory.
-  Eigen::VectorXi room = Eigen::VectorXi::Constant(size, kDof);
-  for (const GraphEdge<Pose>& edge : edges) {
-    if (edge.from > 0 && edge.to > 0 && !(outline && edge.outline == 0.0)) {
-      room.segment<kDof>(first_row(std::max(edge.from, edge.to))).array() += kDof;
-    }
-  }
-  NormalEquations equations{{size, size}, Eigen::VectorXd(size)};
-  equations.upper.reserve(room);
-  const auto add_block = [&](std::size_t row, std::size_t column, const Matrix& block) {
-    for (int k = 0; k < kDof * kDof && row > 0 && column > 0; ++k) {
-      const int i = first_row(row) + k % kDof;
-      const int j = first_row(column) + k / kDof;
-      if (row != column || i <= j) {
-        equations.upper.coeffRef(std::min(i, j), std::max(i, j)) += block(k % kDof, k / kDof);
-      }
+  NormalEquations<Pose> equations{{std::vector<Matrix>(poses.size() - 1, Matrix::Zero()), {}},
+                                  Eigen::VectorXd::Zero(static_cast<int>(poses.size() - 1) * Pose::kDof)};
+  equations.matrix.entries.reserve(static_cast<std::size_t>(
+      std::ranges::count_if(edges, [outline](const GraphEdge<Pose>& edge) { return !outline || edge.outline != 0.0; })));
+  const auto unknown = [](std::size_t pose) { return static_cast<int>(pose) - 1; };
+  const auto add = [&](std::size_t pose, const Matrix& block, const typename Pose::Tangent& push) {
+    if (pose > 0) {
+      equations.matrix.diagonal[pose - 1] += block;
+      part_of<Pose::kDof>(equations.pull, unknown(pose)) -= push;
     }
   };
-  std::vector<Matrix> diagonal(poses.size(), Matrix::Zero());
-  std::vector<typename Pose::Tangent> pulls(poses.size(), Pose::Tangent::Zero());
   for (const GraphEdge<Pose>& edge : edges) {
     const double count = outline ? edge.outline : 1.0;
-    if (count == 0.0) {
+    if (count == 0.0 || edge.from == edge.to) {
       continue;
     }
     const typename Pose::Tangent error = edge.error(poses);
@@ -91,15 +79,11 @@ template <RigidPose Pose>
     // For a small error, its derivative by `to` is the identity.
     const Matrix by_from = -1.0 * between(poses[edge.to], poses[edge.from]).adjoint();
     const Matrix mixed = times(transposed(by_from), weight);
-    diagonal[edge.from] += times(mixed, by_from);
-    diagonal[edge.to] += weight;
-    add_block(edge.from, edge.to, mixed);
-    pulls[edge.from] -= times(mixed, error);
-    pulls[edge.to] -= times(weight, error);
-  }
-  for (std::size_t i = 1; i < poses.size(); ++i) {
-    add_block(i, i, diagonal[i]);
-    std::copy_n(pulls[i].data(), kDof, equations.pull.data() + first_row(i));
+    add(edge.from, times(mixed, by_from), times(mixed, error));
+    add(edge.to, weight, times(weight, error));
+    if (edge.from > 0 && edge.to > 0) {
+      equations.matrix.entries.push_back({unknown(edge.from), unknown(edge.to), mixed});
+    }
   }
   return equations;
 }
@@ -133,16 +117,6 @@ bool step_downhill(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges
   return false;
 }
 
-/// Lets Eigen's conjugate gradients use the factors of another matrix than the one that they solve.
-struct OutlinePreconditioner {
-  Eigen::SimplicialLLT<Eigen::SparseMatrix<double>, Eigen::Upper> factors;
-
-  template <std::destructible Matrix>
-  void compute(const Matrix& /*whole*/) {}
-  [[nodiscard]] Eigen::VectorXd solve(const Eigen::VectorXd& residual) const { return factors.solve(residual); }
-  [[nodiscard]] Eigen::ComputationInfo info() const { return factors.info(); }
-};
-
 /// Moves all poses but the first to fit the edges, by Gauss-Newton steps (Atlas, eq. 15, weighted and robust). The
 /// outline must tie every pose to the first. If it does not, nothing moves.
 ///
@@ -152,36 +126,25 @@ template <RigidPose Pose, Executor Runner = SerialExecutor>
 void solve_pose_graph(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges, int most_steps,
                       const Runner& executor = {}) {
   constexpr double kSettled = 2e-3;
-  Eigen::ConjugateGradient<Eigen::SparseMatrix<double>, Eigen::Upper, OutlinePreconditioner> solver;
-  solver.setTolerance(3e-3);
-  solver.setMaxIterations(40);
-  auto& factors = solver.preconditioner().factors;
+  std::optional<BlockCholesky<Pose::kDof>> factor;
   const bool dense = std::any_of(edges.begin(), edges.end(), [](const auto& edge) { return edge.outline != 1.0; });
   for (int iteration = 0; iteration < most_steps && poses.size() > 1; ++iteration) {
-    NormalEquations whole;
-    Eigen::VectorXd step;
+    NormalEquations<Pose> whole;
+    bool tied = false;
     executor.for_each(dense ? 2 : 1, [&](std::size_t part) {
-      if (part == 1) {
-        NormalEquations made = linearise<Pose>(poses, edges, false);
-        whole.upper.swap(made.upper);  // Eigen would copy where it is asked to move.
-        whole.pull.swap(made.pull);
-        return;
+      NormalEquations<Pose> equations = linearise<Pose>(poses, edges, part == 0);
+      if (part == 0) {
+        tied = (factor ? *factor : factor.emplace(equations.matrix)).factorise(equations.matrix);
       }
-      const NormalEquations outline = linearise<Pose>(poses, edges, true);
-      if (iteration == 0) {
-        factors.analyzePattern(outline.upper);
-      }
-      factors.factorize(outline.upper);
-      if (!dense && factors.info() == Eigen::Success) {
-        step = factors.solve(outline.pull);
+      if (part == 1 || !dense) {
+        whole = std::move(equations);
       }
     });
-    if (factors.info() != Eigen::Success) {
+    if (!tied) {
       return;
     }
-    if (dense) {
-      step = solver.compute(whole.upper).solve(whole.pull);
-    }
+    const Eigen::VectorXd step =
+        dense ? solve_like(*factor, whole.matrix, whole.pull, 3e-3, 40) : factor->solve(whole.pull);
     const std::span<const double> parts(step.data(), static_cast<std::size_t>(step.size()));
     if (!std::all_of(parts.begin(), parts.end(), [](double part) { return std::isfinite(part); })) {
       return;

@@ -90,6 +90,30 @@ void extend(PatchCluster<Pose>& cluster, SegmentNode<Pose> stretch, Random rando
   cluster.graph.segments.push_back(std::move(stretch));
 }
 
+/// The upper triangle, number by number.
+template <int Size>
+[[nodiscard]] Eigen::SparseMatrix<double> upper_of(const BlockMatrix<Size>& matrix) {
+  std::vector<Eigen::Triplet<double>> numbers;
+  const auto add = [&numbers](int row, int column, const SquareMatrix<Size>& block) {
+    for (int k = 0; k < Size * Size; ++k) {
+      if (const int i = row * Size + k % Size, j = column * Size + k / Size; row != column || i <= j) {
+        numbers.emplace_back(std::min(i, j), std::max(i, j), block(k % Size, k / Size));
+      }
+    }
+  };
+  int blocks = 0;
+  for (const SquareMatrix<Size>& block : matrix.diagonal) {
+    add(blocks, blocks, block);
+    ++blocks;
+  }
+  for (const auto& [row, column, block] : matrix.entries) {
+    add(row, column, block);
+  }
+  Eigen::SparseMatrix<double> upper(blocks * Size, blocks * Size);
+  upper.setFromTriplets(numbers.begin(), numbers.end());
+  return upper;
+}
+
 /// Replaces the particles by draws from the Gaussian that the cluster's edges give the frames, whose mean the graph
 /// must hold. One factorisation serves them all. Returns false, and changes nothing, if there is none.
 template <RigidPose Pose, Executor Runner>
@@ -110,7 +134,7 @@ bool redraw(PatchCluster<Pose>& cluster, const Random& random, const Runner& exe
     return false;
   }
   const Eigen::SimplicialLLT<Eigen::SparseMatrix<double>, Eigen::Upper> factors(
-      linearise<Pose>(mean, edges, false).upper);
+      upper_of(linearise<Pose>(mean, edges, false).matrix));
   if (factors.info() != Eigen::Success) {
     return false;
   }
