@@ -177,7 +177,8 @@ void start_map(const MapOptions& options, const Wishes& wishes) {
         using Pose = typename decltype(Input::odometry)::value_type;
         const Configuration configuration = wishes.configure(Pose::kDimension);
         apply_shorthands(options, configuration);
-        run_mapper(options, configuration, *configuration.preset->start<Pose>(options.seed, Workers::for_replay()), *recording);
+        run_mapper(options, configuration, *configuration.preset->start<Pose>(options.seed, Workers::for_replay()),
+                   *recording);
       },
       open_input(options.input, options.recording, wishes.preset(), options.plan.band));
 }

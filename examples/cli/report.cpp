@@ -73,21 +73,21 @@ Json timeline_of(const ReportContent& content) {
     const StampedPose<Pose3>& last = path[end - 1];
     const Point3 position = last.pose.translation();
     const Point3 odometry = map_from_odometry * Point3(row.odometry.cast<double>());
-    for (std::size_t column = 0; const auto& [name, value] :
-         std::initializer_list<std::pair<const char*, double>>{{"scan", end - 1},
-                                                               {"time", last.stamp - path.front().stamp},
-                                                               {"segment", last.segment},
-                                                               {"x", position.x()},
-                                                               {"y", position.y()},
-                                                               {"z", position.z()},
-                                                               {"yaw", from_above(last.pose).yaw()},
-                                                               {"odometryX", odometry.x()},
-                                                               {"odometryY", odometry.y()},
-                                                               {"status", static_cast<int>(row.status)},
-                                                               {"quality", row.match_quality},
-                                                               {"effective", row.effective_particles},
-                                                               {"hypotheses", row.hypotheses},
-                                                               {"updateMs", update_ms}}) {
+    for (std::size_t column = 0; const auto& [name, value] : std::initializer_list<std::pair<const char*, double>>{
+                                     {"scan", end - 1},
+                                     {"time", last.stamp - path.front().stamp},
+                                     {"segment", last.segment},
+                                     {"x", position.x()},
+                                     {"y", position.y()},
+                                     {"z", position.z()},
+                                     {"yaw", from_above(last.pose).yaw()},
+                                     {"odometryX", odometry.x()},
+                                     {"odometryY", odometry.y()},
+                                     {"status", static_cast<int>(row.status)},
+                                     {"quality", row.match_quality},
+                                     {"effective", row.effective_particles},
+                                     {"hypotheses", row.hypotheses},
+                                     {"updateMs", update_ms}}) {
       (begin == 0 ? columns.emplace_back(name, Packed()) : columns[column++]).second.add(value);
     }
   }

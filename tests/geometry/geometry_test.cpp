@@ -103,6 +103,32 @@ TEST_CASE("a ray spends in each cell the length that fine sampling finds") {
   }
 }
 
+TEST_CASE("a ray from corner to corner goes by neighbours, and never past its last cell") {
+  Random random(5);
+  const auto corner = [&random] { return 0.1 * (static_cast<double>(random.index(15)) - 7.0); };
+  const auto check = [](const auto& from, const auto& to, const auto& vector_of) {
+    const auto last = vector_of(cell_at(to, 0.1));
+    int left = (last - vector_of(cell_at(from, 0.1))).cwiseAbs().sum();
+    auto before = vector_of(cell_at(from, 0.1));
+    double reached = 0.0;
+    bool sound = true;
+    trace_ray(from, to, 0.1, [&](auto cell, double enter, double leave) {
+      sound = sound && (vector_of(cell) - before).cwiseAbs().sum() <= 1 && enter == reached && leave > enter - 1e-12 &&
+              (last - vector_of(cell)).cwiseAbs().sum() == left--;
+      before = vector_of(cell);
+      reached = leave;
+    });
+    REQUIRE((sound && left == -1 && reached == (to - from).norm()));
+  };
+  for (int i = 0; i < 2000; ++i) {
+    const Point3 from{corner(), corner(), corner()};
+    const Point3 to{corner(), corner(), corner()};
+    check(from, to, [](VoxelIndex at) { return Eigen::Vector3i(at.x, at.y, at.z); });
+    check(Point2(from.x(), from.y()), Point2(to.x(), to.y()),
+          [](CellIndex at) { return Eigen::Vector3i(at.x, at.y, 0); });
+  }
+}
+
 TEST_CASE("a visitor can stop a ray") {
   int visits = 0;
   trace_ray({0.5, 0.5}, {9.5, 0.5}, 1.0, [&visits](CellIndex, double, double) { return ++visits < 3; });

@@ -196,12 +196,18 @@ class Held : public MeddledSystem {
   void finish() override { slam_.finish(); }
   void reload() override {
     if constexpr (!std::same_as<System, Atlas<Mapper>>) {
-      Archive saved;
-      slam_.persist(saved);
-      Archive loaded(saved.bytes());
+      const std::string saved = state();
+      Archive loaded{std::string_view(saved)};
       slam_ = System(slam_.parameters());
       slam_.persist(loaded);
     }
+  }
+  [[nodiscard]] std::string state() override {
+    Archive saved;
+    if constexpr (!std::same_as<System, Atlas<Mapper>>) {
+      slam_.persist(saved);
+    }
+    return std::string(saved.bytes());
   }
   [[nodiscard]] Trajectory<Pose2> trajectory() const override { return slam_.trajectory(); }
   [[nodiscard]] std::size_t segments() const override { return slam_.segments(); }
@@ -218,6 +224,9 @@ class Held : public MeddledSystem {
     }
     if constexpr (requires { all.search; }) {
       all.segmentation.with = all.match.with = all.search.with = all.loops.with = all.refinement.with = &meddling;
+    }
+    if constexpr (requires { all.executor.lag; }) {
+      all.executor.lag = meddling.lag;
     }
     return all;
   }

@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "sdpslam/matching/match_policy.hpp"
@@ -31,6 +32,8 @@ struct Meddling {
   /// Called after `judge`, and after `place_segments`.
   std::function<void(SegmentGraph<Pose2>&)> judged{};
   std::function<void(const SegmentGraph<Pose2>&)> placed{};
+  /// Of a BackgroundExecutor.
+  std::size_t lag = 1;
 };
 
 class MeddledSystem {
@@ -41,6 +44,8 @@ class MeddledSystem {
   virtual void finish() = 0;
   /// Goes on from its own saved state, if it can save one. Throws StateError if that breaks any rule.
   virtual void reload() = 0;
+  /// The bytes of its state; none if it cannot save one.
+  [[nodiscard]] virtual std::string state() = 0;
   [[nodiscard]] virtual Trajectory<Pose2> trajectory() const = 0;
   [[nodiscard]] virtual std::size_t segments() const = 0;
   [[nodiscard]] virtual const SegmentGraph<Pose2>& graph() const = 0;

@@ -115,5 +115,29 @@ TEST_CASE("thinning favours no range error, on either side of a corridor") {
   CHECK(std::abs(errors[1] / counts[1]) < 3e-4);
 }
 
+TEST_CASE("the run of beams near each one is what following it beam by beam finds") {
+  Random random(6);
+  for (std::size_t count = 1; count < 60; ++count) {
+    std::vector<Beam<2>> beams(count);
+    for (std::size_t i = 1; i < count; ++i) {
+      beams[i].end = beams[i - 1].end + Point2(0.04 * random.normal(), 0.04 * random.normal()).cast<float>();
+    }
+    detail::NearRuns runs(beams, 0.2F);
+    for (std::size_t i = 0; i < count; ++i) {
+      const auto near = [&](std::size_t other) {
+        return other < count && (beams[i].end - beams[other].end).squaredNorm() < 0.2F * 0.2F;
+      };
+      std::pair run(i, i);
+      while (near(run.first - 1)) {
+        --run.first;
+      }
+      while (near(run.second + 1)) {
+        ++run.second;
+      }
+      REQUIRE(runs.around(i) == run);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sdpslam

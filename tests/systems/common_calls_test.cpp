@@ -242,7 +242,7 @@ void check_same_bytes(cli::Workers workers) {
 
 TEST_CASE("every preset gives the same bytes on four threads of oneTBB") {
   const tbb::global_control allow(tbb::global_control::max_allowed_parallelism, 4);
-  tbb::task_arena(4).execute([] { check_same_bytes({}); });
+  tbb::task_arena(4).execute([] { check_same_bytes(cli::Workers::for_replay()); });
 }
 
 // The thread sanitizer cannot see how a oneTBB that was built without it synchronises.

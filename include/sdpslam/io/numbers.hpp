@@ -21,7 +21,7 @@ namespace detail {
   if (text.size() > kExactDigits) {
     return std::nullopt;
   }
-  static constexpr std::array<double, kExactDigits> kTens{1e0, 1e1, 1e2, 1e3,  1e4,  1e5,  1e6, 1e7,
+  static constexpr std::array<double, kExactDigits> kTens{1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6, 1e7,
                                                           1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14};
   std::int64_t digits = 0;
   std::size_t decimals = 0;

@@ -116,7 +116,8 @@ class TextReader {
     fail("the line ends after " + std::to_string(size()) + " fields, but needs more");
   }
   [[noreturn, gnu::noinline]] void fail_field(std::size_t index, std::string_view expected) const {
-    fail("field " + std::to_string(index + 1) + " is " + detail::in_quotes(field(index)) + ", not " + std::string(expected));
+    fail("field " + std::to_string(index + 1) + " is " + detail::in_quotes(field(index)) + ", not " +
+         std::string(expected));
   }
 
   void read_line() {

@@ -4,7 +4,6 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <memory>
 #include <span>
 #include <unordered_map>
@@ -113,7 +112,7 @@ class DPMap {
 
     Table* tiles_;
     Observations* own_;
-    CellIndex corner_{std::numeric_limits<int>::min(), 0};  ///< Of the open tile. No cell lies so far out.
+    CellIndex corner_{1 << 30, 1 << 30};  ///< Of the open tile. No cell lies so far out.
     Tile* tile_ = nullptr;
   };
 

@@ -54,8 +54,8 @@ inline constexpr double kFarthestMount = 100.0;  ///< Metres.
   return interpolate(path[before], path[before + 1], place - static_cast<double>(before));
 }
 
-[[gnu::flatten]] inline void add_sweep(const LaserScan& sweep, double delay, double max_range, const Pose2::Tangent& velocity,
-                      BeamOrder order, Scan<Pose2>& scan) {
+[[gnu::flatten]] inline void add_sweep(const LaserScan& sweep, double delay, double max_range,
+                                       const Pose2::Tangent& velocity, BeamOrder order, Scan<Pose2>& scan) {
   const std::size_t count = sweep.ranges.size();
   const std::size_t stride = 1 + count / (kMostBeamsUsed + 1);
   const double steps = std::max(static_cast<double>(count) - 1.0, 1.0);

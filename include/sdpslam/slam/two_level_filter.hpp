@@ -398,8 +398,8 @@ class TwoLevelFilter
   detail::LookAhead<Pose> ahead_;
   Bottom bottom_;
   detail::Workplace<Top> top_;
-  Pose pose_;  ///< In the frame of `top_`,
-  Pose local_;  ///< and in the open segment's.
+  Pose pose_;                  ///< In the frame of `top_`,
+  Pose local_;                 ///< and in the open segment's.
   UncertainPose<Pose> frame_;  ///< Of the open segment, when the top level's work was last taken up.
   std::unique_ptr<detail::EarlierMap<Top, Runner>> earlier_;
 };

@@ -17,8 +17,8 @@ template <int Size>
 using ColumnVector = Eigen::Matrix<double, Size, 1>;
 
 template <std::floating_point Scalar, int Size, int Columns>
-[[gnu::flatten]] [[nodiscard]] inline Eigen::Matrix<Scalar, Size, Columns> times(const Eigen::Matrix<Scalar, Size, Size>& a,
-                                                                const Eigen::Matrix<Scalar, Size, Columns>& b) {
+[[gnu::flatten]] [[nodiscard]] inline Eigen::Matrix<Scalar, Size, Columns> times(
+    const Eigen::Matrix<Scalar, Size, Size>& a, const Eigen::Matrix<Scalar, Size, Columns>& b) {
   Eigen::Matrix<Scalar, Size, Columns> product;
 #pragma GCC unroll 3
   for (int column = 0; column < Columns; ++column) {
@@ -66,7 +66,8 @@ template <int Size>
 
 /// Carries a covariance through a linear map.
 template <int Size>
-[[gnu::flatten]] [[nodiscard]] SquareMatrix<Size> congruent(const SquareMatrix<Size>& map, const SquareMatrix<Size>& covariance) {
+[[gnu::flatten]] [[nodiscard]] SquareMatrix<Size> congruent(const SquareMatrix<Size>& map,
+                                                            const SquareMatrix<Size>& covariance) {
   return times(times(map, covariance), transposed(map));
 }
 

@@ -54,10 +54,9 @@ class FitSums {
   /// say. `noise` becomes the part of the information that comes of the normals' differences.
   [[gnu::flatten]] [[nodiscard]] SurfaceFit<Pose> total(const Pose& other_from_own, double tolerance, RobustLoss loss,
                                                         typename Pose::Matrix& noise) const {
-    const Weighing weighing{other_from_own.rotation().template cast<float>(),
-                            other_from_own.translation().template cast<float>(),
-                            static_cast<float>(1.0 / (tolerance * tolerance)),
-                            loss == RobustLoss::kGemanMcClure ? 1.0F : 0.0F};
+    const Weighing weighing{
+        other_from_own.rotation().template cast<float>(), other_from_own.translation().template cast<float>(),
+        static_cast<float>(1.0 / (tolerance * tolerance)), loss == RobustLoss::kGemanMcClure ? 1.0F : 0.0F};
     SurfaceFit<Pose> fit;
     noise.setZero();
     for (const Block& block : blocks_) {

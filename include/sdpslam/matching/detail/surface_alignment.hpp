@@ -31,7 +31,8 @@ using Surfels = std::span<const Surfel<Pose::kDimension>>;
 /// A scan's end points, at least `spacing` metres apart along the sweep so that a wall close by does not outvote the
 /// rest, and of those as many as their pulls allow.
 template <RigidPose Pose>
-[[gnu::flatten]] [[nodiscard]] std::vector<Surfel<Pose::kDimension>> scan_surfels(const Scan<Pose>& scan, float spacing) {
+[[gnu::flatten]] [[nodiscard]] std::vector<Surfel<Pose::kDimension>> scan_surfels(const Scan<Pose>& scan,
+                                                                                  float spacing) {
   std::vector<Surfel<Pose::kDimension>> surfels;
   surfels.reserve(scan.hits.size());
   Pulling pulls;

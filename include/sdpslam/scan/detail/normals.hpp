@@ -56,8 +56,8 @@ class LineFitter {
   std::vector<Sums> sums_;
 };
 
-/// For each beam of a sweep, the unbroken run of those round it whose ends lie near its own. Followed beam by beam, each
-/// run would end in a mispredicted branch, so several are followed at once in a loop that vectorises.
+/// For each beam of a sweep, the unbroken run of those round it whose ends lie near its own. Followed beam by beam,
+/// each run would end in a mispredicted branch, so several are followed at once in a loop that vectorises.
 class NearRuns {
  public:
   NearRuns(std::span<const Beam<2>> beams, float radius)

@@ -59,8 +59,8 @@ template <RigidPose Pose>
   using Matrix = typename Pose::Matrix;
   NormalEquations<Pose> equations{{std::vector<Matrix>(poses.size() - 1, Matrix::Zero()), {}},
                                   Eigen::VectorXd::Zero(static_cast<int>(poses.size() - 1) * Pose::kDof)};
-  equations.matrix.entries.reserve(static_cast<std::size_t>(
-      std::ranges::count_if(edges, [outline](const GraphEdge<Pose>& edge) { return !outline || edge.outline != 0.0; })));
+  equations.matrix.entries.reserve(static_cast<std::size_t>(std::ranges::count_if(
+      edges, [outline](const GraphEdge<Pose>& edge) { return !outline || edge.outline != 0.0; })));
   const auto unknown = [](std::size_t pose) { return static_cast<int>(pose) - 1; };
   const auto add = [&](std::size_t pose, const Matrix& block, const typename Pose::Tangent& push) {
     if (pose > 0) {

@@ -112,7 +112,8 @@ class JointSplits {
       std::ignore = particles.anchor();
       return levels.bottom.release(levels.bottom.input().keys.size());
     });
-    for (const PlacedScan<Pose>& seam : levels.top().store().last_scans(closed, levels.bottom.parameters().seam_scans)) {
+    for (const PlacedScan<Pose>& seam :
+         levels.top().store().last_scans(closed, levels.bottom.parameters().seam_scans)) {
       particles.seed(0, seam.map_from_robot, *seam.scan);
     }
     levels.top().consider(closed);

@@ -68,9 +68,8 @@ class ReentrySearch {
     std::vector<Reentry<Pose>> found(candidates.size());
     const Random streams(random.bits());
     const Match& policy = levels_.top().match_policy();
-    const typename Match::Features source = settings_.trial_particles > 0
-                                                ? typename Match::Features()
-                                                : policy.describe(recent.view(0));
+    const typename Match::Features source =
+        settings_.trial_particles > 0 ? typename Match::Features() : policy.describe(recent.view(0));
     levels_.executor.for_each(candidates.size(), [&](std::size_t i) {
       found[i] = settings_.trial_particles > 0 ? localise(candidates[i], window, recent, streams.fork(i))
                                                : align(policy, candidates[i], source);
@@ -130,7 +129,8 @@ class ReentrySearch {
   }
 
   /// By the MatchPolicy, weighed by the error of its pairs (eq. 18).
-  [[nodiscard]] Reentry<Pose> align(const Match& policy, const Candidate& candidate, const typename Match::Features& source) const {
+  [[nodiscard]] Reentry<Pose> align(const Match& policy, const Candidate& candidate,
+                                    const typename Match::Features& source) const {
     std::optional<typename Match::Features>& target = shelf_[candidate.holder].features;
     if (!target) {
       target = policy.describe(levels_.bottom.particles().map().view(candidate.map));
