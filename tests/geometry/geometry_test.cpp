@@ -112,7 +112,7 @@ TEST_CASE("a ray from corner to corner goes by neighbours, and never past its la
     auto before = vector_of(cell_at(from, 0.1));
     double reached = 0.0;
     bool sound = true;
-    trace_ray(from, to, 0.1, [&](auto cell, double enter, double leave) {
+    trace_ray(from, to, 0.1, [&](decltype(cell_at(to, 0.1)) cell, double enter, double leave) {
       sound = sound && (vector_of(cell) - before).cwiseAbs().sum() <= 1 && enter == reached && leave > enter - 1e-12 &&
               (last - vector_of(cell)).cwiseAbs().sum() == left--;
       before = vector_of(cell);

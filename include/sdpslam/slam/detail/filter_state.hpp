@@ -43,6 +43,7 @@ struct FilterState {
       // The saved pose may lag behind the top level. A system that lags too goes on from it, as the unbroken run does.
       const typename System::Pose saved = system.pose_;
       system.locate(true);
+      system.bottom_.mishap() = {};  // The motion model was asked only for a covariance, which is not used.
       system.pose_ = lag_of(system.parameters_.executor) > 0 ? saved : system.pose_;
     }
   }
