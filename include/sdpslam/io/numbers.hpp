@@ -61,7 +61,7 @@ namespace detail {
 /// comma in place of the point; so "1,234" is a little over one.
 [[nodiscard]] inline std::optional<double> parse_number(std::string_view text) {
   if (const std::optional<double> value = detail::parse_short_decimal(text)) {
-    return *value;
+    return value;
   }
   return detail::parse_any_number(text);
 }
