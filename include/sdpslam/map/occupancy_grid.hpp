@@ -96,6 +96,8 @@ class OccupancyGrid {
 
 /// For writing whole rows.
 struct detail::GridCells {
+  [[nodiscard]] static std::vector<Occupancy> release(OccupancyGrid grid) { return std::move(grid.cells_); }
+
   [[nodiscard]] static Occupancy* at(OccupancyGrid& grid, CellIndex cell) { return &grid.cells_[grid.offset(cell)]; }
 };
 

@@ -162,7 +162,7 @@ class MapDrawing {
   }
 
   void lay_out() {
-    constexpr int kRows = 96;
+    constexpr int kRows = 64;
     widen(room_, known_);
     room_ = is_empty(room_) ? CellBounds{} : room_;
     cells_.reserve(cells_in(room_));

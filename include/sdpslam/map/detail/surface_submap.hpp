@@ -62,6 +62,19 @@ class BasicSurfaceSubmap {
   /// Beams have passed through this cell and no surface is near.
   [[nodiscard]] bool clear(CellIndex cell) const { return covers(cell) && clear_[offset(cell)]; }
 
+  template <std::invocable<CellIndex> Visit>
+  void for_each_clear(const Visit& visit) const {
+    const CellBounds bounds = bounds_;
+    auto is_clear = clear_.begin();
+    for (int y = bounds.min.y; y < bounds.max.y; ++y) {
+      for (int x = bounds.min.x; x < bounds.max.x; ++x, ++is_clear) {
+        if (*is_clear) {
+          visit(CellIndex{x, y});
+        }
+      }
+    }
+  }
+
   /// A cell outside the bounds stays unknown.
   void set_clear(CellIndex cell, bool is_clear) {
     if (covers(cell)) {

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <span>
 #include <utility>
 #include <vector>
@@ -27,11 +28,8 @@ class ScorePyramid {
     width_ = bounds.max.x - min_.x + 1;
     height_ = bounds.max.y - min_.y + 1;
     std::vector<std::uint8_t> base(offset(0, height_) + 1, kUnknown);  // The last stands for all that is outside.
-    for (int y = bounds.min.y; y < bounds.max.y; ++y) {
-      for (int x = bounds.min.x; x < bounds.max.x; ++x) {
-        base[offset(x - min_.x, y - min_.y)] = submap.clear({x, y}) ? std::uint8_t{0} : kUnknown;
-      }
-    }
+    submap.for_each_clear(
+        [this, cells = base.data(), min = min_](CellIndex cell) { cells[offset(cell.x - min.x, cell.y - min.y)] = 0; });
     for (const Surfel<2>& surfel : submap.surfels()) {
       const Point2 position = surfel.position.cast<double>();
       const CellIndex centre = cell_at(position, submap.cell_size());
@@ -94,16 +92,23 @@ class ScorePyramid {
   /// Past a row's end lies the next row's padding, which is unknown space, as it should be.
   [[nodiscard]] static std::vector<std::uint8_t> pooled(const std::vector<std::uint8_t>& values, std::size_t step) {
     constexpr std::size_t kLanes = 16;
-    std::vector<std::uint8_t> result(values.size());
+    const std::size_t size = values.size();
+    std::vector<std::uint8_t> result(size);
+    const std::uint8_t* const from = values.data();
+    std::uint8_t* const to = result.data();
     std::size_t i = 0;
-    for (std::array<std::uint8_t, kLanes> lanes{}; i + step + kLanes <= values.size(); i += kLanes) {
+    for (; i + step + kLanes <= size; i += kLanes) {
+      std::array<std::uint8_t, kLanes> lanes;
+#pragma GCC unroll 1
       for (std::size_t k = 0; k < kLanes; ++k) {
-        lanes[k] = std::max(values[i + k], values[i + k + step]);
+        const std::uint8_t own = from[i + k];
+        const std::uint8_t other = from[i + k + step];
+        lanes[k] = own > other ? own : other;
       }
-      std::copy(lanes.begin(), lanes.end(), &result[i]);
+      std::memcpy(to + i, lanes.data(), kLanes);
     }
-    for (; i < values.size(); ++i) {
-      result[i] = std::max(values[i], i + step < values.size() ? values[i + step] : kUnknown);
+    for (; i < size; ++i) {
+      to[i] = std::max(from[i], i + step < size ? from[i + step] : kUnknown);
     }
     return result;
   }

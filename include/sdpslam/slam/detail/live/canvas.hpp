@@ -81,13 +81,21 @@ class Canvas {
   void grow() {
     constexpr int kAhead = 4 * kLiveTile;
     constexpr std::size_t kCellsPerCall = std::size_t{1} << 21U;
+    constexpr std::size_t kKeptCalls = 150;
     if (larger_.empty()) {
       if (is_empty(needed_) || holds(box_, with_rim(needed_, kAhead))) {
+        if (++calls_since_growth_ == kKeptCalls) {
+          larger_.shrink_to_fit();
+        }
         return;
       }
+      calls_since_growth_ = 0;
       larger_box_ = box_;
       widen(larger_box_, with_rim(needed_, 3 * kAhead));
-      larger_.reserve(cells_in(larger_box_));
+      if (larger_.capacity() < cells_in(larger_box_)) {
+        larger_ = std::vector<Occupancy>();
+        larger_.reserve(2 * cells_in(larger_box_));
+      }
     }
     const auto width = static_cast<std::size_t>(larger_box_.max.x - larger_box_.min.x);
     const std::size_t end = std::min(cells_in(larger_box_), larger_.size() + kCellsPerCall);
@@ -100,8 +108,11 @@ class Canvas {
     }
     if (larger_.size() == cells_in(larger_box_)) {
       changed_ = box_ = larger_box_;
-      grid_ = {box_.max.x - box_.min.x, box_.max.y - box_.min.y, grid_.resolution(),
-               Point2(box_.min.x, box_.min.y) * grid_.resolution(), std::exchange(larger_, {})};
+      OccupancyGrid grid(box_.max.x - box_.min.x, box_.max.y - box_.min.y, grid_.resolution(),
+                         Point2(box_.min.x, box_.min.y) * grid_.resolution(), std::move(larger_));
+      // The old cells serve again if the grid soon grows on, since fresh memory costs several times the copying.
+      larger_ = GridCells::release(std::exchange(grid_, std::move(grid)));
+      larger_.clear();
     }
   }
 
@@ -111,6 +122,7 @@ class Canvas {
   CellBounds needed_ = kNoCells;
   CellBounds larger_box_ = kNoCells;
   std::vector<Occupancy> larger_;  ///< The first rows of the next grid, while it is made.
+  std::size_t calls_since_growth_ = 0;
   std::vector<CellIndex> soiled_;
   CellTable<std::uint8_t> is_soiled_;
 };

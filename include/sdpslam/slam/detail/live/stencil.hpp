@@ -47,15 +47,16 @@ class Stencil {
   explicit Stencil(double resolution) : resolution_(resolution) {}
 
   void add(const Pose2& pose, const Scan<Pose2>& scan) {
+    static const std::array<std::int8_t, 256> after_pass = passed();
     const auto place = [&pose](const Eigen::Vector2f& point) { return pose * Point2(point.cast<double>()); };
     for (const Beam<2>& beam : scan.hits) {
       const Point2 end = place(beam.end);
       trace(place(beam.origin), end, [](std::int8_t& cell) {
-        count(cell, -1);
+        cell = after_pass[static_cast<std::uint8_t>(cell)];
         return true;
       });
       trace(end, end, [](std::int8_t& cell) {
-        count(cell, kHit);
+        cell = counted(cell, kHit);
         return true;
       });
     }
@@ -92,16 +93,16 @@ class Stencil {
     const auto left = static_cast<std::size_t>(first.x & (kLiveTile - 1));
     const std::array<const Tile*, 4> under{find(low), find({low.x + 1, low.y}), find({low.x, low.y + 1}),
                                            find({low.x + 1, low.y + 1})};
-    if (std::ranges::count(under, &kBlank) == 4) {
-      return;
-    }
+    const auto bottom = static_cast<std::size_t>(first.y & (kLiveTile - 1));
+    const std::size_t begin = under[0] == &kBlank && under[1] == &kBlank ? kSide - bottom : 0;
+    const std::size_t end = under[2] == &kBlank && under[3] == &kBlank ? kSide - bottom : kSide;
     std::array<std::array<std::int8_t, 2 * kSide>, kSide> rows;
-    for (std::size_t y = 0, from = static_cast<std::size_t>(first.y & (kLiveTile - 1)); y < kSide; ++y, ++from) {
+    for (std::size_t y = begin, from = bottom + begin; y < end; ++y, ++from) {
       for (std::size_t half = 0; half < 2; ++half) {
         std::copy_n(&under[from / kSide * 2 + half]->cells[from % kSide * kSide], kSide, &rows[y][half * kSide]);
       }
     }
-    for (std::size_t y = 0; y < kSide; ++y) {
+    for (std::size_t y = begin; y < end; ++y) {
       for (std::size_t x = 0; x < kSide; ++x) {
         const std::int8_t cell = rows[y][left + x];
         sums[y * kSide + x] += static_cast<std::int16_t>(cell * kVote - static_cast<int>(cell != 0) +
@@ -135,12 +136,21 @@ class Stencil {
   }
 
   /// Zero is skipped, since it stands for unknown.
-  static void count(std::int8_t& cell, int evidence) {
+  [[nodiscard]] static constexpr std::int8_t counted(std::int8_t cell, int evidence) {
     const int sum = std::clamp(cell + evidence, 1 - kGlass, kGlass - 1);
-    cell = cell == kGlass ? cell : static_cast<std::int8_t>(sum == 0 ? -1 : sum);
+    return cell == kGlass ? cell : static_cast<std::int8_t>(sum == 0 ? -1 : sum);
   }
 
-  [[nodiscard]] Tile& touch(CellIndex at) {
+  /// What a passing beam makes of each value.
+  [[nodiscard]] static constexpr std::array<std::int8_t, 256> passed() {
+    std::array<std::int8_t, 256> after{};
+    for (std::size_t bits = 0; bits < after.size(); ++bits) {
+      after[bits] = counted(static_cast<std::int8_t>(bits), -1);
+    }
+    return after;
+  }
+
+  [[nodiscard, gnu::noinline]] Tile& touch(CellIndex at) {
     std::unique_ptr<Tile>& tile = tiles_.edit(at);
     if (tile == nullptr) {
       tile = std::make_unique<Tile>();
@@ -160,18 +170,22 @@ class Stencil {
     const double scale = (1 << kFraction) / resolution_;
     const int steps = static_cast<int>(std::ceil((to - from).cwiseAbs().maxCoeff() / resolution_));
     const Fixed step = ((to - from) * scale / std::max(steps, 1)).cast<std::int64_t>();
-    Fixed at = (from * scale).cast<std::int64_t>();
-    CellIndex current;
-    Tile* tile = nullptr;
-    for (int i = 0; i <= steps; ++i, at += step) {
-      const CellIndex cell{static_cast<int>(at.x() >> kFraction), static_cast<int>(at.y() >> kFraction)};
-      if (tile == nullptr || live_tile_of(cell) != current) {
-        current = live_tile_of(cell);
-        tile = &touch(current);
-      }
-      const int offset = (cell.y & (kLiveTile - 1)) * kLiveTile + (cell.x & (kLiveTile - 1));
-      if (!visit(tile->cells[static_cast<std::size_t>(offset)])) {
-        return;
+    const Fixed start = (from * scale).cast<std::int64_t>();
+    const auto step_x = static_cast<std::uint64_t>(step.x());
+    const auto step_y = static_cast<std::uint64_t>(step.y());
+    for (int i = 0; i <= steps;) {
+      constexpr unsigned kBits = kFraction + kLiveTileBits;
+      constexpr std::uint64_t kSpan = std::uint64_t{1} << kBits;
+      const std::int64_t at_x = start.x() + i * step.x();
+      const std::int64_t at_y = start.y() + i * step.y();
+      std::int8_t* const cells = touch({static_cast<int>(at_x >> kBits), static_cast<int>(at_y >> kBits)}).cells.data();
+      // From the tile's corner. Before it, they wrap round to beyond it.
+      std::uint64_t x = static_cast<std::uint64_t>(at_x) % kSpan;
+      std::uint64_t y = static_cast<std::uint64_t>(at_y) % kSpan;
+      for (; i <= steps && (x | y) < kSpan; ++i, x += step_x, y += step_y) {
+        if (!visit(cells[(y >> kFraction) * kSide + (x >> kFraction)])) {
+          return;
+        }
       }
     }
   }
