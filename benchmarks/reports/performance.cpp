@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <filesystem>
+#include <numeric>
 #include <optional>
 #include <string>
 #include <vector>
@@ -144,33 +145,51 @@ struct Drawn {
   [[nodiscard]] static SdpSlam::Parameters parameters() { return {}; }
 };
 
-/// All times are of the thread that takes the scans.
-void add_live_rows(const std::string& name, const std::vector<Measurement>& log) {
-  for (const Redrawing redrawing : {Redrawing::kInCalls, Redrawing::kInBackground}) {
+/// The time of each call in milliseconds, on the thread that takes the scans.
+struct LiveCalls {
+  std::vector<double> updates;
+  std::vector<double> drawings;
+  std::vector<double> finish;
+};
+
+/// Every run makes the same calls, so the least of three times leaves out what the machine added to one of them.
+LiveCalls time_live_calls(const std::vector<Measurement>& log, Redrawing redrawing) {
+  const auto time = [](std::vector<double>& least, std::size_t index, const auto& call) {
+    const double start = thread_seconds();
+    call();
+    const double taken = 1e3 * (thread_seconds() - start);
+    least.resize(std::max(least.size(), index + 1), taken);
+    least[index] = std::min(least[index], taken);
+  };
+  LiveCalls calls;
+  for (int run = 0; run < 3; ++run) {
     const auto slam = cli::make_sdp()->start(1);
     LiveMap live(100, redrawing);
-    std::vector<double> calls;
-    const double begin = thread_seconds();
     for (std::size_t i = 0; i < log.size(); ++i) {
-      slam->update(log[i]);
+      time(calls.updates, i, [&] { slam->update(log[i]); });
       if (i % 10 == 0) {
-        const double start = thread_seconds();
-        live.update(Drawn{*slam});
-        calls.push_back(1e3 * (thread_seconds() - start));
+        time(calls.drawings, i / 10, [&] { live.update(Drawn{*slam}); });
       }
     }
-    slam->finish();
-    const Sample times(calls);
-    const double drawing = 1e-3 * times.mean() * static_cast<double>(calls.size());
+    time(calls.finish, 0, [&] { slam->finish(); });
+  }
+  return calls;
+}
+
+void add_live_rows(const std::string& name, const std::vector<Measurement>& log) {
+  const auto seconds = [](const std::vector<double>& times) { return 1e-3 * std::reduce(times.begin(), times.end()); };
+  for (const Redrawing redrawing : {Redrawing::kInCalls, Redrawing::kInBackground}) {
+    const LiveCalls calls = time_live_calls(log, redrawing);
+    const Sample drawings(calls.drawings);
     print_row({name, redrawing == Redrawing::kInCalls ? "in calls" : "in the background",
-               fixed(thread_seconds() - begin - drawing, 1), fixed(drawing, 1), fixed(times.percentile(99), 1),
-               fixed(times.max(), 0)});
+               fixed(seconds(calls.updates) + seconds(calls.finish), 1), fixed(seconds(calls.drawings), 1),
+               fixed(drawings.percentile(99), 1), fixed(drawings.max(), 1), fixed(Sample(calls.updates).max(), 1)});
   }
 }
 
 void print_live(const Options& options) {
-  print_head("A live map, every ten scans",
-             {"Run", "Redrawing", "Mapping, s", "Live map, s", "99% of its calls, ms", "Longest, ms"});
+  print_head("A live map, every ten scans", {"Run", "Redrawing", "Mapping, s", "Live map, s", "99% of its calls, ms",
+                                             "Its longest, ms", "Longest update, ms"});
   tbb::task_arena(1).execute([&] {
     add_live_rows("mit-killian", options.read_log("mit-killian"));
     add_live_rows("4 blocks", sim::simulate(blocks(2, 2)).measurements);

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 
@@ -55,6 +56,9 @@ TEMPLATE_TEST_CASE_SIG("block equations are solved as their dense twin says", ""
     detail::BlockCholesky<Size> factor(twin.sparse);
     REQUIRE(factor.factorise(twin.sparse));
     CHECK(twin.residual(factor.solve(pull), pull) < 1e-9);
+    // If draws have the inverse as their covariance, the matrix measures each as long as the noise that it came from.
+    const Eigen::VectorXd draw = factor.solve_transposed(pull);
+    CHECK(std::abs(draw.dot(twin.dense.lazyProduct(draw)) / pull.squaredNorm() - 1.0) < 1e-9);
 
     const TwinMatrices<Size> denser(7, ties + 3);
     CHECK(denser.residual(factor.solve(pull), pull) > 0.01);

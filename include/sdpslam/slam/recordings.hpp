@@ -94,8 +94,7 @@ struct Recordings {
     const std::size_t first = both.top_->store().size();
     MapAppender<Top>::append(*both.top_, *other.top_, ties);
     both.extent_ = extent_of(*both.top_);
-    both.frame_ = both.top_->open_frame();
-    both.pose_ = both.frame_.mean;
+    both.pose_.place(both.top_->open_frame(), {});
     map = std::move(both);
     const Pose& origin = map.graph().segments[first].map_from_segment;
     if constexpr (Pose::kDimension == 2) {

@@ -39,6 +39,7 @@
 #include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/detail/filter_state.hpp"
 #include "sdpslam/slam/detail/joining/earlier_map.hpp"
+#include "sdpslam/slam/detail/reported_pose.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/seg/own_choices.hpp"
 #include "sdpslam/slam/detail/top/top_level.hpp"
@@ -178,7 +179,7 @@ class TwoLevelFilter
   }
 
   /// The robot at the last scan, in the map's frame, whose origin is the robot at the first scan.
-  [[nodiscard]] Pose pose() const { return earlier_ ? earlier_->guess.mean * pose_ : pose_; }
+  [[nodiscard]] Pose pose() const { return earlier_ ? earlier_->guess.mean * pose_.mean() : pose_.mean(); }
 
   /// False from `start_recording` until the new scans have been found in the map. Their poses are a guess meanwhile,
   /// and the map and its graph stay as they were.
@@ -190,7 +191,7 @@ class TwoLevelFilter
     for (const StampedPose<Pose>& open : splits_.open_path(bottom_)) {
       trajectory.push_back({open.stamp, top_->open_frame().mean * open.pose, top_->store().size() + open.segment});
     }
-    Pose reckoned = pose_ * ahead_.motion().inverse();
+    Pose reckoned = pose_.mean() * ahead_.motion().inverse();
     for (const auto& waiting : ahead_.waiting()) {
       reckoned = reckoned * waiting.input.hint.step;
       trajectory.push_back({waiting.input.stamp, reckoned, trajectory.empty() ? 0 : trajectory.back().segment});
@@ -354,7 +355,7 @@ class TwoLevelFilter
     };
     detail::CheckedInput<Pose> input =
         input_.check(raw, detail::input_rules(parameters_), {bottom_.last_motion(), ahead_.waiting().empty()}, fit);
-    detail::keep_within(extent_, pose_, parameters_.resolution, input);
+    detail::keep_within(extent_, pose_.mean(), parameters_.resolution, input);
     UpdateResult<Pose> result{input.status, {}, {}, input.faults};
     ahead_.push(std::move(input), parameters_);
     return result;
@@ -382,11 +383,8 @@ class TwoLevelFilter
   /// Brings `pose()` up to date, and gives it with its covariance. Unless `afresh`, the open segment stays where it was
   /// last placed, and the top level is left to its work.
   UncertainPose<Pose> locate(bool afresh) {
-    frame_ = afresh ? top_->open_frame() : frame_;
     const UncertainPose<Pose> local = splits_.pose(bottom_, ahead_.motion());
-    UncertainPose<Pose> robot = frame_ * local;
-    pose_ = robot.mean = afresh ? robot.mean : pose_ * between(local_, local.mean);  // A state lacks `frame_`.
-    local_ = local.mean;
+    const UncertainPose<Pose> robot = afresh ? pose_.place(top_->open_frame(), local) : pose_.move(local);
     return earlier_ ? earlier_->guess * robot : robot;
   }
 
@@ -398,9 +396,7 @@ class TwoLevelFilter
   detail::LookAhead<Pose> ahead_;
   Bottom bottom_;
   detail::Workplace<Top> top_;
-  Pose pose_;                  ///< In the frame of `top_`,
-  Pose local_;                 ///< and in the open segment's.
-  UncertainPose<Pose> frame_;  ///< Of the open segment, when the top level's work was last taken up.
+  detail::ReportedPose<Pose> pose_;
   std::unique_ptr<detail::EarlierMap<Top, Runner>> earlier_;
 };
 

@@ -222,7 +222,7 @@ class MapDrawing {
       };
       trace_ray(clipped(from, start), clipped(to, stop), resolution_,
                 [sums, box](CellIndex cell, double enter, double leave) {
-                  sums[offset_in(box, cell)].distance += static_cast<float>(leave - enter);
+                  sums[offset_in(box, cell)].travel(leave - enter);
                 });
       if (holds(box, stop)) {
         sums[offset_in(box, stop)].stop(resolution_);

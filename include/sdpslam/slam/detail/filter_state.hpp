@@ -41,10 +41,12 @@ struct FilterState {
     require_drawable(archive, system.key_scans(), resolution);
     if (archive.loading()) {
       // The saved pose may lag behind the top level. A system that lags too goes on from it, as the unbroken run does.
-      const typename System::Pose saved = system.pose_;
+      const typename System::Pose saved = system.pose_.mean();
       system.locate(true);
       system.bottom_.mishap() = {};  // The motion model was asked only for a covariance, which is not used.
-      system.pose_ = lag_of(system.parameters_.executor) > 0 ? saved : system.pose_;
+      if (lag_of(system.parameters_.executor) > 0) {
+        system.pose_.set_mean(saved);
+      }
     }
   }
 };

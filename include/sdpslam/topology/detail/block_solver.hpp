@@ -116,6 +116,12 @@ class BlockCholesky {
         part(rows_[i]) -= blocks_[i] * own;
       }
     }
+    return solve_transposed(std::move(vector));
+  }
+
+  /// The second half of `solve`. It turns standard normal numbers into a draw whose covariance is the matrix's inverse.
+  [[nodiscard, gnu::flatten]] Eigen::VectorXd solve_transposed(Eigen::VectorXd vector) const {
+    const auto part = [&](std::size_t place) { return part_of<Size>(vector, order_[place]); };
     for (std::size_t column = order_.size(); column-- > 0;) {
       ColumnVector<Size> own = part(column);
       for (std::size_t i = starts_[column]; i < starts_[column + 1]; ++i) {

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/SparseCholesky>
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -16,6 +15,7 @@
 #include "sdpslam/scan/scan.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/slam/patch_cluster.hpp"
+#include "sdpslam/topology/detail/block_solver.hpp"
 #include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
@@ -90,30 +90,6 @@ void extend(PatchCluster<Pose>& cluster, SegmentNode<Pose> stretch, Random rando
   cluster.graph.segments.push_back(std::move(stretch));
 }
 
-/// The upper triangle, number by number.
-template <int Size>
-[[nodiscard]] Eigen::SparseMatrix<double> upper_of(const BlockMatrix<Size>& matrix) {
-  std::vector<Eigen::Triplet<double>> numbers;
-  const auto add = [&numbers](int row, int column, const SquareMatrix<Size>& block) {
-    for (int k = 0; k < Size * Size; ++k) {
-      if (const int i = row * Size + k % Size, j = column * Size + k / Size; row != column || i <= j) {
-        numbers.emplace_back(std::min(i, j), std::max(i, j), block(k % Size, k / Size));
-      }
-    }
-  };
-  int blocks = 0;
-  for (const SquareMatrix<Size>& block : matrix.diagonal) {
-    add(blocks, blocks, block);
-    ++blocks;
-  }
-  for (const auto& [row, column, block] : matrix.entries) {
-    add(row, column, block);
-  }
-  Eigen::SparseMatrix<double> upper(blocks * Size, blocks * Size);
-  upper.setFromTriplets(numbers.begin(), numbers.end());
-  return upper;
-}
-
 /// Replaces the particles by draws from the Gaussian that the cluster's edges give the frames, whose mean the graph
 /// must hold. One factorisation serves them all. Returns false, and changes nothing, if there is none.
 template <RigidPose Pose, Executor Runner>
@@ -133,17 +109,16 @@ bool redraw(PatchCluster<Pose>& cluster, const Random& random, const Runner& exe
   if (edges.empty()) {
     return false;
   }
-  const Eigen::SimplicialLLT<Eigen::SparseMatrix<double>, Eigen::Upper> factors(
-      upper_of(linearise<Pose>(mean, edges, false).matrix));
-  if (factors.info() != Eigen::Success) {
+  const BlockMatrix<Pose::kDof> information = linearise<Pose>(mean, edges, false).matrix;
+  BlockCholesky<Pose::kDof> factor(information);
+  if (!factor.factorise(information)) {
     return false;
   }
   executor.for_each(cluster.particles.size(), [&](std::size_t i) {
     Random own = random.fork(i);
-    Eigen::VectorXd noise(factors.rows());
+    Eigen::VectorXd noise(static_cast<Eigen::Index>(information.diagonal.size()) * Pose::kDof);
     std::generate_n(noise.data(), noise.size(), [&own] { return own.normal(); });
-    factors.matrixU().solveInPlace(noise);
-    const Eigen::VectorXd errors = factors.permutationPinv() * noise;
+    const Eigen::VectorXd errors = factor.solve_transposed(std::move(noise));
     const auto frame = [&](std::size_t segment) {
       return segment == 0 ? mean[0]
                           : mean[segment] *
