@@ -52,6 +52,7 @@ struct Topology {
   };
 
   std::vector<Link> loops;
+  std::vector<std::size_t> fresh_starts;  ///< The segments to which no known way leads from the one before.
   const PGS* pgs = nullptr;
   Chain chain;  ///< The chosen way through `pgs`.
 };

@@ -6,11 +6,17 @@
 #include <cmath>
 #include <limits>
 #include <numbers>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "sdpslam/eval/absolute_error.hpp"
+#include "sdpslam/geometry/detail/upright.hpp"
+#include "sdpslam/map/detail/draw_map.hpp"
+#include "sdpslam/sim/garage.hpp"
 #include "support/catch.hpp"
 #include "support/mapping.hpp"
+#include "support/temp_dir.hpp"
 
 namespace sdpslam {
 namespace {
@@ -74,6 +80,127 @@ TEST_CASE("a wrong mount and mirrored beams are mended, and a right mount is lef
   const auto slam = test::mapped("sdp", run.measurements);
   CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < 0.05);
   CHECK(std::ranges::any_of(slam->calibration().lasers, &LaserCorrection::any) == (quarters != 0 || mirrored));
+}
+
+bool doubts(const Verdict& verdict, DoubtKind kind) {
+  return std::ranges::count(verdict.doubts, kind, &Doubt::kind) > 0;
+}
+
+/// The first corners of the figure eight, which no mirror image fits.
+sim::Run short_run(bool gyro) {
+  const sim::Scenario scenario = test::spinning_lidar();
+  sim::Run run = sim::simulate(scenario);
+  if (gyro) {
+    test::SimulatedImu().add_to(run, scenario.route, Random(1));
+  }
+  run.measurements.resize(300);
+  run.truth.resize(300);
+  return run;
+}
+
+/// Has the odometry report `forward` and `left` for each metre that way.
+void distort_odometry(sim::Run& run, double forward, double left) {
+  for (Measurement& measurement : run.measurements) {
+    for (std::optional<Pose2>* pose : {&measurement.odometry, &measurement.scans.front().sweep_motion}) {
+      const Pose2 own = pose->value_or(Pose2());
+      *pose = Pose2(forward * own.x(), left * own.y(), left < 0.0 ? -own.yaw() : own.yaw());
+    }
+  }
+}
+
+void mirror_one(sim::Run& run, bool wheels) {
+  distort_odometry(run, 1.0, wheels ? -1.0 : 1.0);
+  for (Measurement& measurement : run.measurements) {
+    measurement.scans.front().upside_down = !wheels;
+  }
+}
+
+TEST_CASE("a gyro or a setting tells swapped wheels from a mirrored laser") {
+  const bool wheels = GENERATE(false, true);
+  const bool gyro = GENERATE(false, true);
+  CAPTURE(wheels, gyro);
+  sim::Run run = short_run(gyro);
+  mirror_one(run, wheels);
+  const test::Changes setting{{wheels ? "entrance.swapped_wheels" : "entrance.mirrored_laser", 1.0}};
+  const auto slam = test::mapped("sdp", run.measurements, gyro ? test::Changes() : setting);
+  CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < 0.05);
+  CHECK(slam->verdict().consistent());
+  CHECK(slam->calibration().odometry.mirrored == (wheels && gyro));
+  CHECK_FALSE(slam->calibration().imu_set_aside);
+}
+
+TEST_CASE("a gyro that turns against both the wheels and the scans is set aside") {
+  sim::Run run = sim::simulate(test::spinning_lidar());
+  test::SimulatedImu{.gain = -1.0}.add_to(run, test::spinning_lidar().route, Random(1));
+  const auto slam = test::mapped("sdp", run.measurements);
+  CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < 0.05);
+  CHECK((slam->calibration().imu_set_aside && !slam->calibration().odometry.mirrored));
+}
+
+TEST_CASE("a map that may be a mirror image is doubtful, also once it is saved and added to") {
+  sim::Run run = short_run(false);
+  mirror_one(run, GENERATE(false, true));
+  const auto slam = test::mapped("sdp", run.measurements);
+  const Verdict verdict = slam->verdict();
+  REQUIRE(doubts(verdict, DoubtKind::kMirrorImage));
+  CHECK_THAT(std::string(verdict.doubts.front().reason()), ContainsSubstring("laser") && ContainsSubstring("wheels"));
+
+  const test::TempDir folder;
+  slam->save(folder / "state.sdps", {});
+  const auto loaded = cli::find_preset("sdp").make()->restore(io::StateFile(folder / "state.sdps"));
+  loaded->start_recording();
+  CHECK(doubts(loaded->verdict(), DoubtKind::kMirrorImage));
+}
+
+TEST_CASE("the odometry's unit of length is recognised") {
+  const double unit = GENERATE(1.0, 0.3048, 0.01, 0.001);
+  CAPTURE(unit);
+  sim::Run run = short_run(false);
+  distort_odometry(run, 1.0 / unit, 1.0 / unit);
+  const auto slam = test::mapped("sdp", run.measurements);
+  CHECK(slam->calibration().odometry.unit == unit);
+  CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < 0.05);
+}
+
+TEST_CASE("the odometry's unit is recognised by point clouds too") {
+  auto run = sim::simulate(sim::Garage());
+  run.measurements.resize(25);
+  run.truth.resize(25);
+  for (CloudMeasurement& measurement : run.measurements) {
+    const Pose3 own = measurement.odometry.value_or(Pose3());
+    measurement.odometry = Pose3(1000.0 * own.translation(), own.orientation());
+  }
+  const auto slam = test::mapped("seg3d", run.measurements);
+  CHECK(slam->calibration().odometry.unit == 0.001);
+  CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < 0.1);
+}
+
+TEST_CASE("no preset calls a run consistent in which next to nothing was hit") {
+  const std::size_t hits = GENERATE(0U, 2U);
+  std::vector<Measurement> planar = sim::simulate(sim::scenario("room")).measurements;
+  std::vector<CloudMeasurement> spatial;
+  for (Measurement& measurement : planar) {
+    LaserScan& scan = measurement.scans.front();
+    std::fill(scan.ranges.begin() + std::ptrdiff_t(hits), scan.ranges.end(), std::numeric_limits<float>::infinity());
+    spatial.push_back({detail::lifted(measurement.odometry.value_or(Pose2())),
+                       {{scan.stamp, std::vector(hits, Eigen::Vector3f(3.0F, 0.0F, 0.0F)), Pose3()}}});
+  }
+  for (const cli::NamedPreset& preset : cli::kPresets) {
+    CAPTURE(hits, preset.name);
+    const bool classic = preset.name.ends_with("classic") || preset.name == "dp" || preset.name == "mdp";
+    const test::Changes few = classic ? test::Changes{{"particles", 5.0}} : test::Changes();
+    CHECK(doubts(preset.dimension == 2 ? test::mapped(preset.name, planar, few)->verdict()
+                                       : test::mapped(preset.name, spatial, few)->verdict(),
+                 DoubtKind::kBlind));
+  }
+}
+
+TEST_CASE("scans that lie too far apart for the largest grid are drawn with larger cells") {
+  const Scan<Pose2> scan{{{Eigen::Vector2f::Zero(), Eigen::Vector2f(1.0F, 0.0F)}}, {}};
+  const std::vector<PlacedScan<Pose2>> scans{{Pose2(), &scan}, {Pose2(1700.0, 1700.0, 0.0), &scan}};
+  const OccupancyGrid grid = detail::draw_map(scans, 0.05, SerialExecutor());
+  CHECK(static_cast<double>(grid.cells().size()) <= kMaxMapCells);
+  CHECK(grid.at(grid.index_of({1701.01, 1700.01})) == Occupancy::kOccupied);
 }
 
 TEST_CASE("the time of a sweep is learnt where the driver gives none") {

@@ -35,6 +35,11 @@ template <std::destructible System>
     for (const auto& loop : graph.loops) {
       topology.loops.push_back({loop.target, loop.source, loop.state});
     }
+    for (std::size_t segment = 0; segment < graph.segments.size(); ++segment) {
+      if (graph.segments[segment].starts_anew) {
+        topology.fresh_starts.push_back(segment);
+      }
+    }
   }
   if constexpr (requires { system.pgs(); }) {
     topology.pgs = &system.pgs();

@@ -24,7 +24,7 @@ namespace sdpslam {
 
 /// The version of the layout that this release writes. A member added later than version 1 is read only if `version()`
 /// has it.
-inline constexpr std::uint32_t kStateVersion = 2;
+inline constexpr std::uint32_t kStateVersion = 3;
 
 /// A state breaks one of its rules. The message names the part and the rule.
 class StateError : public Error {

@@ -34,6 +34,16 @@ class MapExtent {
   /// Takes the scan in, however large the map becomes.
   void cover(const Pose& map_from_robot, const Scan<Pose>& scan) { box_ = with(map_from_robot, scan); }
 
+  /// `resolution`, doubled as often as it takes for a grid of the map to be within the limit.
+  [[nodiscard]] double fitting(double resolution) const {
+    const Eigen::Vector2d size = box_.max() - box_.min();
+    // A grid starts and ends at whole cells.
+    while ((size.x() / resolution + 2.0) * (size.y() / resolution + 2.0) > kMaxMapCells) {
+      resolution *= 2.0;
+    }
+    return resolution;
+  }
+
   /// In metres.
   [[nodiscard]] double diagonal() const { return Eigen::Vector2d(box_.max() - box_.min()).norm(); }
 

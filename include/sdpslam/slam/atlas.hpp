@@ -24,7 +24,7 @@
 #include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/state_bounds.hpp"
-#include "sdpslam/slam/detail/verdict/map_check.hpp"
+#include "sdpslam/slam/detail/verdict/judge_map.hpp"
 #include "sdpslam/slam/local_mapper.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/topology/frame_graph.hpp"
@@ -146,7 +146,9 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const { return visits_.key_scans(frames_); }
 
   /// Checks the map as it stands against itself, which takes about as long as drawing it.
-  [[nodiscard]] Verdict verdict() const { return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph()); }
+  [[nodiscard]] Verdict verdict() const {
+    return detail::judge_map<Pose>(trajectory(), key_scans(), graph(), this->calibration());
+  }
 
   /// The number of frames.
   [[nodiscard]] std::size_t segments() const { return visits_.empty() ? 0 : frames_.size(); }

@@ -59,12 +59,16 @@ struct EntranceParameters {
   NumberPairs footprint{};
   /// For each laser in turn, the directions [from, to] that are used, in radians as its driver gives them.
   NumberPairs angle_limits{};
-  bool own_body = true;   ///< Learn what moves with the robot, and leave it out.
-  bool calibrate = true;  ///< Correct mounts, mirrored beams, sweep times and lag that the motion proves wrong.
+  bool own_body = true;         ///< Learn what moves with the robot, and leave it out.
+  bool calibrate = true;        ///< Correct the mounts, mirroring, times and units that the motion proves wrong.
+  bool swapped_wheels = false;  ///< The odometry is known to have left for right.
+  bool mirrored_laser = false;  ///< Every planar laser is known to have left for right.
 
   void list_settings(Settings& settings) {
     settings.add("own_body", own_body, "learn what moves with the robot, and leave it out");
-    settings.add("calibrate", calibrate, "correct mounts, mirrored beams, sweep times and lag on clear evidence");
+    settings.add("calibrate", calibrate, "correct mounts, mirroring, times and the odometry's unit on clear evidence");
+    settings.add("swapped_wheels", swapped_wheels, "the odometry has left for right, and is to be mirrored");
+    settings.add("mirrored_laser", mirrored_laser, "the planar scans have left for right, and are to be mirrored");
     settings.add("footprint", footprint, detail::footprint_fault,
                  "returns inside this polygon are left out ([[x, y], ...] in m, in the robot's frame)");
     settings.add("angle_limits", angle_limits, detail::angle_limits_fault,

@@ -30,7 +30,7 @@
 #include "sdpslam/slam/detail/patch/patch_paths.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/state_bounds.hpp"
-#include "sdpslam/slam/detail/verdict/map_check.hpp"
+#include "sdpslam/slam/detail/verdict/judge_map.hpp"
 #include "sdpslam/slam/patch_parameters.hpp"
 #include "sdpslam/slam/preset_name.hpp"
 #include "sdpslam/slam/update_result.hpp"
@@ -133,7 +133,9 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
   }
 
   /// Checks the map as it stands against itself, which takes about as long as drawing it.
-  [[nodiscard]] Verdict verdict() const { return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph()); }
+  [[nodiscard]] Verdict verdict() const {
+    return detail::judge_map<Pose>(trajectory(), key_scans(), graph(), this->calibration());
+  }
 
   /// The stretches that hold a scan, the open one included.
   [[nodiscard]] std::size_t segments() const {

@@ -34,7 +34,9 @@ struct Recordings {
     }
     system.finish();
     Top top = std::move(system.earlier_ ? system.earlier_->top : *system.top_);
+    const Calibration earlier = system.calibration();
     system = System(system.parameters_, system.seed_);
+    system.input_.robot().inherit(earlier);
     if (top.store().size() > 0) {
       top.retire(system.parameters_.loops);
       set_aside(system, std::move(top));
@@ -90,6 +92,8 @@ struct Recordings {
     }
     System both(map.parameters_, map.seed_);
     both.input_.robot().keep_no_opening();
+    both.input_.robot().inherit(map.calibration());
+    both.input_.robot().inherit(other.calibration());
     *both.top_ = std::move(*map.top_);
     const std::size_t first = both.top_->store().size();
     MapAppender<Top>::append(*both.top_, *other.top_, ties);

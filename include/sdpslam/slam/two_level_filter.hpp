@@ -43,7 +43,7 @@
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/seg/own_choices.hpp"
 #include "sdpslam/slam/detail/top/top_level.hpp"
-#include "sdpslam/slam/detail/verdict/map_check.hpp"
+#include "sdpslam/slam/detail/verdict/judge_map.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/topology/overlap_loops.hpp"
@@ -218,7 +218,8 @@ class TwoLevelFilter
 
   /// Checks the map as it stands against itself, which takes about as long as drawing it.
   [[nodiscard]] Verdict verdict() const {
-    return detail::MapCheck<Pose>::of(trajectory(), key_scans(), graph(), mapped().changes().upheaval());
+    return detail::judge_map<Pose>(trajectory(), key_scans(), graph(), this->calibration(),
+                                   mapped().changes().upheaval());
   }
 
   /// What the latest recording found to have come or gone when it passed mapped places. The map shows it already.

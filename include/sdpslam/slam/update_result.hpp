@@ -48,12 +48,14 @@ struct InputFaults {
 /// Something that was learnt of how the robot is built, and that its owner should hear of.
 struct Finding {
   enum class Kind : std::uint8_t {
-    kOwnBody,      ///< A laser sees something that moves with the robot.
-    kMount,        ///< A laser's heading or place is not as stated.
-    kMirrored,     ///< Its beams run the other way round than stated.
-    kSweepTime,    ///< Its sweep takes time, though its beams carry none.
-    kLag,          ///< Its stamps and those of the odometry or the gyro disagree.
-    kImuSetAside,  ///< The IMU is dead, in degrees, or contradicts the scans.
+    kOwnBody,        ///< A laser sees something that moves with the robot.
+    kMount,          ///< A laser's heading or place is not as stated.
+    kMirrored,       ///< Its beams run the other way round than stated.
+    kSweepTime,      ///< Its sweep takes time, though its beams carry none.
+    kLag,            ///< Its stamps and those of the odometry or the gyro disagree.
+    kImuSetAside,    ///< The IMU is dead, in degrees, or contradicts the scans.
+    kSwappedWheels,  ///< The odometry has left for right.
+    kOdometryUnit,   ///< Its lengths are not in metres.
   };
 
   Kind kind = Kind::kOwnBody;

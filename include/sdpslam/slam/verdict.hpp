@@ -15,6 +15,8 @@ enum class DoubtKind : std::uint8_t {
   kUnclosedLoop,  ///< Two parts look like one place, and the map has them apart.
   kOtherStorey,   ///< The walls fit an earlier visit, but nearly all loose things differ.
   kStrainedLoop,  ///< A verified loop puts two passes together otherwise than the rest of the evidence does.
+  kMirrorImage,   ///< The scans or the odometry are mirrored, and nothing tells which.
+  kBlind,         ///< Next to nothing was seen over most of the way.
 };
 
 /// A place at which a map may be wrong.
@@ -53,6 +55,14 @@ struct Doubt {
       case DoubtKind::kStrainedLoop:
         return {"strained-loop", "two passes were matched here, but the rest of the evidence has them shifted apart",
                 "one of them may have slid along a corridor: check the odometry there, or pass it once more"};
+      case DoubtKind::kMirrorImage:
+        return {"mirror-image",
+                "the scans turn against the odometry, so either the laser is mirrored or the left and right wheels are "
+                "swapped; if it is the wheels, the whole map is a mirror image",
+                "set entrance.mirrored_laser if the map is the right way round, and entrance.swapped_wheels if not"};
+      case DoubtKind::kBlind:
+        return {"blind", "next to no beam hit anything over most of the way, so the path is a guess",
+                "check that the ranges are in metres, and that min_range and max_range leave some of them"};
       default:
         return {"clash", "two passes disagree here: each has surfaces where the other saw free space",
                 "check the laser's mount and the odometry between the two scans, or drive the loop again with more "
@@ -64,7 +74,7 @@ struct Doubt {
 /// What a map's own evidence says of it. It cannot show a fault that contradicts nothing, such as a bare corridor that
 /// is passed once and drawn too long.
 struct Verdict {
-  std::vector<Doubt> doubts;  ///< Breaks first, then loops, then clashes from the worst.
+  std::vector<Doubt> doubts;  ///< Those about the whole run first, then breaks, loops, then clashes from the worst.
 
   [[nodiscard]] bool consistent() const { return doubts.empty(); }
   [[nodiscard]] std::string_view name() const { return consistent() ? "consistent" : "doubtful"; }

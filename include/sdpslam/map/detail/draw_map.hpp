@@ -15,6 +15,7 @@
 #include "sdpslam/map/detail/driven_through.hpp"
 #include "sdpslam/map/detail/glass_panes.hpp"
 #include "sdpslam/map/grid_view.hpp"
+#include "sdpslam/map/map_extent.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
 #include "sdpslam/map/opacity_cell.hpp"
 #include "sdpslam/scan/scan.hpp"
@@ -267,11 +268,18 @@ class MapDrawing {
   std::vector<Pane> panes_;
 };
 
-/// The grid of these scans, which are in the order taken.
+/// The grid of these scans, which are in the order taken. If matching, refinement or merging has spread them over more
+/// than kMaxMapCells, its cells are larger than `resolution`.
 template <Executor Runner>
 [[nodiscard]] OccupancyGrid draw_map(std::span<const PlacedScan<Pose2>> scans, double resolution,
                                      const Runner& executor) {
-  MapDrawing drawing(scans, resolution, 1);
+  MapExtent<Pose2> extent;
+  for (const PlacedScan<Pose2>& placed : scans) {
+    if (!placed.scan->hits.empty() || !placed.scan->misses.empty()) {
+      extent.cover(placed.map_from_robot, *placed.scan);
+    }
+  }
+  MapDrawing drawing(scans, extent.fitting(resolution), 1);
   for (std::size_t piece = 0; piece < drawing.pieces(); ++piece) {
     drawing.draw(piece, executor);
   }

@@ -9,6 +9,7 @@
 
 #include "sdpslam/slam/calibration.hpp"
 #include "sdpslam/slam/detail/entrance/finding_text.hpp"
+#include "sdpslam/slam/detail/entrance/gyro_check.hpp"
 #include "sdpslam/slam/detail/entrance/laser_survey.hpp"
 
 namespace sdpslam::detail {
@@ -22,6 +23,11 @@ class Calibrator {
   [[nodiscard]] double lag() const { return lag_; }
   /// The lag against a gyro. If the odometry is late, that says nothing of it.
   [[nodiscard]] double gyro_lag() const { return lag_by_wheels_ ? std::min(lag_, 0.0) : lag_; }
+  [[nodiscard]] bool swaps_wheels() const { return swaps_wheels_; }
+  /// Every laser turns against the wheels, and no gyro has told which is right.
+  [[nodiscard]] bool mirror_in_doubt() const {
+    return mirror_guessed_ && std::ranges::all_of(corrections_, &LaserCorrection::mirrored);
+  }
   [[nodiscard]] bool corrects(std::size_t sensor) const {
     return sensor < corrections_.size() && corrections_[sensor].any();
   }
@@ -53,9 +59,9 @@ class Calibrator {
   }
 
   /// Takes the corrected sweeps of an update, about `step` and `seconds` after the last. Returns the fault if it has
-  /// corrected one, and then adds to the `findings`.
+  /// corrected one, and then adds to the `findings`. Where a laser turns against the wheels, the `gyro` decides.
   std::optional<LaserFault> survey(std::span<const LaserScan> sweeps, const Pose2& step, double seconds,
-                                   SurveyTimes times, std::vector<Finding>& findings) {
+                                   SurveyTimes times, TurnSense gyro, std::vector<Finding>& findings) {
     constexpr std::size_t kMostUpdates = 30'000;
     constexpr std::size_t kMostFinds = 8;
     times.lag = lag_;
@@ -75,7 +81,7 @@ class Calibrator {
       surveys_[sensor].offer(sweep,
                              reckoning_.history.end() + seconds + (std::abs(delay) < kLongestSweep ? delay : 0.0));
       const std::optional<LaserFault> fault = surveys_[sensor].work(reckoning_, times);
-      found = fault && adopt(*fault, sensor, sweep, findings) ? fault : std::nullopt;
+      found = fault && adopt(*fault, sensor, sweep, gyro, findings) ? fault : std::nullopt;
     }
     finds_ += found ? 1U : 0U;
     const bool surveyed =
@@ -103,13 +109,17 @@ class Calibrator {
     archive(reckoning_, surveys_, lag_, lag_by_wheels_, updates_, finds_, done_);
     archive.list(corrections_,
                  [&archive](LaserCorrection& one) { archive(one.stated_from_true, one.mirrored, one.sweep_time); });
+    if (archive.version() >= 3) {
+      archive(swaps_wheels_, mirror_guessed_);
+    }
     archive.require(
         std::abs(lag_) < 2.0 && surveys_.size() <= corrections_.size() && corrections_.size() <= kMostSensors,
         "a calibration is impossible");
   }
 
  private:
-  bool adopt(const LaserFault& fault, std::size_t sensor, LaserScan sweep, std::vector<Finding>& findings) {
+  bool adopt(const LaserFault& fault, std::size_t sensor, LaserScan sweep, TurnSense gyro,
+             std::vector<Finding>& findings) {
     LaserCorrection& correction = corrections_[sensor];
     if (fault.lag && sensor > 0) {
       surveys_[sensor].stop();  // The first laser's stamp is the update's, and there is one lag.
@@ -125,13 +135,20 @@ class Calibrator {
     } else if (fault.sweep_time) {
       correction.sweep_time = *fault.sweep_time;
       findings.push_back(sweep_time_finding(sensor, *fault.sweep_time, sweep.ranges.size()));
+    } else if (fault.mirrored && gyro == TurnSense::kOpposite) {
+      swaps_wheels_ = !swaps_wheels_;
+      rewind();
+      findings.push_back(swapped_wheels_finding());
     } else {
       const Pose2 change = fault.stated_from_true.value_or(Pose2());
       correction.stated_from_true = correction.stated_from_true * change;
       correction.mirrored = correction.mirrored != fault.mirrored;
       sweep.robot_from_sensor = sweep.robot_from_sensor * change;
       sweep.upside_down = sweep.upside_down != fault.mirrored;
-      findings.push_back(mount_finding(sensor, sweep, fault.mirrored, change));
+      const bool guess = fault.mirrored && gyro == TurnSense::kUnknown;
+      mirror_guessed_ = fault.mirrored ? guess : mirror_guessed_;
+      findings.push_back(guess ? undecided_mirror_finding(sensor, sweep)
+                               : mount_finding(sensor, sweep, fault.mirrored, change));
     }
     return true;
   }
@@ -141,6 +158,8 @@ class Calibrator {
   std::vector<LaserCorrection> corrections_;
   double lag_ = 0.0;
   bool lag_by_wheels_ = false;
+  bool swaps_wheels_ = false;
+  bool mirror_guessed_ = false;
   std::size_t updates_ = 0;
   std::size_t finds_ = 0;
   bool done_ = false;

@@ -26,12 +26,16 @@ namespace sdpslam::detail {
   return sensor == 0 ? "the laser" : "laser " + std::to_string(sensor + 1);
 }
 
+[[nodiscard]] inline std::string mount_text(const LaserScan& sweep) {
+  const Pose2& mount = sweep.robot_from_sensor;
+  return "x " + decimal(mount.x(), 2) + " y " + decimal(mount.y(), 2) + " yaw " + decimal(mount.yaw(), 3) + " roll " +
+         (sweep.upside_down ? "3.142" : "0");
+}
+
 /// `sweep` has the mount that was found, and `change` leads to it.
 [[nodiscard]] inline Finding mount_finding(std::size_t sensor, const LaserScan& sweep, bool mirrored,
                                            const Pose2& change) {
-  const Pose2& mount = sweep.robot_from_sensor;
-  const std::string remedy = "; corrected. In tf, give it x " + decimal(mount.x(), 2) + " y " + decimal(mount.y(), 2) +
-                             " yaw " + decimal(mount.yaw(), 3) + " roll " + (sweep.upside_down ? "3.142" : "0");
+  const std::string remedy = "; corrected. In tf, give it " + mount_text(sweep);
   if (mirrored) {
     return {Finding::Kind::kMirrored,
             "calibration: the scans of " + laser_name(sensor) +
@@ -42,6 +46,27 @@ namespace sdpslam::detail {
               (change.turn() > 0.0 ? decimal(change.turn() * 180.0 / std::numbers::pi, 0) + " degrees in heading"
                                    : decimal(change.translation().norm(), 2) + " m in position") +
               remedy};
+}
+
+/// `sweep` has the mount that holds if it is the laser.
+[[nodiscard]] inline Finding undecided_mirror_finding(std::size_t sensor, const LaserScan& sweep) {
+  return {Finding::Kind::kMirrored,
+          "calibration: the scans of " + laser_name(sensor) +
+              " turn against the odometry, and no gyro tells which is right. Either they are mirrored, as if it were "
+              "upside down, or the left and right wheels are swapped; the scans were taken to be mirrored. Set "
+              "entrance.mirrored_laser or entrance.swapped_wheels to say which it is. If it is the laser, " +
+              mount_text(sweep) + " in tf mends it"};
+}
+
+[[nodiscard]] inline Finding swapped_wheels_finding() {
+  return {Finding::Kind::kSwappedWheels,
+          "calibration: the odometry turns against both the scans and the gyro, as if the left and right wheels were "
+          "swapped; corrected. Swap them in the driver"};
+}
+
+[[nodiscard]] inline Finding unit_finding(std::string_view unit) {
+  return {Finding::Kind::kOdometryUnit,
+          "calibration: the odometry is in " + std::string(unit) + "; corrected. Have its driver give metres"};
 }
 
 [[nodiscard]] inline Finding sweep_time_finding(std::size_t sensor, double duration, std::size_t beams) {

@@ -33,6 +33,36 @@ template <RigidPose Pose>
   return shifted<Pose>(turning(0.5 * (turn - turn_of(motion))) * motion.translation()) * turning(turn);
 }
 
+/// Which way a gyro turns when the wheels do.
+enum class TurnSense : std::uint8_t { kUnknown, kSame, kOpposite };
+
+/// The correlation of a gyro's turns with the wheels'. It needs no scans, so it can judge between them and the wheels.
+class TurnCorrelation {
+ public:
+  void add(double gyro, double wheels) {
+    product_ += gyro * wheels;
+    gyro_ += gyro * gyro;
+    wheels_ += wheels * wheels;
+  }
+
+  /// Unknown too for a gyro that hardly moves, whose bias may happen to follow the turns.
+  [[nodiscard]] TurnSense sense() const {
+    if (!(gyro_ > 0.1 * wheels_ && product_ * product_ > 0.25 * gyro_ * wheels_)) {
+      return TurnSense::kUnknown;
+    }
+    return product_ > 0.0 ? TurnSense::kSame : TurnSense::kOpposite;
+  }
+
+  void mirror_wheels() { product_ = -product_; }
+
+  void persist(Archive& archive) { archive(product_, gyro_, wheels_); }
+
+ private:
+  double product_ = 0.0;
+  double gyro_ = 0.0;
+  double wheels_ = 0.0;
+};
+
 /// Compares a gyro with the scans: learns its bias while they agree, and sets it aside if they keep disagreeing.
 class GyroCheck {
  public:

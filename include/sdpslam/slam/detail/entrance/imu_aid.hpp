@@ -25,6 +25,17 @@ class ImuAid {
   /// Whether the present step goes by the gyro.
   [[nodiscard]] bool steers() const { return steers_; }
 
+  [[nodiscard]] TurnSense sense() const { return correlation_.sense(); }
+
+  /// The wheels are read the other way round from now on. The scans that they misled were no fair witness.
+  void mirror_wheels() {
+    correlation_.mirror_wheels();
+    last_.reset();
+    if (!check_.set_aside()) {
+      check_ = {};
+    }
+  }
+
   /// Returns how many samples are not finite.
   std::size_t add(std::span<const ImuSample> samples, double stamp) {
     heard_ = heard_ || !samples.empty();
@@ -49,6 +60,9 @@ class ImuAid {
     if (heard_ && !check_.set_aside() && track_.covers(from, to)) {
       last_ = {to - from, turn(from, to), Point3::Zero(), wheels ? std::optional(turn_of(*wheels)) : std::nullopt,
                track_.frozen(from)};
+      if (last_->wheels && !last_->frozen) {
+        correlation_.add(last_->gyro.z(), last_->wheels->z());
+      }
     }
     steers_ = last_ && check_.believes(*last_);
     return steers_ ? std::optional(last_->gyro) : std::nullopt;
@@ -85,13 +99,19 @@ class ImuAid {
     steers_ = false;
   }
 
-  void persist(Archive& archive) { archive(track_, check_, last_, from_, to_, heard_, steers_); }
+  void persist(Archive& archive) {
+    archive(track_, check_, last_, from_, to_, heard_, steers_);
+    if (archive.version() >= 3) {
+      archive(correlation_);
+    }
+  }
 
  private:
   [[nodiscard]] Point3 turn(double from, double to) const { return track_.turn(from, to, check_.bias()); }
 
   ImuTrack<Pose> track_;
   GyroCheck check_;
+  TurnCorrelation correlation_;
   std::optional<GyroCheck::Turns> last_;  ///< Of the present step, if the IMU covers it.
   double from_ = 0.0;                     ///< Its times.
   double to_ = 0.0;

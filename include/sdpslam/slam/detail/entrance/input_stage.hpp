@@ -28,12 +28,17 @@ class InputStage {
                                          const LastMatch<Pose>& last, const Fit& fit) {
     CheckedInput<Pose> input;
     const StepTimes times = read_stamp(raw.sweeps.empty() ? std::nan("") : raw.sweeps.front().stamp, input);
-    read_odometry(raw.odometry, times.elapsed, last.motion, input);
+    const OdometryCorrection correction = robot_.odometry_correction(rules);
+    read_odometry(raw.odometry && correction != OdometryCorrection() ? correction(*raw.odometry) : raw.odometry,
+                  times.elapsed, last.motion, input);
     const auto fits = [&](const Scan<Pose>& tried) { return fit(tried, input.hint); };
     std::optional<Scan<Pose>> scan;
     if constexpr (std::same_as<Sweep, SweepOf<Pose>>) {
       SweepEdits<Sweep> edits(raw.sweeps);
       robot_.read(raw, rules, times, last, input, edits);
+      if (robot_.odometry_correction(rules) != correction) {
+        guard_ = {};
+      }
       const typename Pose::Tangent velocity = velocity_of(input.hint, times);
       robot_.time_beams(velocity, edits);
       if (raw.prepared != nullptr && !edits.changed() && raw.sweeps.size() == 1 && !moves(raw.sweeps.front())) {

@@ -14,6 +14,7 @@
 #include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/entrance/imu_aid.hpp"
 #include "sdpslam/slam/detail/entrance/laser_timing.hpp"
+#include "sdpslam/slam/detail/entrance/odometry_unit.hpp"
 #include "sdpslam/slam/detail/entrance/opening.hpp"
 
 namespace sdpslam::detail {
@@ -52,6 +53,11 @@ class RobotModel {
  public:
   using Sweep = SweepOf<Pose>;
 
+  /// What is to be done to the odometry before `read` sees its steps.
+  [[nodiscard]] OdometryCorrection odometry_correction(const InputRules& rules) const {
+    return {unit_.unit().metres, calibrator_.swaps_wheels() != rules.entrance.swapped_wheels};
+  }
+
   /// Improves the `input`'s hint, and corrects and sifts the sweeps.
   void read(const RawInput<Pose, Sweep>& raw, const InputRules& rules, const StepTimes& times,
             const LastMatch<Pose>& last, CheckedInput<Pose>& input, SweepEdits<Sweep>& edits) {
@@ -59,12 +65,7 @@ class RobotModel {
       opening_.record(raw, last.motion);
     }
     input.faults.imu_invalid = imu_.add(raw.imu, input.stamp);
-    if (const std::string_view fault = imu_.review(last.current ? last.motion : wheels_.value_or(last.motion));
-        !fault.empty()) {
-      findings_.push_back(imu_finding(fault));
-      bodies_.forget();
-      outdated_ = true;
-    }
+    review_gyro(last);
     for (std::size_t place = 0; place < raw.sweeps.size(); ++place) {
       correct(rules, place, edits);
     }
@@ -76,20 +77,11 @@ class RobotModel {
     if (rules.entrance.own_body) {
       outdated_ = bodies_.sift(input.hint.step, edits, findings_) || outdated_;
     }
-    if constexpr (kPlanar) {
-      if (rules.entrance.calibrate && !calibrator_.done()) {
-        const SurveyTimes clocks{.period = times.period, .reversed = times.beams_reversed};
-        const auto found = calibrator_.survey(edits.sweeps(), input.hint.step, seconds_, clocks, findings_);
-        // A lag has only misled the first guess of each match, unless sweeps were straightened by it.
-        const bool timed =
-            std::ranges::any_of(edits.sweeps(), [](const Sweep& one) { return one.time_increment != 0.0; });
-        outdated_ = outdated_ || (found && (!found->lag || timed));
-        if (found && (found->mirrored || found->stated_from_true)) {
-          bodies_.forget();
-        }
-      }
-    }
-    if ((!kPlanar || !rules.entrance.calibrate) && !calibrator_.done()) {
+    if (rules.entrance.calibrate) {
+      find_unit(raw.odometry, rules, edits.sweeps());
+      survey(edits.sweeps(), input.hint.step, times);
+    } else {
+      unit_.stop();
       calibrator_.stop();
     }
     close_opening_after(input.hint.step);
@@ -117,9 +109,17 @@ class RobotModel {
   }
 
   [[nodiscard]] Calibration calibration() const {
-    return {calibrator_.corrections(), calibrator_.lag(), imu_.check().bias(), imu_.check().set_aside(),
-            calibrator_.done()};
+    return {calibrator_.corrections(),
+            calibrator_.lag(),
+            imu_.check().bias(),
+            imu_.check().set_aside(),
+            calibrator_.done(),
+            {unit_.unit().metres, calibrator_.swaps_wheels()},
+            calibrator_.mirror_in_doubt() || mirror_in_doubt_};
   }
+
+  /// The map also holds scans that were read with this calibration.
+  void inherit(const Calibration& earlier) { mirror_in_doubt_ = mirror_in_doubt_ || earlier.mirror_in_doubt; }
 
   [[nodiscard]] std::vector<Finding> take_findings() { return std::exchange(findings_, {}); }
 
@@ -133,6 +133,7 @@ class RobotModel {
   [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind() {
     bodies_.rewind();
     calibrator_.rewind();
+    unit_.rewind();
     imu_.rewind();
     lagged_ = {};
     wheels_.reset();
@@ -145,10 +146,16 @@ class RobotModel {
     if (archive.version() < 2) {  // That map was begun with the sweeps as they are given.
       opening_.close();
       calibrator_.stop();
+      unit_.stop();
       return;
     }
     const double limit = archive.limit_lengths(1e12);  // None of this is a place in the map.
     archive(opening_, bodies_, calibrator_, imu_, lagged_, wheels_, seconds_, way_, turn_, outdated_);
+    if (archive.version() >= 3) {
+      archive(unit_, mirror_in_doubt_);
+    } else {
+      unit_.stop();
+    }
     archive.limit_lengths(limit);
   }
 
@@ -164,9 +171,61 @@ class RobotModel {
       if (calibrator_.corrects(sensor)) {
         calibrator_.correct(sensor, edits.edit(place));
       }
+      if (rules.entrance.mirrored_laser) {
+        LaserScan& sweep = edits.edit(place);
+        sweep.upside_down = !sweep.upside_down;
+      }
+      if (const OdometryCorrection odometry = odometry_correction(rules); odometry != OdometryCorrection()) {
+        LaserScan& sweep = edits.edit(place);
+        sweep.sweep_motion = sweep.sweep_motion ? std::optional(odometry(*sweep.sweep_motion)) : std::nullopt;
+        std::ranges::transform(sweep.sweep_path, sweep.sweep_path.begin(), odometry);
+      }
     }
     if (rules.min_range > 0.0 || !rules.entrance.footprint.empty() || sensor < rules.entrance.angle_limits.size()) {
       apply_limits(rules.min_range, rules.entrance, sensor, edits.edit(place));
+    }
+  }
+
+  /// Swapped wheels can drag the scans along, so a gyro that opposes the wheels is judged only after the survey.
+  void review_gyro(const LastMatch<Pose>& last) {
+    if (!calibrator_.done() && imu_.sense() == TurnSense::kOpposite) {
+      return;
+    }
+    if (const std::string_view fault = imu_.review(last.current ? last.motion : wheels_.value_or(last.motion));
+        !fault.empty()) {
+      findings_.push_back(imu_finding(fault));
+      bodies_.forget();
+      outdated_ = true;
+    }
+  }
+
+  void find_unit(const std::optional<Pose>& odometry, const InputRules& rules, std::span<const Sweep> sweeps) {
+    if (!unit_.settled() && odometry && odometry->tangent().norm() < 1e11 &&
+        unit_.add(odometry_correction(rules)(*odometry), sweeps)) {
+      findings_.push_back(unit_finding(unit_.unit().name));
+      calibrator_.rewind();
+      bodies_.forget();
+      outdated_ = true;
+    }
+  }
+
+  void survey([[maybe_unused]] std::span<const Sweep> sweeps, [[maybe_unused]] const Pose& step,
+              [[maybe_unused]] const StepTimes& times) {
+    if constexpr (!kPlanar) {
+      calibrator_.stop();
+    } else if (!calibrator_.done()) {
+      const bool swapped = calibrator_.swaps_wheels();
+      const SurveyTimes clocks{.period = times.period, .reversed = times.beams_reversed};
+      const auto found = calibrator_.survey(sweeps, step, seconds_, clocks, imu_.sense(), findings_);
+      // A lag has only misled the first guess of each match, unless sweeps were straightened by it.
+      const bool timed = std::ranges::any_of(sweeps, [](const Sweep& one) { return one.time_increment != 0.0; });
+      outdated_ = outdated_ || (found && (!found->lag || timed));
+      if (found && (found->mirrored || found->stated_from_true)) {
+        bodies_.forget();
+      }
+      if (calibrator_.swaps_wheels() != swapped) {
+        imu_.mirror_wheels();
+      }
     }
   }
 
@@ -202,7 +261,8 @@ class RobotModel {
     }
     way_ += step.translation().norm();
     turn_ += step.turn();
-    if (!outdated_ && calibrator_.done() && !imu_.on_trial() && way_ > 6.0 && turn_ > 4.0) {
+    if (!outdated_ && calibrator_.done() && !imu_.on_trial() && (unit_.settled() || !wheels_) && way_ > 6.0 &&
+        turn_ > 4.0) {
       opening_.close();
     }
   }
@@ -210,13 +270,15 @@ class RobotModel {
   Opening<Pose> opening_;
   BodySieve<Pose> bodies_;
   Calibrator calibrator_;
+  OdometryUnit<Pose> unit_;
   ImuAid<Pose> imu_;
   LaggedOdometry lagged_;
   std::optional<Pose> wheels_;  ///< The last step as the odometry reported it,
   double seconds_ = 0.0;        ///< and its time.
   double way_ = 0.0;            ///< Metres and radians of the opening.
   double turn_ = 0.0;
-  bool outdated_ = false;  ///< Something has been learnt that holds for the scans before too.
+  bool outdated_ = false;         ///< Something has been learnt that holds for the scans before too.
+  bool mirror_in_doubt_ = false;  ///< For an earlier recording of the map.
   std::vector<Finding> findings_;
 };
 
