@@ -23,7 +23,8 @@ namespace sdpslam::io {
 
 /// A CARMEN or DP-SLAM log. It needs Eigen only; `open_recording` adds decompression. It reads a bounded way
 /// ahead to find each laser's no-return value, which becomes the scans' `range_max`. A SONAR line goes with the next
-/// laser line, or is a measurement of its own if none comes.
+/// laser line, or is a measurement of its own if none comes. A malformed line is thrown only once all before it has
+/// been delivered.
 class TextLog final : public Recording {
  public:
   /// Throws FileError unless the file holds a scan.
@@ -39,16 +40,18 @@ class TextLog final : public Recording {
     }
     read_ahead();
     if (broken_raw_ && raw_rank_ > 0) {
-      throw FileError(*broken_raw_);
+      queue_.resize(std::min(queue_.size(), broken_raw_->before));
+      end_with(broken_raw_->error);
     }
     opened_ = true;
     for (const std::string& tag : options_.scan_topics) {
       if (!tags_.contains(tag)) {
-        throw FileError(text_.name(), "has no " + tag + " lines; it has " + detail::joined(contents()));
+        throw FileError(
+            fault_.value_or(FileError(text_.name(), "has no " + tag + " lines; it has " + detail::joined(contents()))));
       }
     }
     if (queue_.empty()) {
-      throw FileError(text_.name(), why_no_scans());
+      throw FileError(fault_.value_or(FileError(text_.name(), why_no_scans())));
     }
     dpslam_ = queue_.front().line.tag == detail::kDpSlamTag;
     timeless_ =
@@ -115,6 +118,12 @@ class TextLog final : public Recording {
     std::vector<detail::SonarLine> sonars{};
   };
 
+  /// A malformed line that is an error only if its kind turns out to be needed.
+  struct Broken {
+    FileError error;
+    std::size_t before = 0;  ///< The lines of that kind that were waiting.
+  };
+
   [[nodiscard]] std::string why_no_scans() const {
     if (cut_) {
       return "is cut short before the end of its first scan";
@@ -131,6 +140,9 @@ class TextLog final : public Recording {
 
   [[nodiscard]] std::optional<detail::Sweep> next_sweep() {
     read_ahead();
+    if (queue_.empty() && fault_) {
+      throw FileError(*fault_);
+    }
     if (queue_.empty()) {
       return std::nullopt;
     }
@@ -155,11 +167,15 @@ class TextLog final : public Recording {
 
   void read_ahead() {
     while (!ended_ && queue_.size() < kLookAheadScans && queued_ranges_ < kLookAheadRanges) {
-      ended_ = !text_.next();
-      // Compressed data can break off inside the last number of a line that still parses.
-      cut_ = text_.cut_short() && (ended_ || !text_.line_ended());
-      if (!ended_ && !cut_) {
-        read_line();
+      try {
+        ended_ = !text_.next();
+        // Compressed data can break off inside the last number of a line that still parses.
+        cut_ = text_.cut_short() && (ended_ || !text_.line_ended());
+        if (!ended_ && !cut_) {
+          read_line();
+        }
+      } catch (const FileError& error) {
+        end_with(error);
       }
       if (cut_) {
         ended_ = true;
@@ -171,10 +187,16 @@ class TextLog final : public Recording {
     }
   }
 
+  void end_with(const FileError& error) {
+    fault_ = error;
+    ended_ = true;
+  }
+
   /// No laser line has come for the rings that wait. At the end of a laser's log they go with its last scan.
   void release_rings() {
     if (broken_sonar_ && lasers_.empty()) {
-      throw FileError(*broken_sonar_);
+      waiting_.resize(std::min(waiting_.size(), broken_sonar_->before));
+      end_with(broken_sonar_->error);
     }
     const bool attach = ended_ && !queue_.empty() && queue_.back().line.sweep.laser != kNoLaser;
     for (detail::SonarLine& line : std::exchange(waiting_, {})) {
@@ -203,7 +225,7 @@ class TextLog final : public Recording {
       if (!text_.line_ended()) {
         cut_ = true;
       } else if (rank > 0 && automatic && !opened_) {
-        broken_raw_ = broken_raw_.value_or(error);
+        broken_raw_ = broken_raw_.value_or(Broken{error, queue_.size()});
       } else {
         throw;
       }
@@ -227,6 +249,9 @@ class TextLog final : public Recording {
       }
       queued_ranges_ = 0;
       lasers_ = {};
+      if (broken_raw_) {
+        broken_raw_->before = 0;
+      }
     }
     raw_rank_ = rank;
   }
@@ -241,7 +266,7 @@ class TextLog final : public Recording {
         throw;
       }
       warnings_.count("broken SONAR lines are skipped", "line", error.what());
-      broken_sonar_ = broken_sonar_.value_or(error);
+      broken_sonar_ = broken_sonar_.value_or(Broken{error, waiting_.size()});
     }
   }
 
@@ -286,9 +311,10 @@ class TextLog final : public Recording {
   std::vector<detail::SonarLine> waiting_;              ///< For the next laser line.
   std::deque<std::vector<detail::SonarLine>> carried_;  ///< Of each sweep that the grouper holds.
   std::size_t lone_rings_ = 0;
-  std::optional<FileError> broken_sonar_;  ///< The first.
-  std::optional<FileError> broken_raw_;    ///< The first, while it is open whether RAWLASER lines are needed.
-  std::size_t raw_rank_ = 10;              ///< The number of the RAWLASER in use; 0 once another laser line has come.
+  std::optional<FileError> fault_;      ///< It follows the queue.
+  std::optional<Broken> broken_sonar_;  ///< The first.
+  std::optional<Broken> broken_raw_;    ///< The first, while it is open whether RAWLASER lines are needed.
+  std::size_t raw_rank_ = 10;           ///< The number of the RAWLASER in use; 0 once another laser line has come.
   detail::LogLasers lasers_;
   std::map<std::string, std::size_t> tags_;
   std::size_t queued_ranges_ = 0;

@@ -4,12 +4,14 @@
 #include <cmath>
 #include <concepts>
 #include <cstddef>
+#include <exception>
 #include <numbers>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/errors.hpp"
 #include "sdpslam/io/numbers.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
@@ -56,16 +58,25 @@ inline void move_back(const Pose3& motion, PointCloud& cloud) {
 template <std::movable Part, std::movable Whole>
 class GrouperOf {
  public:
-  /// The next measurement from the sweeps that `pull` gives, or nothing once it gives none.
+  /// The next measurement from the sweeps that `pull` gives, or nothing once it gives none. If it throws a
+  /// FileError, the sweeps before that come first.
   template <std::invocable Pull>
   [[nodiscard]] std::optional<Whole> next(const Pull& pull) {
     std::vector<Part> group;
+    if (fault_) {
+      std::rethrow_exception(fault_);
+    }
     if (!held_) {
       held_ = pull();
     }
     while (held_ && fits(group, *held_)) {
       group.push_back(std::move(*held_));
-      held_ = pull();
+      try {
+        held_ = pull();
+      } catch (const FileError&) {
+        fault_ = std::current_exception();
+        held_.reset();
+      }
     }
     if (group.empty()) {
       return std::nullopt;
@@ -98,6 +109,7 @@ class GrouperOf {
   }
 
   std::optional<Part> held_;
+  std::exception_ptr fault_;
 };
 
 using SweepGrouper = GrouperOf<Sweep, Measurement>;
