@@ -8,9 +8,11 @@
 #include <future>
 #include <optional>
 #include <string>
+#include <system_error>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/io/atomic_file.hpp"
 #include "sdpslam/scan/height_band.hpp"
 #include "sdpslam/slam/handles.hpp"
 
@@ -29,7 +31,7 @@ class RobotNode {
   /// What to publish for a scan.
   struct Answer {
     sdpslam::UpdateResult<sdpslam::Pose2> result;
-    bool believed = false;  ///< The pose is no mere guess.
+    bool believed = false;  ///< The pose is no mere guess. Otherwise there is no transform, and none must be repeated.
     std::optional<sdpslam::Pose2> map_from_odom{};
     std::optional<sdpslam::Pose2> map_from_base{};  ///< For a robot without odometry.
   };
@@ -91,9 +93,9 @@ class RobotNode {
     ++scans_;
     has_odometry_ = has_odometry_ || odometry.has_value();
     // A frame may have one parent only, so the base hangs from the map only where no odometry claims it.
-    if (odometry && odometry->tangent().allFinite()) {
+    if (answer.believed && odometry && odometry->tangent().allFinite()) {
       answer.map_from_odom = answer.result.pose * odometry->inverse();
-    } else if (!has_odometry_ && scans_ > 20) {
+    } else if (answer.believed && !has_odometry_ && scans_ > 20) {
       answer.map_from_base = answer.result.pose;
     }
     status_ = answer.result.status;
@@ -119,12 +121,21 @@ class RobotNode {
   [[nodiscard]] const sdpslam::OccupancyGrid* map() const { return localiser_ ? &localiser_->map() : grid_; }
 
   /// Starts to write the state, unless there is nothing to write or a save is under way. `health` tells of a failure.
+  /// The state that was there before the node's first save stays beside it, under a number.
   bool save() {
     if (!mapper_ || scans_ == 0 || !mapper_->placed() || saving()) {
       return false;
     }
     failure_.clear();
-    save_ = mapper_->save_in_background(options_.state);
+    try {
+      if (std::error_code error; !saved_ && std::filesystem::is_regular_file(options_.state, error)) {
+        sdpslam::io::keep_numbered_copy(options_.state);
+      }
+      saved_ = true;
+      save_ = mapper_->save_in_background(options_.state);
+    } catch (const sdpslam::FileError& error) {
+      failure_ = error.what();
+    }
     return true;
   }
 
@@ -165,6 +176,7 @@ class RobotNode {
   sdpslam::Status status_ = sdpslam::Status::kOk;
   bool believed_ = false;
   bool has_odometry_ = false;
+  bool saved_ = false;
 };
 
 }  // namespace example

@@ -184,6 +184,9 @@ class MappingNode : public rclcpp::Node {
     pose.header = header;
     pose_out_->publish(pose);
     unpublished_ = header;
+    if (!answer.believed) {
+      correction_.reset();
+    }
     if (const auto& correction = answer.map_from_odom ? answer.map_from_odom : answer.map_from_base) {
       correction_ = io::to_message<TransformStamped>(*correction);
       correction_->header = header;

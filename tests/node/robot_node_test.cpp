@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <thread>
+#include <vector>
 
 #include "sdpslam/sim/scenarios.hpp"
 #include "support/catch.hpp"
@@ -57,6 +58,38 @@ TEST_CASE("a node maps, saves, resumes and localises") {
     CHECK_THROWS_AS(node.set_pose(Pose2(1e6, 0.0, 0.0)), ParameterError);
     CHECK(node.set_pose(Pose2(0.2, -0.1, 0.1)));
     CHECK(drive(node, second, origin) < 0.1);
+  }
+}
+
+TEST_CASE("a node gives no transform for a guess, and keeps the state that it replaces") {
+  const test::TempDir folder;
+  const std::filesystem::path state = folder / "state.sdps";
+  const std::vector<Measurement> room = sim::simulate(sim::scenario("room")).measurements;
+  const std::vector<Measurement> elsewhere = sim::simulate(sim::scenario("corridor")).measurements;
+  const auto map_and_save = [&](std::size_t scans) {
+    RobotNode node({.state = state});
+    for (std::size_t i = 0; i < scans; ++i) {
+      CHECK(node.update(room[i].odometry, room[i].scans.front()).map_from_odom);
+    }
+    save_and_wait(node);
+    save_and_wait(node);
+    return test::read_bytes(state);
+  };
+  const std::string first = map_and_save(10);
+  map_and_save(100);
+  CHECK((test::read_bytes(folder / "state.1.sdps") == first));
+  CHECK(!std::filesystem::exists(folder / "state.2.sdps"));
+
+  for (const std::string mode : {"resume", "localize"}) {
+    for (const bool wheels : {true, false}) {
+      RobotNode node({mode, state});
+      for (std::size_t i = 0; i < 30; ++i) {
+        const RobotNode::Answer answer =
+            node.update(wheels ? elsewhere[i].odometry : std::nullopt, elsewhere[i].scans.front());
+        CAPTURE(mode, wheels, i);
+        REQUIRE((!answer.believed && !answer.map_from_odom && !answer.map_from_base));
+      }
+    }
   }
 }
 

@@ -5,7 +5,10 @@
 #include <unistd.h>
 #endif
 
+#include <algorithm>
 #include <cerrno>
+#include <charconv>
+#include <cstdint>
 #include <filesystem>
 #include <fstream>
 #include <locale>
@@ -107,6 +110,33 @@ inline void write_file(const std::filesystem::path& path, std::string_view conte
   AtomicFile file(path);
   file.stream() << content;
   file.commit();
+}
+
+/// Keeps a file that is about to be replaced under a second name, and returns that: state.sdps becomes state.1.sdps,
+/// or gets the number after the highest in its folder. Throws FileError.
+inline std::filesystem::path keep_numbered_copy(const std::filesystem::path& path) {
+  const std::string prefix = path.stem().string() + '.';
+  try {
+    std::uint32_t highest = 0;
+    for (const auto& entry : std::filesystem::directory_iterator(std::filesystem::absolute(path).parent_path())) {
+      const std::string name = entry.path().filename().string();
+      if (std::uint32_t number = 0; name.starts_with(prefix)) {
+        std::from_chars(name.data() + prefix.size(), name.data() + name.size(), number);
+        highest = std::max(highest, number);
+      }
+    }
+    std::filesystem::path copy =
+        path.parent_path() / (prefix + std::to_string(std::uint64_t{highest} + 1) + path.extension().string());
+    // A link takes no room, but not every file system has them. Neither call replaces a file.
+    std::error_code error;
+    std::filesystem::create_hard_link(std::filesystem::canonical(path), copy, error);
+    if (error) {
+      std::filesystem::copy_file(path, copy);
+    }
+    return copy;
+  } catch (const std::filesystem::filesystem_error& error) {
+    throw FileError(path.string(), "cannot be kept under another name, so it stays: " + error.code().message());
+  }
 }
 
 }  // namespace sdpslam::io
