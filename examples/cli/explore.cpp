@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 
+#include "cli/checkpoints.hpp"
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
 #include "cli/fault_tally.hpp"
@@ -37,9 +38,10 @@ double milliseconds_since(std::chrono::steady_clock::time_point start) {
 }
 
 /// Runs the loop until it ends or an interrupt comes. Returns the mean wall time of a plan, in milliseconds.
-double drive_robot(sim::Explorer& robot, Mapper& mapper, Summary& summary, Trace& trace) {
+double drive_robot(sim::Explorer& robot, Mapper& mapper, OutputFolder& out, Summary& summary, Trace& trace) {
   ProgressBar progress;
   FaultTally faults;
+  Checkpoints checkpoints(out);
   double planning = 0.0;
   while (robot.running()) {
     const auto start = std::chrono::steady_clock::now();
@@ -47,6 +49,8 @@ double drive_robot(sim::Explorer& robot, Mapper& mapper, Summary& summary, Trace
     summary.update_ms.push_back(milliseconds_since(start));
     faults.add({result.status, result.faults}, summary.update_ms.size() - 1);
     trace.add(robot.measurement(), result.status, mapper.diagnostics());
+    checkpoints.offer(
+        mapper, [] { return io::StateNotes(); }, summary);
     if (interrupt_signal() != 0) {
       summary.interrupted = true;
       break;
@@ -96,14 +100,18 @@ void explore_world(const ExploreOptions& options) {
   const std::unique_ptr<Mapper> mapper = configuration.preset->start(options.seed);
 
   catch_interrupts();
-  const OutputFolder out(options.out);
+  OutputFolder out(options.out);
+  claim_results(out, RunKind::kPlanarMap, {options.overrides.config});
+  const RecordingClaim recording(out, "explore");
+  recording.check("log.clf");  // Before the run, so that a refusal costs no time.
+  recording.check("truth.tum");
   Summary summary;
   summary.input = options.world;
   summary.seed = options.seed;
   summary.threads = options.threads;
   Trace trace;
   trace.sources = {"simulated world: " + options.world, "strategy: " + options.strategy};
-  const double plan_ms = drive_robot(robot, *mapper, summary, trace);
+  const double plan_ms = drive_robot(robot, *mapper, out, summary, trace);
 
   const sim::Exploration& result = robot.result();
   const double explored = robot.explored(mapper->map());
@@ -125,6 +133,7 @@ void explore_world(const ExploreOptions& options) {
                 std::to_string(std::lround(result.distance)) + " m (" + ending_of(result) + ").");
   io::write_carmen(out / "log.clf", result.run.measurements);
   io::write_tum(out / "truth.tum", result.run.truth);
+  recording.seal();
   finish_and_write(out, *mapper, configuration, summary, trace);
 }
 

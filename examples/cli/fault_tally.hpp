@@ -30,6 +30,9 @@ class FaultTally {
     }
     imu_invalid_ += result.faults.imu_invalid;
     for (const Finding& finding : result.findings) {
+      if (finding.kind == Finding::Kind::kOdometryUnit) {
+        seen_ = {};  // The jumps and misfits so far were its doing.
+      }
       findings_.push_back(finding.text + " (found at scan " + std::to_string(scan) + ')');
     }
   }

@@ -9,6 +9,7 @@
 #include <string>
 
 #include "cli/fault_tally.hpp"
+#include "cli/input_source.hpp"
 #include "cli/interrupt.hpp"
 #include "cli/read_ahead.hpp"
 #include "cli/scan_range.hpp"
@@ -34,24 +35,24 @@ struct Consumer {
   std::function<void(const Input&, const UpdateResult<Pose>&)> record{};
 };
 
-/// Hands the chosen scans to `consumer` until they end or an interrupt comes. Adds the times and warnings to `summary`,
-/// and returns the number of scans read. Throws FileError.
+/// Hands the chosen scans to `consumer` until they end, the input fails or an interrupt comes. Adds the times, the
+/// warnings and that failure to `summary`, and returns the number of scans read. Throws Error if none could be used.
 template <RigidPose Pose>
-std::size_t feed(io::BasicRecording<InputOf<Pose>>& recording, const ScanRange& range, Summary& summary,
-                 const Consumer<Pose>& consumer) {
+std::size_t feed(const InputSource& source, io::BasicRecording<InputOf<Pose>>& recording, const ScanRange& range,
+                 Summary& summary, const Consumer<Pose>& consumer) {
   ProgressBar progress;
   FaultTally faults;
   std::size_t index = 0;
   ReadAhead<InputOf<Pose>> reader(recording, range.end, consumer.prepare);
-  const auto next = [&] {
+  const auto next = [&]() -> const typename ReadAhead<InputOf<Pose>>::Item* {
     try {
-      return interrupt_signal() == 0 ? reader.next() : nullptr;
+      return interrupt_signal() == 0 || source.piped() ? reader.next() : nullptr;
     } catch (const FileError& error) {
       if (summary.update_ms.empty()) {
-        throw;
+        throw Error(source.in_public_names(error.what()));
       }
-      throw Error(error.what() + (" (--scans " + std::to_string(range.first) + ':' + std::to_string(index) +
-                                  " maps the part before it)"));
+      summary.failure = source.in_public_names(error.what());
+      return nullptr;
     }
   };
   for (; const auto* item = next(); ++index) {
@@ -81,6 +82,10 @@ std::size_t feed(io::BasicRecording<InputOf<Pose>>& recording, const ScanRange& 
   }
   std::ranges::copy(recording.warnings(), std::back_inserter(summary.warnings));
   std::ranges::copy(faults.warnings(), std::back_inserter(summary.warnings));
+  if (summary.failure) {
+    summary.warnings.push_back("the input failed after " + counted(index, "scan") +
+                               ", so the results end there: " + *summary.failure);
+  }
   if (summary.interrupted) {
     summary.warnings.push_back("interrupted after " + counted(summary.update_ms.size(), "scan") +
                                "; the results cover these alone");

@@ -10,13 +10,14 @@
 #include <utility>
 #include <variant>
 
+#include "cli/claims.hpp"
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
 #include "cli/dimensions.hpp"
 #include "cli/feed.hpp"
 #include "cli/fix_table.hpp"
 #include "cli/initial_pose.hpp"
-#include "cli/input.hpp"
+#include "cli/input_source.hpp"
 #include "cli/locate.hpp"
 #include "cli/output_folder.hpp"
 #include "cli/planar_clouds.hpp"
@@ -69,10 +70,7 @@ FixedMap saved_fixed_map(const SavedMap& saved, const Settings& settings) {
   return FixedMap(*saved.mapper);
 }
 
-FixedMap ros_fixed_map(const std::filesystem::path& path, const std::filesystem::path& out) {
-  if (std::error_code error; std::filesystem::equivalent(io::ros_map_image(path), out / "map.png", error)) {
-    throw ParameterError("--out " + out.string() + " holds the map's own image, map.png, which would be replaced");
-  }
+FixedMap ros_fixed_map(const std::filesystem::path& path) {
   try {
     return FixedMap(io::read_ros_map(path));
   } catch (const ParameterError& error) {
@@ -88,11 +86,18 @@ bool is_saved(const std::filesystem::path& path) {
 template <RigidPose Pose>
 using LocaliserOf = std::conditional_t<Pose::kDimension == 2, Localiser, Localiser3d>;
 
+/// Where a run's scans come from, and where its results go.
+struct Ends {
+  const InputSource& source;
+  OutputFolder& out;
+};
+
 /// `grid` is for the picture. `settings` are those of `parameters`.
 template <RigidPose Pose>
-void follow(const LocalizeOptions& options, const typename LocaliserOf<Pose>::Map& map, const OccupancyGrid& grid,
-            const typename LocaliserOf<Pose>::Parameters& parameters, const Settings& settings,
-            const std::optional<Pose>& initial, io::BasicRecording<InputOf<Pose>>& recording) {
+void follow(const LocalizeOptions& options, const Ends& ends, const typename LocaliserOf<Pose>::Map& map,
+            const OccupancyGrid& grid, const typename LocaliserOf<Pose>::Parameters& parameters,
+            const Settings& settings, const std::optional<Pose>& initial,
+            io::BasicRecording<InputOf<Pose>>& recording) {
   if (map.empty()) {
     throw FileError(options.map, std::string("has no wall beside open space, so no robot can find itself in it") +
                                      (is_saved(options.map) ? "" : "; check negate and the thresholds"));
@@ -105,7 +110,7 @@ void follow(const LocalizeOptions& options, const typename LocaliserOf<Pose>::Ma
     localiser.set_pose(*initial);
   }
   catch_interrupts();
-  const OutputFolder out(options.out);
+  OutputFolder& out = ends.out;
   std::ranges::for_each(recording.description(), print_message);
 
   Summary summary;
@@ -120,7 +125,8 @@ void follow(const LocalizeOptions& options, const typename LocaliserOf<Pose>::Ma
     table.add(result);
     return UpdateResult<Pose>(result);
   };
-  feed<Pose>(recording, options.scans, summary, {.update = update, .status = [&] { return table.latest(); }});
+  feed<Pose>(ends.source, recording, options.scans, summary,
+             {.update = update, .status = [&] { return table.latest(); }});
   table.summarise(summary);
   for (const std::string& warning : summary.warnings) {
     print_message("warning: " + warning);
@@ -134,17 +140,19 @@ void follow(const LocalizeOptions& options, const typename LocaliserOf<Pose>::Ma
   out.commit();
   print_message("Localised " + counted(summary.scans, "scan") + " (" + table.tally() + "). The results are in " +
                 options.out + "; see " + (out.folder() / "map.png").string());
+  raise_failure(summary);
 }
 
 /// Clouds are followed in a 3D map in six degrees of freedom.
-void localize_in_space(const LocalizeOptions& options, const CloudMapper& mapper, io::CloudRecording& recording) {
+void localize_in_space(const LocalizeOptions& options, const Ends& ends, const CloudMapper& mapper,
+                       io::CloudRecording& recording) {
   Localiser3d::Parameters parameters;
   Settings settings;
   settings.group("", parameters);
   apply_overrides(options.overrides, settings);
   const OccupancyGrid grid = floor_plan_of(mapper, options);
   const auto initial = options.initial ? std::optional(beside(mapper.trajectory(), *options.initial)) : std::nullopt;
-  follow<Pose3>(options, FixedMap3d(mapper), grid, parameters, settings, initial, recording);
+  follow<Pose3>(options, ends, FixedMap3d(mapper), grid, parameters, settings, initial, recording);
 }
 
 void localize(const LocalizeOptions& options) {
@@ -152,17 +160,22 @@ void localize(const LocalizeOptions& options) {
   Settings settings;
   settings.group("", parameters);
   apply_overrides(options.overrides, settings);  // Before the map is loaded, so that a mistake costs no time.
-  AnyInput input = open_input(options.input, options.recording, nullptr);
+  OutputFolder out(options.out);
+  claim_results(out, RunKind::kLocalisation,
+                {options.input, options.recording.odometry_file, options.overrides.config, options.map,
+                 is_saved(options.map) ? std::filesystem::path() : io::ros_map_image(options.map)});
+  const InputSource source(options.input);
+  AnyInput input = source.open(options.recording, nullptr);
   std::optional<FixedMap> map;
   if (!is_saved(options.map)) {
-    map = ros_fixed_map(options.map, options.out);
+    map = ros_fixed_map(options.map);
   } else if (const SavedMap saved = open_saved_map(options.map); saved.mapper) {
     map = saved_fixed_map(saved, settings);
     apply_overrides(options.overrides, settings);
   } else {
     saved.cloud_mapper->finish();
     if (input.index() == 1) {
-      localize_in_space(options, *saved.cloud_mapper, *std::get<1>(input));
+      localize_in_space(options, {source, out}, *saved.cloud_mapper, *std::get<1>(input));
       return;
     }
     map = FixedMap(floor_plan_of(*saved.cloud_mapper, options));
@@ -170,7 +183,7 @@ void localize(const LocalizeOptions& options) {
   if (input.index() == 1) {
     input = std::make_unique<PlanarClouds>(std::move(std::get<1>(input)), options.plan.band);
   }
-  follow<Pose2>(options, *map, map->grid(), parameters, settings, options.initial, *std::get<0>(input));
+  follow<Pose2>(options, {source, out}, *map, map->grid(), parameters, settings, options.initial, *std::get<0>(input));
 }
 
 }  // namespace

@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
-#include <exception>
 #include <filesystem>
 #include <memory>
 #include <optional>
@@ -12,12 +11,13 @@
 #include <variant>
 #include <vector>
 
+#include "cli/checkpoints.hpp"
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
 #include "cli/doubts.hpp"
 #include "cli/feed.hpp"
 #include "cli/initial_pose.hpp"
-#include "cli/input.hpp"
+#include "cli/input_source.hpp"
 #include "cli/results.hpp"
 #include "cli/resumption.hpp"
 #include "cli/saved_map.hpp"
@@ -78,39 +78,19 @@ void apply_shorthands(const MapOptions& options, const Configuration& configurat
   }
 }
 
-/// Saves the state every so many scans. A failure is a warning: the run is worth more than the checkpoint.
-class Checkpoints {
- public:
-  Checkpoints(std::size_t period, const OutputFolder& out) : period_(period), path_(out.folder() / kStateName) {}
-
-  template <RigidPose Pose>
-  void offer(const MapperOf<Pose>& mapper, const Resumption<Pose>& resumption, Summary& summary) {
-    // A recording that is not yet placed may never be, and must not replace the state that it came from.
-    if (period_ == 0 || summary.update_ms.size() % period_ != 0 || !mapper.placed()) {
-      return;
-    }
-    try {
-      mapper.save(path_, resumption.notes());
-    } catch (const std::exception& error) {
-      if (!std::exchange(failed_, true)) {
-        summary.warnings.push_back(std::string("a checkpoint was not saved: ") + error.what());
-      }
-    }
-  }
-
- private:
-  std::size_t period_;
-  std::filesystem::path path_;
-  bool failed_ = false;
+/// What a run knows of the state that it goes on from.
+struct Resumed {
+  std::optional<Bookmark> bookmark;
+  Checkpoints::Clock::duration loading{};
 };
 
 /// Feeds the scans that the mapper lacks, with checkpoints, and returns the notes for its state.
 template <RigidPose Pose>
-io::StateNotes feed_resumably(const MapOptions& options, const std::optional<Bookmark>& bookmark,
-                              MapperOf<Pose>& mapper, io::BasicRecording<InputOf<Pose>>& recording,
-                              const OutputFolder& out, Consumer<Pose> consumer, Summary& summary) {
-  Resumption<Pose> resumption(mapper, bookmark, options.scans, summary.input, options.initial);
-  Checkpoints checkpoints(options.checkpoint, out);
+io::StateNotes feed_resumably(const MapOptions& options, const Resumed& resumed, MapperOf<Pose>& mapper,
+                              const InputSource& source, io::BasicRecording<InputOf<Pose>>& recording,
+                              OutputFolder& out, Consumer<Pose> consumer, Summary& summary) {
+  Resumption<Pose> resumption(mapper, resumed.bookmark, options.scans, summary.input, options.initial);
+  Checkpoints checkpoints(out, options.checkpoint, resumed.loading);
   bool sonar = false;
   bool blind = true;
   consumer.admit = [&](const InputOf<Pose>& measurement, std::size_t index) {
@@ -122,9 +102,10 @@ io::StateNotes feed_resumably(const MapOptions& options, const std::optional<Boo
       sonar = sonar || !measurement.sonars.empty();
     }
     blind = blind && result.status == Status::kEmptyScan;
-    checkpoints.offer(mapper, resumption, summary);
+    checkpoints.offer(
+        mapper, [&] { return resumption.notes(); }, summary);
   };
-  resumption.close(feed(recording, options.scans, summary, consumer));
+  resumption.close(feed(source, recording, options.scans, summary, consumer));
   if (sonar && blind) {
     summary.warnings.emplace_back("the recording has only sonar, which the preset atlas-features alone maps");
   }
@@ -136,13 +117,14 @@ io::StateNotes feed_resumably(const MapOptions& options, const std::optional<Boo
 
 template <RigidPose Pose>
 void run_mapper(const MapOptions& options, const Configuration& configuration, MapperOf<Pose>& mapper,
-                io::BasicRecording<InputOf<Pose>>& recording, const std::optional<Bookmark>& bookmark = std::nullopt) {
+                const InputSource& source, io::BasicRecording<InputOf<Pose>>& recording, const Resumed& resumed = {}) {
   if (options.checkpoint > 0 && !mapper.abilities().saves) {
     throw ParameterError("--checkpoint does not apply to the preset " + std::string(configuration.name) +
                          ", which cannot save its state");
   }
   catch_interrupts();
-  const OutputFolder out(options.out);  // Before the run, so that a bad folder costs no time.
+  OutputFolder out(options.out);  // Before the run, so that a bad folder costs no time.
+  claim_results(out, kMapRun<Pose>, {options.input, options.recording.odometry_file, options.overrides.config});
   Trace trace;
   trace.sources = recording.description();
   std::ranges::for_each(trace.sources, print_message);
@@ -160,7 +142,7 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
       .prepare = [&](const auto& measurement) { return mapper.prepare(measurement); },
       .record = [&](const auto& measurement,
                     const auto& result) { trace.add(measurement, result.status, mapper.diagnostics()); }};
-  const io::StateNotes notes = feed_resumably(options, bookmark, mapper, recording, out, consumer, summary);
+  const io::StateNotes notes = feed_resumably(options, resumed, mapper, source, recording, out, consumer, summary);
   if (options.resume) {
     summary.extra["resumed_from"] = *options.resume;
     summary.extra["new_scans"] = summary.update_ms.size();
@@ -172,15 +154,16 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
 }
 
 void start_map(const MapOptions& options, const Wishes& wishes) {
+  const InputSource source(options.input);
   std::visit(
       [&]<std::movable Input>(const std::unique_ptr<io::BasicRecording<Input>>& recording) {
         using Pose = typename decltype(Input::odometry)::value_type;
         const Configuration configuration = wishes.configure(Pose::kDimension);
         apply_shorthands(options, configuration);
         run_mapper(options, configuration, *configuration.preset->start<Pose>(options.seed, Workers::for_replay()),
-                   *recording);
+                   source, *recording);
       },
-      open_input(options.input, options.recording, wishes.preset(), options.plan.band));
+      source.open(options.recording, wishes.preset(), options.plan.band));
 }
 
 /// Options may repeat what the state has, so that the first command line serves again, but cannot change it.
@@ -216,22 +199,34 @@ void check_unchanged(const MapOptions& options, const Wishes& wishes, const Save
   }
 }
 
+/// Of a folder's two states, the checkpoint is the newer.
+std::filesystem::path state_to_resume(const std::filesystem::path& named) {
+  if (std::error_code error; std::filesystem::is_regular_file(named / kCheckpointName, error)) {
+    print_message("resuming: " + (named / kCheckpointName).string() + ", of a run that did not end; --resume " +
+                  (named / kStateName).string() + " takes the state before that run");
+    return named / kCheckpointName;
+  }
+  return named;
+}
+
 void resume_map(const MapOptions& options, const Wishes& wishes) {
-  const SavedMap saved = open_saved_map(*options.resume, Workers::for_replay());
+  const Checkpoints::Clock::time_point start = Checkpoints::Clock::now();
+  const SavedMap saved = open_saved_map(state_to_resume(*options.resume), Workers::for_replay());
+  const Checkpoints::Clock::duration loading = Checkpoints::Clock::now() - start;
   check_unchanged(options, wishes, saved);
+  const InputSource source(options.input);
   const auto run = [&](const std::optional<Bookmark>& bookmark) {
-    const AnyInput input =
-        open_input(options.input, options.recording, &find_preset(saved.configuration.name), options.plan.band);
+    const AnyInput input = source.open(options.recording, &find_preset(saved.configuration.name), options.plan.band);
     if (saved.mapper) {
-      run_mapper(options, saved.configuration, *saved.mapper, *std::get<0>(input), bookmark);
+      run_mapper(options, saved.configuration, *saved.mapper, source, *std::get<0>(input), {bookmark, loading});
     } else {
-      run_mapper(options, saved.configuration, *saved.cloud_mapper, *std::get<1>(input), bookmark);
+      run_mapper(options, saved.configuration, *saved.cloud_mapper, source, *std::get<1>(input), {bookmark, loading});
     }
   };
   try {
     run(bookmark_in(saved.notes, *options.resume));
   } catch (const AnotherRecording&) {
-    if (std::error_code error; std::filesystem::is_other(options.input, error)) {
+    if (source.piped()) {
       throw;  // A pipe cannot be read again.
     }
     run(std::nullopt);
@@ -263,7 +258,9 @@ void add_map_command(CLI::App& app) {
       throw ParameterError("--checkpoint is \"" + text + "\", but must be a number of scans, 1 or more");
     }
   };
-  command.add_option_function<std::string>("--checkpoint", read_period, "Also save state.sdps after every N scans")
+  command
+      .add_option_function<std::string>("--checkpoint", read_period,
+                                        "Save state.sdps after every N scans, and not by the clock")
       ->type_name("N");
   add_override_options(command, options->overrides);
   add_plan_options(command, options->plan);

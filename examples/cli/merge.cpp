@@ -78,7 +78,8 @@ Json entry_for(const NamedMap& map, std::size_t first_scan) {
 template <RigidPose Pose>
 void merge_all(const MergeOptions& options, std::vector<NamedMap> waiting) {
   check_mergeable<Pose>(waiting);
-  const OutputFolder out(options.out);
+  OutputFolder out(options.out);
+  claim_results(out, kMapRun<Pose>, {options.states.begin(), options.states.end()});
   const NamedMap whole = std::move(waiting.front());
   waiting.erase(waiting.begin());
   MapperOf<Pose>& mapper = *whole.saved.of<Pose>();

@@ -214,6 +214,7 @@ void write_report(const std::filesystem::path& path, const ReportContent& conten
             {"sources", content.trace.sources},
             {"loops", Json::array()},
             {"changes", Json::array()},
+            {"freshStarts", content.topology.fresh_starts},
             {"pgs", content.topology.pgs ? pgs_of(*content.topology.pgs, content.topology.chain) : Json::array()}};
   data["summary"]["seed"] = std::to_string(content.summary.seed);  // JavaScript would round it.
   for (const Topology::Link& loop : content.topology.loops) {

@@ -5,6 +5,7 @@
 #include <exception>
 #include <filesystem>
 #include <optional>
+#include <span>
 #include <string>
 #include <system_error>
 #include <vector>
@@ -29,11 +30,13 @@ namespace {
 
 /// Why the state could not be saved, or nothing.
 template <RigidPose Pose>
-std::optional<std::string> try_saving(const OutputFolder& out, const MapperOf<Pose>& mapper,
-                                      const io::StateNotes& notes) {
+std::optional<std::string> try_saving(OutputFolder& out, const MapperOf<Pose>& mapper, const io::StateNotes& notes) {
   try {
     out.check_free(kStateName);
     mapper.save(out / kStateName, notes);
+    if (mapper.placed()) {
+      out.renew_checkpoint();  // Finishing and drawing take the most memory.
+    }
     return std::nullopt;
   } catch (const std::exception& error) {
     return out.in_public_names(error.what());
@@ -41,27 +44,28 @@ std::optional<std::string> try_saving(const OutputFolder& out, const MapperOf<Po
 }
 
 Backdrop write_map(const OutputFolder& out, const OccupancyGrid& grid, const Trajectory<Pose2>& trajectory,
-                   std::vector<std::string>& /*warnings*/) {
+                   std::span<const std::size_t> fresh_starts, std::vector<std::string>& /*warnings*/) {
   Backdrop backdrop;
-  tbb::parallel_invoke([&] { io::write_map_picture(out / "map.png", grid, trajectory); },
+  tbb::parallel_invoke([&] { io::write_map_picture(out / "map.png", grid, trajectory, fresh_starts); },
                        [&] { io::write_ros_map(out / "map.yaml", grid); },
                        [&] { backdrop = backdrop_of(grid, out / "backdrop.png"); });
   return backdrop;
 }
 
 Backdrop write_map(const OutputFolder& out, const VoxelMap& map, const Trajectory<Pose3>& trajectory,
-                   [[maybe_unused]] std::vector<std::string>& warnings) {
-  tbb::parallel_invoke([&] { io::write_map_picture(out / "map.png", map.top_view(), from_above(trajectory)); },
-                       [&] {
-                         io::write_ply(out / "map.ply", map.points());
+                   std::span<const std::size_t> fresh_starts, [[maybe_unused]] std::vector<std::string>& warnings) {
+  tbb::parallel_invoke(
+      [&] { io::write_map_picture(out / "map.png", map.top_view(), from_above(trajectory), fresh_starts); },
+      [&] {
+        io::write_ply(out / "map.ply", map.points());
 #ifdef SDPSLAM_HAS_OCTOMAP
-                         try {
-                           io::write_octomap(out / "map.bt", map);
-                         } catch (const FileError& error) {
-                           warnings.push_back(out.in_public_names(error.what()));
-                         }
+        try {
+          io::write_octomap(out / "map.bt", map);
+        } catch (const FileError& error) {
+          warnings.push_back(out.in_public_names(error.what()));
+        }
 #endif
-                       });
+      });
   return backdrop_of(map);
 }
 
@@ -81,8 +85,8 @@ std::optional<std::string> write_floor_plan(const OutputFolder& out, const Cloud
 }  // namespace
 
 template <RigidPose Pose>
-void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration,
-                      Summary summary, const Trace& trace, const io::StateNotes& notes) {
+void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration, Summary summary,
+                      const Trace& trace, const io::StateNotes& notes) {
   const ProgressBar progress;
   progress.show("Finishing the map");
   const bool saves = mapper.abilities().saves;
@@ -96,7 +100,8 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   if (!mapper.placed()) {
     throw FileError(summary.input,
                     "could not be found in the saved map, with which it must share some of its route; "
-                    "nothing was written");
+                    "nothing was written" +
+                        (summary.failure ? ". It ends early: " + *summary.failure : ""));
   }
 
   const Trajectory<Pose> trajectory = mapper.trajectory();
@@ -109,8 +114,17 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   summary.extra["loop_closures"] = mapper.loop_closures();
   Backdrop backdrop;
   Verdict verdict;
-  tbb::parallel_invoke([&] { backdrop = write_map(out, mapper.map(), trajectory, summary.warnings); },
-                       [&] { io::write_tum(out / "trajectory.tum", trajectory); }, [&] { verdict = mapper.verdict(); });
+  const Topology topology = mapper.topology();
+  const auto draw = [&] {
+    const MapOf<Pose> map = mapper.map();
+    if (map.resolution() > configuration.settings.find("resolution")->number()) {
+      summary.warnings.push_back("the map is past its largest extent, so it was drawn with cells of " +
+                                 io::format_number(map.resolution()) + " m");
+    }
+    backdrop = write_map(out, map, trajectory, topology.fresh_starts, summary.warnings);
+  };
+  tbb::parallel_invoke(
+      draw, [&] { io::write_tum(out / "trajectory.tum", trajectory); }, [&] { verdict = mapper.verdict(); });
   if constexpr (Pose::kDimension == 3) {
     if (const std::optional<std::string> warning = write_floor_plan(out, mapper, summary)) {
       summary.warnings.push_back(*warning);
@@ -131,8 +145,7 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   for (const StampedPose<Pose>& entry : trajectory) {
     path.push_back({entry.stamp, in_space(entry.pose), entry.segment});
   }
-  write_report(out / "report.html",
-               {summary, configuration.settings, backdrop, path, trace, mapper.topology(), changes});
+  write_report(out / "report.html", {summary, configuration.settings, backdrop, path, trace, topology, changes});
   io::write_file(out / "summary.json", to_json(summary, configuration.settings));
   out.commit();
 
@@ -148,18 +161,19 @@ void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Con
   print_message("Mapped " + counted(summary.scans, "scan") + " (" + counted(mapper.segments(), "segment") + ", " +
                 counted(mapper.loop_closures(), "loop closure") + "). " + tell(changes) + tell(verdict) +
                 " The results are in " + out.folder().string() + "; see " + (out.folder() / "map.png").string() +
-                " or report.html");
+                " or report.html." + out.kept_states());
   if (unsaved) {
     throw Error(*unsaved + "; all other results were written");
   }
+  raise_failure(summary);
   if (summary.strict && !verdict.consistent()) {
     throw DoubtfulMap();
   }
 }
 
-template void finish_and_write(const OutputFolder&, Mapper&, const Configuration&, Summary, const Trace&,
+template void finish_and_write(OutputFolder&, Mapper&, const Configuration&, Summary, const Trace&,
                                const io::StateNotes&);
-template void finish_and_write(const OutputFolder&, CloudMapper&, const Configuration&, Summary, const Trace&,
+template void finish_and_write(OutputFolder&, CloudMapper&, const Configuration&, Summary, const Trace&,
                                const io::StateNotes&);
 
 }  // namespace sdpslam::cli

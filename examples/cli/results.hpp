@@ -1,5 +1,6 @@
 #pragma once
 
+#include "cli/claims.hpp"
 #include "cli/configuration.hpp"
 #include "cli/mapper.hpp"
 #include "cli/output_folder.hpp"
@@ -8,13 +9,14 @@
 
 namespace sdpslam::cli {
 
-inline constexpr const char* kStateName = "state.sdps";
+template <RigidPose Pose>
+inline constexpr RunKind kMapRun = Pose::kDimension == 2 ? RunKind::kPlanarMap : RunKind::kSpatialMap;
 
 /// Saves the state, finishes the map, writes and commits all results, and prints the warnings and the last line.
-/// If only the state cannot be written, the rest is committed before the error is thrown. So is all of a doubtful
-/// map before DoubtfulMap is thrown.
+/// If the input had failed or only the state cannot be written, the rest is committed before the error is thrown. So is
+/// all of a doubtful map before DoubtfulMap is thrown.
 template <RigidPose Pose>
-void finish_and_write(const OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration,
-                      Summary summary, const Trace& trace = {}, const io::StateNotes& notes = {});
+void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration, Summary summary,
+                      const Trace& trace = {}, const io::StateNotes& notes = {});
 
 }  // namespace sdpslam::cli

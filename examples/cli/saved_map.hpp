@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "cli/configuration.hpp"
+#include "cli/output_folder.hpp"
 #include "sdpslam/io/state_file.hpp"
 
 namespace sdpslam::cli {
@@ -35,7 +36,7 @@ struct SavedMap {
 /// Takes a state file, or the folder of results that holds one. Throws FileError.
 [[nodiscard]] inline SavedMap open_saved_map(std::filesystem::path path, Workers workers = {}) {
   if (std::error_code error; std::filesystem::is_directory(path, error)) {
-    path /= "state.sdps";
+    path /= kStateName;
   }
   const io::StateFile state(path);
   const auto* const preset = std::ranges::find(kPresets, state.preset(), &NamedPreset::name);

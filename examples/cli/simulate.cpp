@@ -5,6 +5,7 @@
 #include <string>
 #include <variant>
 
+#include "cli/claims.hpp"
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
 #include "cli/output_folder.hpp"
@@ -25,19 +26,20 @@ struct SimulateOptions {
 };
 
 /// Returns the input to give to `map`.
-std::filesystem::path write_recording(const OutputFolder& out, const sim::Run& run) {
+std::filesystem::path write_recording(const OutputFolder& out, const RecordingClaim& /*claim*/, const sim::Run& run) {
   io::write_carmen(out / "log.clf", run.measurements);
   return out.folder() / "log.clf";
 }
 
-std::filesystem::path write_recording(const OutputFolder& out, const sim::CloudRun& run) {
-  if (std::filesystem::exists(out.folder() / ("scan" + std::to_string(run.truth.size()) + ".pcd"))) {
-    throw FileError(out.folder().string(), "holds the scans of a longer run, which would mix with these");
-  }
-  if (!run.measurements.front().odometry && std::filesystem::exists(out.folder() / "odometry.tum")) {
-    throw FileError(out.folder().string(), "holds the odometry of another run, which would be taken for this one's");
-  }
+std::filesystem::path write_recording(const OutputFolder& out, const RecordingClaim& claim, const sim::CloudRun& run) {
   io::write_cloud_folder(out / "", run.measurements);
+  // The folder is the recording, so another's scans, poses or times would mix with these.
+  for (const std::filesystem::directory_entry& entry : std::filesystem::directory_iterator(out.folder())) {
+    const std::filesystem::path name = entry.path().filename();
+    if (name.extension() == ".pcd" || name == "odometry.tum" || name == "times.txt") {
+      claim.check(name.string());
+    }
+  }
   return out.folder();
 }
 
@@ -47,9 +49,11 @@ void simulate_world(const SimulateOptions& options) {
   std::visit(
       [&](const auto& chosen) {
         const auto run = sim::simulate(chosen, options.seed);
-        const OutputFolder out(options.out);
-        const std::filesystem::path recording = write_recording(out, run);
+        OutputFolder out(options.out);
+        const RecordingClaim claim(out, "simulate");
+        const std::filesystem::path recording = write_recording(out, claim, run);
         io::write_tum(out / "truth.tum", run.truth);
+        claim.seal();
         out.commit();
         print_message("Simulated " + counted(run.truth.size(), "scan") + ". The recording is " + recording.string() +
                       " and the true path " + (out.folder() / "truth.tum").string());

@@ -43,4 +43,10 @@ std::string to_json(const Summary& summary, const Settings& settings) {
   return describe(summary, settings).dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
 }
 
+void raise_failure(const Summary& summary) {
+  if (summary.failure) {
+    throw Error(*summary.failure + "; the results for all before it were written");
+  }
+}
+
 }  // namespace sdpslam::cli

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <nlohmann/json.hpp>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -20,8 +21,9 @@ struct Summary {
   std::uint64_t seed = 0;
   int threads = 0;
   bool interrupted = false;
-  std::size_t scans = 0;        ///< In the trajectory.
-  Json extra = Json::object();  ///< The subcommand's own keys.
+  std::optional<std::string> failure;  ///< What ended the input early. It is an error once the results are written.
+  std::size_t scans = 0;               ///< In the trajectory.
+  Json extra = Json::object();         ///< The subcommand's own keys.
   std::vector<std::string> warnings;
   std::vector<double> update_ms;  ///< Wall time of each update.
   bool strict = false;            ///< A doubtful map is a failure.
@@ -33,5 +35,8 @@ struct Summary {
 
 /// The same as text.
 [[nodiscard]] std::string to_json(const Summary& summary, const Settings& settings);
+
+/// To be called once the results are written. Throws Error if the input had failed.
+void raise_failure(const Summary& summary);
 
 }  // namespace sdpslam::cli

@@ -78,9 +78,10 @@ TEST_CASE("input of the wrong dimension, and a faulty folder of clouds, are refu
   const Arguments map{"map", clouds, "--out", room.out};
   check_refusal(map + Arguments{"--band", "2,1"}, 2, "a band of heights must");
   check_refusal(room.map({"--preset", "seg3d"}), 2, "gives planar laser scans, which the preset seg3d cannot map");
-  check_refusal({"simulate", "garage", "--out", clouds, "--set", "scan_spacing=9"}, 1, "scans of a longer run");
   std::filesystem::resize_file(clouds / "scan2.pcd", 999);
   check_refusal(map, 1, "scan2.pcd");
+  CHECK(room.summary().at("scans") == 2);
+  std::filesystem::remove_all(room.out);
   std::filesystem::remove(clouds / "scan2.pcd");
   check_refusal(map, 1, "odometry.tum: has ");
   CHECK(!std::filesystem::exists(room.out));

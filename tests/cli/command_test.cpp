@@ -1,9 +1,6 @@
-#include <sys/stat.h>
-
 #include <algorithm>
 #include <array>
 #include <filesystem>
-#include <fstream>
 #include <set>
 #include <string>
 #include <vector>
@@ -144,7 +141,7 @@ TEST_CASE("bad input exits 1, names its place and leaves earlier results alone")
   const Room room;
   const auto map = [&](const std::filesystem::path& input) { return Arguments{"map", input, "--out", room.out}; };
   std::string log = read_bytes(room.log);
-  const std::size_t at = log.find(" 91 ", log.size() / 2) + 4;
+  const std::size_t at = log.find(" 91 ") + 4;
   const std::string line = std::to_string(occurrences(log.substr(0, at), "\n") + 1);
   const std::filesystem::path broken = room.dir.write("broken.clf", log.substr(0, at) + 'x' + log.substr(at));
   check_refusal(map(room.dir / "absent.clf"), 1, "absent.clf");
@@ -162,27 +159,6 @@ TEST_CASE("bad input exits 1, names its place and leaves earlier results alone")
   CHECK((room.results() == before));
   CHECK(names_in(room.out).size() == 7);
   check_refusal({"map", room.log, "--out", room.truth}, 1, "truth.tum: cannot be used as the output folder");
-}
-
-TEST_CASE("an interrupt writes the results so far") {
-  const int signal = GENERATE(SIGINT, SIGTERM);
-  const Room room({"--set", "route.laps=14"});
-  const std::filesystem::path pipe = room.dir / "pipe";
-  REQUIRE(mkfifo(pipe.c_str(), 0600) == 0);
-  Command command({"map", pipe, "--out", room.out, "--preset", "dp", "--particles", "2"});
-  // A pipe holds little. Once it has taken more than the reader's look-ahead, the command is mapping; and it
-  // cannot be done before the pipe is closed.
-  std::ofstream writer(pipe);
-  writer << read_bytes(room.log) << std::flush;
-  command.send(signal);
-  writer.close();
-  const Outcome outcome = command.wait();
-  INFO(outcome.err);
-  REQUIRE(outcome.status == 128 + signal);
-  CHECK_THAT(outcome.err, ContainsSubstring("interrupted after"));
-  CHECK(room.summary().at("interrupted") == true);
-  CHECK(room.summary().at("scans") == io::read_tum(room.out / "trajectory.tum").size());
-  CHECK(names_in(room.out).size() == 7);
 }
 
 TEST_CASE("a terminal gets a progress bar") {

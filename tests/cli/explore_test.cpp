@@ -12,7 +12,7 @@ TEST_CASE("explore writes what map writes, and a recording with its truth") {
   succeed(command + Arguments{dir / "first", "--threads", "1"});
   succeed({"map", dir / "first" / "log.clf", "--out", dir / "mapped"});
   std::set<std::string> names = names_in(dir / "mapped");
-  names.insert({"log.clf", "truth.tum"});
+  names.insert({"log.clf", "truth.tum", ".sdpslam-explore"});
   CHECK(names_in(dir / "first") == names);
   succeed({"eval", dir / "first" / "trajectory.tum", dir / "first" / "truth.tum"});
   const Json summary = Json::parse(read_bytes(dir / "first" / "summary.json"));

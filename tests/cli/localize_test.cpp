@@ -101,8 +101,11 @@ TEST_CASE("localize refuses bad maps and options, and writes nothing") {
   const std::string picture = read_bytes(site.room.out / "map.png");
   std::string yaml = read_bytes(site.room.out / "map.yaml");
   yaml.replace(yaml.find("map.pgm"), 7, (site.room.out / "map.png").string());
+  for (const char* const name : {"summary.json", "state.sdps", "map.yaml"}) {
+    std::filesystem::remove(site.room.out / name);
+  }
   check_refusal({"localize", site.later.log, "--map", dir.write("png.yaml", yaml), "--out", site.room.out}, 2,
-                "the map's own image");
+                "as map.png, which the results would replace");
   CHECK(read_bytes(site.room.out / "map.png") == picture);
 }
 

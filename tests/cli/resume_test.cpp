@@ -132,6 +132,7 @@ TEST_CASE("a state that cannot be saved costs neither the results nor the state 
   const std::string unbroken = room.results();
   const rlim_t room_for_the_report = std::filesystem::file_size(room.out / "report.html") + 1000;
   REQUIRE(std::filesystem::file_size(room.state()) > room_for_the_report);
+  std::filesystem::remove(room.state());
   succeed(room.map({"--preset", "dp", "--particles", "4", "--scans", ":10"}));
   const std::string before = read_bytes(room.state());
 

@@ -71,6 +71,9 @@ const segmentColour = (segment) => SEGMENT_COLOURS[segment % SEGMENT_COLOURS.len
 const segments = [];
 rows.segment.forEach((segment, row) => (segments[segment] ??= []).push(row));
 
+/** The rows to which no way leads from the row before, as where a recording begins. */
+const freshRows = new Set(run.freshStarts.map((segment) => segments[segment]?.[0]));
+
 /** In the order of LoopState. */
 const LOOP_KINDS = [
   {layer: 'unconfirmed', name: 'Refused: unconfirmed', colour: '#8a6d00', dash: [2, 4]},

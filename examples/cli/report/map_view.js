@@ -12,12 +12,13 @@ function addLayer(key, name, colour, checked = true) {
   };
 }
 
-/** Strokes rows `first` to `last`, with a gap where there is no value. */
-function strokeRows(pen, view, xs, ys, first, last) {
+/** Strokes rows `first` to `last`, with a gap where there is no value and before each of the rows `gaps`. */
+function strokeRows(pen, view, xs, ys, first, last, gaps) {
   pen.beginPath();
   let [atX, atY] = [NaN, NaN];
   for (let row = first; row <= last; ++row) {
     const [x, y] = [view.x(xs[row]), view.y(ys[row])];
+    if (gaps?.has(row)) atX = NaN;
     if (row < last && Math.abs(x - atX) + Math.abs(y - atY) < 1) continue;
     if (Number.isNaN(atX)) pen.moveTo(x, y);
     else pen.lineTo(x, y);
@@ -28,14 +29,12 @@ function strokeRows(pen, view, xs, ys, first, last) {
 
 function drawPath(pen, view) {
   Object.assign(pen, {lineWidth: 1, strokeStyle: '#5d697955'});
-  strokeRows(pen, view, rows.x, rows.y, shown.row, rowCount - 1);
+  strokeRows(pen, view, rows.x, rows.y, shown.row, rowCount - 1, freshRows);
   pen.lineWidth = 2;
   for (let first = 0, last = 0; first <= shown.row; first = ++last) {
     while (last < shown.row && rows.segment[last + 1] === rows.segment[first]) ++last;
     pen.strokeStyle = segmentColour(rows.segment[first]);
-    // A recording that was added to the map starts somewhere else.
-    const leaps = Math.hypot(rows.x[first] - rows.x[first - 1], rows.y[first] - rows.y[first - 1]) > 5;
-    strokeRows(pen, view, rows.x, rows.y, leaps ? first : Math.max(first - 1, 0), last);
+    strokeRows(pen, view, rows.x, rows.y, Math.max(first - 1, 0), last, freshRows);
   }
 }
 

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <cstring>
 #include <filesystem>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -47,9 +48,10 @@ inline void draw_line(Strokes& rows, std::size_t width, const Point2& from, cons
 }  // namespace detail
 
 /// Writes the map as a PNG with the path on it, coloured by segment. A cell is a pixel; a small map is enlarged
-/// by a whole factor. The file appears whole or not at all. Throws FileError.
+/// by a whole factor. No line leads to the segments in `fresh_starts`, such as those that begin a recording. The file
+/// appears whole or not at all. Throws FileError.
 inline void write_map_picture(const std::filesystem::path& path, const OccupancyGrid& grid,
-                              const Trajectory<Pose2>& trajectory) {
+                              const Trajectory<Pose2>& trajectory, std::span<const std::size_t> fresh_starts = {}) {
   const auto columns = static_cast<std::size_t>(grid.width());
   const auto zoom = static_cast<std::size_t>(std::clamp(1000 / std::max({grid.width(), grid.height(), 1}), 1, 8));
   std::vector<std::uint8_t> row(zoom * std::max<std::size_t>(columns, 1));
@@ -59,7 +61,9 @@ inline void write_map_picture(const std::filesystem::path& path, const Occupancy
   };
   for (std::size_t i = 0; i < trajectory.size(); ++i) {
     const auto colour = static_cast<std::uint8_t>(3 + trajectory[i].segment % (detail::kPictureColours.size() - 3));
-    detail::draw_line(strokes, row.size(), pixel_of(i > 0 ? i - 1 : 0), pixel_of(i), colour);
+    const bool fresh = i == 0 || (trajectory[i].segment != trajectory[i - 1].segment &&
+                                  std::ranges::count(fresh_starts, trajectory[i].segment) > 0);
+    detail::draw_line(strokes, row.size(), pixel_of(fresh ? i : i - 1), pixel_of(i), colour);
   }
   std::vector<png_color> palette;
   palette.reserve(detail::kPictureColours.size());
