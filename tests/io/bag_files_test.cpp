@@ -59,6 +59,18 @@ TEST_CASE("the parts that rosbag splits a run into are one recording") {
   CHECK_THROWS_WITH(read_path(folder.path()), ContainsSubstring("holds several recordings"));
 }
 
+TEST_CASE("rosbag2's parts are one recording with the number first, and with the last one not yet compressed") {
+  const BagWriter bag = record(usual_robot());
+  const bool number_first = GENERATE(true, false);
+  const TempDir folder;
+  folder.write(number_first ? "9_run_3_2026_06_01-10_00_50.mcap" : "run_9.mcap.zstd",
+               number_first ? bag.part(0, 100).mcap() : compress("zstd", bag.part(0, 100).mcap()));
+  folder.write(number_first ? "10_run_3_2026_06_01-10_01_00.mcap" : "run_10.mcap", bag.part(100, bag.size()).mcap());
+  require_same(read_path(folder.path()), read_content(bag.mcap()));
+  folder.write("11_run_4_2026_06_01-10_01_10.mcap", bag.mcap());
+  CHECK_THROWS_WITH(read_path(folder.path()), ContainsSubstring("holds several recordings"));
+}
+
 TEST_CASE("a killed SQLite recorder's journal is read, also through a link, and nothing is written") {
   const TempDir live;
   const TempDir killed;

@@ -198,6 +198,17 @@ TEST_CASE("a .bin file is read with as many floats a point as it has, or refused
     CHECK(with_more(floats).intensities == room.intensities);
   }
   CHECK_THROWS_WITH(with_more(2), ContainsSubstring("seems to have 6 floats a point"));
+  std::string integers;
+  std::string doubles;
+  for (const Eigen::Vector3f& point : room.points) {
+    for (const float metres : point) {
+      integers += raw(static_cast<std::uint16_t>((metres + 100.0F) * 200.0F));
+      doubles += raw(1.1 * metres);
+    }
+    integers += "\x40\x07";
+  }
+  CHECK_THROWS_WITH(one_cloud("1.bin", integers), ContainsSubstring("such as NCLT's"));
+  CHECK_THROWS_WITH(one_cloud("1.bin", doubles), ContainsSubstring("integers or doubles"));
 }
 
 TEST_CASE("times come from KITTI's lists, and from names without padding") {
@@ -219,6 +230,20 @@ TEST_CASE("times come from KITTI's lists, and from names without padding") {
   CHECK(stamps({{"velodyne_points/data/0.bin", scan}, {"velodyne_points/timestamps.txt", "2011-09-26 13:02:25.5"}}) ==
         std::vector{1317042145.5});
   CHECK(stamps({{"7.500000000.bin", scan}, {"7.62500000.bin", scan}}) == std::vector{7.0625, 7.5});
+  CHECK(stamps({{"0.bin", scan}, {"Times.TXT", "2.5"}}) == std::vector{2.5});
+  using Names = std::pair<std::string, std::string>;
+  for (const auto& [first, second] :
+       {Names{"1700000000000000000", "1700000000062500000"}, Names{"1700000000000000", "1700000000062500"},
+        Names{"cloud_1700000000_000000000", "cloud_1700000000_062500000"}, Names{"1700000000_0", "1700000000_062500"},
+        Names{"7_1700000000.0_top", "8_1700000000.0625_top"}, Names{"20231114_221320.0", "20231114_221320.0625"},
+        Names{"2023-11-14-22-13-20-000000", "2023-11-14-22-13-20-062500"},
+        Names{"n1-2018-07-24-11-22-45_1700000000000000", "n1-2018-07-24-11-22-45_1700000000062500"}}) {
+    CAPTURE(second);
+    const std::vector<double> times = stamps({{first + ".bin", scan}, {second + ".bin", scan}});
+    CHECK(std::abs(times.at(0) - 1.7e9) + std::abs(times.at(1) - 1.7e9 - 0.0625) < 1e-6);
+  }
+  // When the recording began, and the scan's number.
+  CHECK(stamps({{"1700000000_000001.bin", scan}, {"1700000000_000002.bin", scan}}) == std::vector{0.0, 1.0});
   CHECK_THROWS_WITH(stamps({{"0.bin", scan}, {"times.txt", "0\nnoon"}}),
                     ContainsSubstring("times.txt:2: field 1 is \"noon\""));
 }

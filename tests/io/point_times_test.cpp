@@ -59,6 +59,22 @@ TEST_CASE("the times of points are read as each maker's driver writes them") {
   check_times(through_bag<double>("timestamp", 8, kStamp + 0.01, 1.0), 0.01);   // Hesai.
   check_times(through_bag<double>("timestamp", 8, kStamp + 0.01, 1e-9), 0.01);  // Livox.
   check_times(through_bag<double>("timestamp", 8, 1234.5, 1.0), 0.0);           // A clock of the lidar's own.
+  check_times(through_bag<std::uint64_t>("timestamp", 10, kStamp - 0.08, 1e-9), -0.08);
+  check_times(through_bag<std::int64_t>("point_time", 9, -0.08, 1e-6), -0.08);
+}
+
+TEST_CASE("absolute times in a file count from its stamp") {
+  const std::string points = "1 0 0 1700000000.42\n0 1 0 1700000000.46\n0 0 1 1700000000.5\n";
+  const TempDir pcd;
+  std::ignore = pcd.write("1700000000.5.pcd", "VERSION .7\nFIELDS x y z timestamp\nPOINTS 3\nDATA ascii\n" + points);
+  check_times(first_cloud(pcd.path()), -0.08);
+  const TempDir ply;
+  std::ignore = ply.write("0.ply",
+                          "ply\nformat ascii 1.0\nelement vertex 3\nproperty float x\nproperty float y\n"
+                          "property float z\nproperty double time\nend_header\n" +
+                              points);
+  std::ignore = ply.write("times.txt", "1700000000.5\n");
+  check_times(first_cloud(ply.path()), -0.08);
 }
 
 TEST_CASE("Livox's own message is a cloud") {

@@ -200,23 +200,18 @@ template <std::movable Item>
 /// listed, with the reason among its problems. Throws FileError if the file is no recording at all.
 [[nodiscard]] inline Inspection inspect(const std::filesystem::path& path, const RecordingOptions& options = {}) {
   if (detail::ScanFiles files(path); !files.paths.empty()) {
-    detail::CloudFolder folder(std::move(files), options);
-    return detail::inspect(folder);
+    return detail::inspect(*detail::open_clouds(std::move(files), options));
   }
   detail::OpenedPath opened(path);
   if (!opened.bag) {
     detail::refuse_loose_clouds(*opened.content);
-    TextLog log(TextReader(std::move(opened.content)), options);
-    return detail::inspect(log);
+    return detail::inspect(*detail::open_text(TextReader(std::move(opened.content)), options));
   }
   const detail::BagSurvey survey(opened.bag);
   try {
-    if (detail::prefers_clouds(survey, options)) {
-      detail::CloudBag recording(survey, options);
-      return detail::inspect(recording);
-    }
-    detail::BagRecording recording(survey, options);
-    return detail::inspect(recording);
+    return detail::prefers_clouds(survey, options)
+               ? detail::inspect(*detail::open_bag<CloudMeasurement>(survey, options))
+               : detail::inspect(*detail::open_bag<Measurement>(survey, options));
   } catch (const FileError& error) {
     if (survey.topics.empty()) {
       throw;

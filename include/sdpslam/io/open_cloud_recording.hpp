@@ -6,7 +6,6 @@
 #include <utility>
 #include <variant>
 
-#include "sdpslam/io/detail/cloud_bag.hpp"
 #include "sdpslam/io/detail/cloud_folder.hpp"
 #include "sdpslam/io/open_recording.hpp"
 
@@ -27,12 +26,6 @@ inline void refuse_loose_clouds(ByteSource& content) {
   return with_filed_odometry<CloudMeasurement>(std::make_unique<CloudFolder>(std::move(files), options), options);
 }
 
-[[nodiscard]] inline std::unique_ptr<CloudRecording> open_clouds(const BagSurvey& survey,
-                                                                 const RecordingOptions& options) {
-  return with_filed_odometry<CloudMeasurement>(std::make_unique<CloudBag>(survey, without_filed_odometry(options)),
-                                               options);
-}
-
 }  // namespace detail
 
 /// Opens a folder of PCD, PLY or KITTI scans, or the PointCloud2 topics of a bag. Throws FileError unless it holds a
@@ -47,13 +40,13 @@ inline void refuse_loose_clouds(ByteSource& content) {
     detail::refuse_loose_clouds(*opened.content);
     throw FileError(path.string(), "holds no point clouds: it is neither a folder of scans nor a bag");
   }
-  return detail::open_clouds(detail::BagSurvey(opened.bag), options);
+  return detail::open_bag<CloudMeasurement>(detail::BagSurvey(opened.bag), options);
 }
 
 using AnyRecording = std::variant<std::unique_ptr<Recording>, std::unique_ptr<CloudRecording>>;
 
 /// Opens 2D or 3D input, as its content says. A bag with both gives its laser scans, unless `options.scan_topics`
-/// names clouds. Throws FileError.
+/// names clouds or the scans are only a tilted ring of them. Throws FileError.
 [[nodiscard]] inline AnyRecording open_any_recording(const std::filesystem::path& path,
                                                      const RecordingOptions& options = {}) {
   if (detail::ScanFiles files(path); !files.paths.empty()) {
@@ -66,9 +59,9 @@ using AnyRecording = std::variant<std::unique_ptr<Recording>, std::unique_ptr<Cl
   }
   const detail::BagSurvey survey(opened.bag);
   if (detail::prefers_clouds(survey, options)) {
-    return detail::open_clouds(survey, options);
+    return detail::open_bag<CloudMeasurement>(survey, options);
   }
-  return detail::open_scans(survey, options);
+  return detail::open_bag<Measurement>(survey, options);
 }
 
 }  // namespace sdpslam::io

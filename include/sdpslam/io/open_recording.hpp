@@ -21,9 +21,10 @@ namespace detail {
                                           options);
 }
 
-[[nodiscard]] inline std::unique_ptr<Recording> open_scans(const BagSurvey& survey, const RecordingOptions& options) {
-  return with_filed_odometry<Measurement>(std::make_unique<BagRecording>(survey, without_filed_odometry(options)),
-                                          options);
+template <std::movable Item>
+[[nodiscard]] std::unique_ptr<BasicRecording<Item>> open_bag(const BagSurvey& survey, const RecordingOptions& options) {
+  return with_filed_odometry<Item>(std::make_unique<BagRecording<Item>>(survey, without_filed_odometry(options)),
+                                   options);
 }
 
 }  // namespace detail
@@ -34,7 +35,7 @@ namespace detail {
 [[nodiscard]] inline std::unique_ptr<Recording> open_recording(const std::filesystem::path& path,
                                                                const RecordingOptions& options = {}) {
   detail::OpenedPath opened(path);
-  return opened.bag ? detail::open_scans(detail::BagSurvey(opened.bag), options)
+  return opened.bag ? detail::open_bag<Measurement>(detail::BagSurvey(opened.bag), options)
                     : detail::open_text(TextReader(std::move(opened.content)), options);
 }
 

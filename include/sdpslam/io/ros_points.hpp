@@ -54,7 +54,7 @@ template <RosCloud Message>
     std::size_t best = 0;
     for (auto field = message.fields.begin(); field != message.fields.end(); ++field) {
       const auto type = static_cast<FieldType>(field->datatype);
-      const bool readable = type >= FieldType::kInt8 && type <= FieldType::kDouble &&
+      const bool readable = type >= FieldType::kInt8 && type <= FieldType::kUint64 &&
                             std::uint64_t{field->offset} + size_of(type) <= message.point_step;
       if (const std::size_t rank = rank_of(field->name); readable && rank > best) {
         best = rank;

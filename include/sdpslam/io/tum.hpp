@@ -22,6 +22,14 @@ namespace detail {
   return Eigen::Quaterniond(parts);
 }
 
+/// The same for a matrix.
+[[nodiscard]] inline Eigen::Quaterniond checked_rotation(const TextReader& line, const Eigen::Matrix3d& matrix) {
+  if (!(matrix * matrix.transpose()).isIdentity(0.01) || matrix.determinant() < 0.0) {
+    line.fail("the fields should be a pose's matrix, row by row as KITTI writes it, but hold no rotation");
+  }
+  return Eigen::Quaterniond(matrix);
+}
+
 }  // namespace detail
 
 /// Reads lines of "stamp x y z qx qy qz qw", in file order, as Pose3 or as Pose2, which keeps x, y and the heading.
@@ -38,7 +46,7 @@ template <RigidPose Pose = Pose2>
     for (int i = 0; i < 8; ++i) {
       values[i] = line.finite_number(static_cast<std::size_t>(i));
     }
-    const Eigen::Quaterniond q = detail::checked_rotation(line, values.tail<4>());
+    const Eigen::Quaterniond q = detail::checked_rotation(line, Eigen::Vector4d(values.tail<4>()));
     if constexpr (std::same_as<Pose, Pose3>) {
       trajectory.push_back({values[0], Pose3({values[1], values[2], values[3]}, q)});
     } else {

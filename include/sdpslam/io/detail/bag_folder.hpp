@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/io/detail/compressed_source.hpp"
 #include "sdpslam/io/detail/warnings.hpp"
 #include "sdpslam/io/text_reader.hpp"
 
@@ -45,29 +46,49 @@ inline constexpr std::string_view kBagMetadataKey = "rosbag2_bagfile_information
 }
 
 /// The name of a file of a split bag: "run_12.db3" is number 12 of "run_.db3". rosbag puts the time at which it began
-/// each file before the number, and ".active" behind the one that it is writing. Neither counts.
+/// each file before the number. Newer rosbag2 puts the number first and that time last. The time does not count, nor
+/// does what marks a file as compressed or as still being written.
 struct SplitName {
-  explicit SplitName(const std::filesystem::path& file)
-      : series((file.extension() == ".active" ? file.stem() : file.filename()).string()) {
-    constexpr std::string_view kDate = "0000-00-00-00-00-00";
-    const auto is_digit = [](char c) { return c >= '0' && c <= '9'; };
-    const std::size_t mark = series.rfind('_');
-    const std::size_t end = mark == std::string::npos ? mark : series.find_first_not_of("0123456789", mark + 1);
-    if (mark == std::string::npos || end == mark + 1) {
-      return;
+  explicit SplitName(std::filesystem::path file) {
+    while (file.extension() == ".active" || file.extension() == ".zstd" || is_compressed_name(file)) {
+      file = file.stem();
     }
-    number = parse_number(series.substr(mark + 1, end - mark - 1)).value_or(0.0);
-    series.erase(mark + 1, end - mark - 1);
-    const auto fits = [&](char wanted, char found) { return wanted == '0' ? is_digit(found) : wanted == found; };
-    if (mark >= kDate.size() && std::ranges::equal(kDate, series.substr(mark - kDate.size(), kDate.size()), fits)) {
-      date = series.substr(mark - kDate.size(), kDate.size());
-      series.erase(mark - kDate.size(), kDate.size());
+    series = file.filename().string();
+    if (const std::size_t digits = series.find_first_not_of(kDigits);
+        digits > 0 && digits < series.size() && series[digits] == '_' &&
+        take_date(file.stem().string().size(), "0000_00_00-00_00_00")) {
+      take_number(0);
+    } else if (const std::size_t mark = series.rfind('_'); mark != std::string::npos && take_number(mark + 1)) {
+      take_date(mark, "0000-00-00-00-00-00");
     }
   }
 
   std::string series;
   std::string date;
   double number = 0.0;
+
+ private:
+  static constexpr std::string_view kDigits = "0123456789";
+
+  /// Both take their part out of `series`, if it is there.
+  bool take_number(std::size_t start) {
+    const std::string digits = series.substr(start, series.find_first_not_of(kDigits, start) - start);
+    number = parse_number(digits).value_or(0.0);
+    series.erase(start, digits.size());
+    return !digits.empty();
+  }
+
+  bool take_date(std::size_t end, std::string_view form) {
+    const auto fits = [](char wanted, char found) {
+      return wanted == '0' ? found >= '0' && found <= '9' : wanted == found;
+    };
+    if (end < form.size() || !std::ranges::equal(form, series.substr(end - form.size(), form.size()), fits)) {
+      return false;
+    }
+    date = series.substr(end - form.size(), form.size());
+    series.erase(end - form.size(), form.size());
+    return true;
+  }
 };
 
 /// Puts the files of one split bag in order. Throws FileError, listing them, if they are of different bags.

@@ -13,17 +13,10 @@
 #include <vector>
 
 #include "sdpslam/io/detail/robot_frames.hpp"
+#include "sdpslam/io/detail/sensor_overlap.hpp"
 #include "sdpslam/io/detail/tf_spaces.hpp"
 
 namespace sdpslam::io::detail {
-
-struct MountedSensor {
-  std::string topic;
-  std::string frame;
-  FramePath mount;
-  std::size_t messages = 0;
-  bool registered = false;  ///< Its points lie in a frame that the robot moves in.
-};
 
 /// Which sensors and which odometry of a bag are used.
 class BagPlan {
@@ -51,7 +44,7 @@ class BagPlan {
     const std::string space = one_space(survey, spaces, chosen);
     const RobotFrames frames(survey, spaces.links(space), options);
     if (options.scan_topics.empty()) {
-      chosen = automatic(frames, chosen);
+      chosen = automatic(survey, frames, chosen);
     }
     if (chosen.size() > kMaxSensors) {
       frames.fail("has more than the limit of " + std::to_string(kMaxSensors) + " sensors; choose with --scan-topic");
@@ -138,7 +131,7 @@ class BagPlan {
     return space;
   }
 
-  [[nodiscard]] Sensors automatic(const RobotFrames& frames, Sensors chosen) {
+  [[nodiscard]] Sensors automatic(const BagSurvey& survey, const RobotFrames& frames, Sensors chosen) {
     const auto leave_out = [&](const std::string& reason, const auto& keep) {
       const Sensors before = chosen;
       prefer(chosen, keep);
@@ -149,11 +142,17 @@ class BagPlan {
       }
     };
     leave_out("whose frame does not ride on the robot", [&](const Sensor* s) { return !frames.is_ground(s->frame); });
+    leave_out("whose points lie in a world frame", [](const Sensor* s) { return !s->in_world_frame(); });
+    leave_out("a tilted ring of a lidar", [&](const Sensor* s) { return lidar_of_tilted_ring(survey, *s) == nullptr; });
+    if (const Sensor* const lidar = lidar_of_tilted_ring(survey, *chosen.front())) {
+      frames.fail("has no planar laser: " + chosen.front()->topic + " is a tilted ring of " + lidar->topic +
+                  ", whose clouds can be mapped");
+    }
     leave_out("whose frame is not in tf", [&](const Sensor* s) { return frames.tree().frames().contains(s->frame); });
     leave_out("which is not level", [&](const Sensor* s) {
       return kind_ == MessageKind::kCloud || tilt_of(frames.own_mount(s->frame)) <= kMaxTilt;
     });
-    chosen = without_copies(chosen);
+    chosen = without_copies(survey, chosen);
     const std::string robot = frames.robot_of(chosen.front()->frame);
     if (std::any_of(chosen.begin(), chosen.end(),
                     [&](const Sensor* s) { return frames.robot_of(s->frame) != robot; })) {
@@ -165,25 +164,39 @@ class BagPlan {
     return chosen;
   }
 
-  /// One topic for each scanner. A full copy beats a thinned one, stamps that can be true beat those that cannot,
-  /// and then the plainest name wins.
-  [[nodiscard]] Sensors without_copies(const Sensors& all) {
-    const auto rank = [](const Sensor* s, const Sensor* rival) {
-      return std::tuple(10 * s->count<9 * rival->count, 2 * s->early> s->count, s->topic.size());
+  /// One topic for each scanner: the one that covers the others. Where two cover each other, whole sweeps beat
+  /// segments, a full copy beats a thinned one, stamps that can be true beat those that cannot, and then the plainest
+  /// name wins.
+  [[nodiscard]] Sensors without_copies(const BagSurvey& survey, const Sensors& all) {
+    const auto rank = [](const Sensor* s, const Sensor* other) {
+      const bool fewer_messages = 10 * s->count < 9 * other->count;
+      const bool fewer_points = 10 * s->most_points < 9 * other->most_points;
+      const bool stamped_late = 2 * s->early > s->count;
+      return std::tuple(s->coverage.segmented(), fewer_messages, fewer_points, stamped_late, s->topic.size());
+    };
+    const auto note = [this](const Sensor* copy, const Sensor* original) {
+      left_out_.push_back("not used: " + copy->topic + ", the same scanner as " + original->topic);
     };
     Sensors kept;
     for (const Sensor* sensor : all) {
-      const auto twin = std::find_if(kept.begin(), kept.end(), [&](const Sensor* other) {
-        const auto shared = std::count_if(sensor->fingerprints.begin(), sensor->fingerprints.end(),
-                                          [&](std::size_t print) { return other->fingerprints.contains(print); });
-        return sensor->frame == other->frame || shared >= 8;
+      const auto better = std::ranges::find_if(kept, [&](const Sensor* other) {
+        return is_covered(survey, *sensor, *other) &&
+               !(rank(sensor, other) < rank(other, sensor) && is_covered(survey, *other, *sensor));
       });
-      if (twin == kept.end()) {
-        kept.push_back(sensor);
-      } else {
-        const Sensor* const loser = rank(sensor, *twin) < rank(*twin, sensor) ? std::exchange(*twin, sensor) : sensor;
-        left_out_.push_back("not used: " + loser->topic + ", the same scanner as " + (*twin)->topic);
+      if (better != kept.end()) {
+        note(sensor, *better);
+        continue;
       }
+      // It takes the place of the first that it covers.
+      bool placed = false;
+      for (const Sensor*& other : kept) {
+        if (is_covered(survey, *other, *sensor)) {
+          note(other, sensor);
+          other = std::exchange(placed, true) ? nullptr : sensor;
+        }
+      }
+      kept.push_back(placed ? nullptr : sensor);
+      std::erase(kept, nullptr);
       if (kept.size() > kMaxSensors) {
         break;
       }
@@ -194,6 +207,10 @@ class BagPlan {
   void add(const RobotFrames& frames, const Robot& robot, const Sensor& sensor) {
     std::optional<FramePath> mount = frames.mount(robot, sensor.frame);
     const bool registered = mount && kind_ == MessageKind::kCloud && frames.is_ground(sensor.frame) && moves(*mount);
+    if (sensor.in_world_frame() && !registered) {
+      frames.fail("the clouds of " + sensor.topic + " are " + std::string(kWorldFrameAdvice) +
+                  ", or the tf or odometry that leads to it from " + in_quotes(sensor.frame));
+    }
     if (!mount) {
       warnings.add("tf does not join " + robot.base + " to " + in_quotes(sensor.frame) + ", so " + sensor.topic +
                    " is taken to sit at the base, facing forward");
@@ -215,7 +232,10 @@ class BagPlan {
                      " deg, but is mapped as if it were level");
       }
     }
-    sensors.push_back({sensor.topic, sensor.frame, std::move(*mount), sensor.count, registered});
+    sensors.emplace_back(sensor, std::move(*mount)).registered = registered;
+    if (sensors.back().segmented) {
+      description.back() += "; its segments are joined into sweeps";
+    }
   }
 
   /// No choice of IMU is an error, since the scans can be mapped with none.
@@ -256,7 +276,7 @@ class BagPlan {
       return;
     }
     const std::optional<FramePath> mount = frames.mount(robot, best.frame);
-    imu.push_back({best.topic, best.frame, mount.value_or(FramePath()), best.count});
+    imu.emplace_back(best, mount.value_or(FramePath()));
     description.push_back("imu: " + best.topic + " in frame " + best.frame +
                           (mount ? "" : ", whose mount tf does not give"));
   }

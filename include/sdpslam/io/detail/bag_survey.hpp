@@ -17,6 +17,7 @@
 #include "sdpslam/io/detail/sorted_bag.hpp"
 #include "sdpslam/io/detail/sweep.hpp"
 #include "sdpslam/io/detail/tf_link.hpp"
+#include "sdpslam/io/detail/world_frame.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -35,15 +36,22 @@ struct Sensor {
   std::size_t early = 0;               ///< Scans recorded before their stamp says that the sweep had ended.
   std::set<std::size_t> fingerprints;  ///< Of the ranges of its first scans.
   LaserScan widest_scan;
+  Coverage coverage;
+  WorldFrameDetector world_frame;
   double first_stamp = 0.0;
   double first_record_time = 0.0;
   bool has_gyro = false;
   bool has_accelerometer = false;
+
+  /// Segments look all round from one spot, which would pass for wandering.
+  [[nodiscard]] bool in_world_frame() const { return world_frame.found() && !coverage.segmented(); }
 };
 
 /// What one pass over a bag finds. Its size does not grow with the bag's length.
 class BagSurvey {
  public:
+  static constexpr std::size_t kMaxExamined = 64;  ///< Sensors up to which the points of clouds are looked at.
+
   explicit BagSurvey(std::shared_ptr<const Bag> source) : bag(std::move(source)) {
     if (read().is_shuffled()) {
       bag = std::make_shared<SortedBag>(bag);
@@ -145,8 +153,7 @@ class BagSurvey {
       add_scan(message, decoder.scan(), found);
       order.add(message);
     } else if (topic.kind == MessageKind::kCloud) {
-      const CloudMessage cloud = decoder.cloud();
-      count_sensor(message, cloud.header, std::size_t{cloud.width} * cloud.height);
+      add_cloud(message, decoder.cloud());
       order.add(message);
     } else if (topic.kind == MessageKind::kImu) {
       add_imu(message, decoder.imu());
@@ -185,6 +192,9 @@ class BagSurvey {
     if (scan.ranges.size() > sensor.widest_scan.ranges.size()) {
       sensor.widest_scan = scan;
     }
+    if (sensor.coverage.wants_more()) {
+      sensor.coverage.add(scan.stamp, field_of_view(scan));
+    }
     const double steps = static_cast<double>(scan.ranges.size()) - 1.0;
     sensor.early += message.record_time < scan.stamp + 0.5 * steps * scan.time_increment ? 1U : 0U;
     if (scan.time_increment == 0.0 && raw.time_increment != 0.0F) {
@@ -195,6 +205,21 @@ class BagSurvey {
     const auto hit = [&](float range) { return range > raw.range_min && static_cast<double>(range) < scan.range_max; };
     if (sensor.fingerprints.size() < kFingerprints && std::any_of(raw.ranges.begin(), raw.ranges.end(), hit)) {
       sensor.fingerprints.insert(fingerprint(raw.ranges));
+    }
+  }
+
+  void add_cloud(const BagMessage& message, const CloudMessage& raw) {
+    Sensor& sensor = count_sensor(message, raw.header, std::size_t{raw.width} * raw.height);
+    const bool sampled = WorldFrameDetector::wants(sensor.count - 1);
+    if (sensors.size() > kMaxExamined || (!sampled && !sensor.coverage.wants_more())) {
+      return;
+    }
+    const CloudFile file = to_cloud_file(raw);
+    if (sensor.coverage.wants_more()) {
+      sensor.coverage.add(file.cloud.stamp, field_of_view(file));
+    }
+    if (sampled) {
+      sensor.world_frame.add(file.cloud);
     }
   }
 

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -17,7 +19,18 @@ namespace sdpslam::io::detail {
 struct CloudFile {
   PointCloud cloud;
   std::size_t listed = 0;  ///< Points in the file, finite or not.
+  bool readable = true;    ///< False for a message that lacks x, y or z, or whose sizes are wrong.
 };
+
+/// At most `most` of a cloud's points, evenly spread. A prime keeps them from falling on the same few rings.
+[[nodiscard]] inline PointCloud thinned(const PointCloud& cloud, std::size_t most = 5'003) {
+  const std::size_t count = std::min(cloud.points.size(), most);
+  PointCloud few{cloud.stamp, {}, cloud.robot_from_sensor};
+  for (std::size_t i = 0; i < count; ++i) {
+    few.points.push_back(cloud.points[static_cast<std::size_t>(std::uint64_t{i} * cloud.points.size() / count)]);
+  }
+  return few;
+}
 
 inline void count_faults(const CloudFile& file, const std::string& place, Warnings& warnings) {
   if (file.cloud.times.size() > 1 && !sdpslam::detail::time_span(file.cloud)) {

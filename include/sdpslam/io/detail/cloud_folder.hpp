@@ -7,7 +7,6 @@
 #include <filesystem>
 #include <optional>
 #include <string>
-#include <system_error>
 #include <utility>
 #include <vector>
 
@@ -17,6 +16,7 @@
 #include "sdpslam/io/detail/scan_files.hpp"
 #include "sdpslam/io/detail/scan_times.hpp"
 #include "sdpslam/io/detail/viewpoints.hpp"
+#include "sdpslam/io/detail/world_frame.hpp"
 #include "sdpslam/io/recording.hpp"
 #include "sdpslam/io/tum.hpp"
 
@@ -32,38 +32,35 @@ class CloudFolder final : public CloudRecording {
         !options.base_frame.empty() || !options.imu_topic.empty()) {
       files_.warnings.add("a folder of point clouds has no topics or frames, so those that were named are ignored");
     }
-    const std::filesystem::path odometry = files_.folder / "odometry.tum";
-    std::error_code error;
-    if (std::filesystem::exists(std::filesystem::symlink_status(odometry, error))) {
-      poses_ = read_tum<Pose3>(odometry);
+    const std::optional<std::filesystem::path> odometry = find_file(files_.folder, "odometry.tum");
+    if (odometry) {
+      poses_ = read_tum<Pose3>(*odometry);
     }
     if (!poses_.empty() && poses_.size() != files_.paths.size()) {
       if (use_odometry_) {
-        throw FileError(odometry.string(), "has " + counted(poses_.size(), "pose") + ", but the folder has " +
-                                               counted(files_.paths.size(), "scan") + "; it needs one pose for each");
+        throw FileError(odometry->string(), "has " + counted(poses_.size(), "pose") + ", but the folder has " +
+                                                counted(files_.paths.size(), "scan") + "; it needs one pose for each");
       }
       poses_.clear();
     }
-    if (poses_.empty()) {
-      times_ = scan_times(files_, !options.odometry_file.empty());
+    times_ = poses_.empty() ? scan_times(files_, !options.odometry_file.empty()) : std::vector<double>();
+    for (const StampedPose<Pose3>& entry : poses_) {
+      times_.push_back(entry.stamp);
     }
     if (files_.format == CloudFormat::kPcd) {
       viewpoint_ = judge_viewpoints(samples(), poses_);
     }
+    refuse_world_frame();
   }
 
   [[nodiscard]] std::optional<CloudMeasurement> next() override {
     if (delivered_ == files_.paths.size()) {
       return std::nullopt;
     }
-    const std::filesystem::path& path = files_.paths[delivered_];
-    CloudFile file = read(path);
-    count_faults(file, printable(path.filename().string()), files_.warnings);
-    file.cloud.stamp = poses_.empty() ? times_[delivered_] : poses_[delivered_].stamp;
-    const auto stamp = [this](std::size_t scan) { return poses_.empty() ? times_[scan] : poses_[scan].stamp; };
-    const std::size_t last = files_.paths.size() - 1;
-    file.cloud.stamp_counts_sweeps =
-        stamp(last) - stamp(0) == static_cast<double>(last) && stamp(0) == std::floor(stamp(0));
+    CloudFile file = read(delivered_, viewpoint_ == Viewpoint::kPoseBesidePoints);
+    count_faults(file, printable(files_.paths[delivered_].filename().string()), files_.warnings);
+    file.cloud.stamp_counts_sweeps = times_.back() - times_.front() == static_cast<double>(times_.size() - 1) &&
+                                     times_.front() == std::floor(times_.front());
     CloudMeasurement measurement;
     if (viewpoint_ != Viewpoint::kMount) {
       measurement.odometry = std::exchange(file.cloud.robot_from_sensor, {});
@@ -98,14 +95,23 @@ class CloudFolder final : public CloudRecording {
   }
 
  private:
-  [[nodiscard]] CloudFile read(const std::filesystem::path& path) const {
+  [[nodiscard]] CloudFile read(std::size_t number, bool in_sensor_frame) const {
     if (files_.format == CloudFormat::kKitti) {
-      FileSource source(path);
-      return read_kitti(source);
+      FileSource source(files_.paths[number]);
+      return read_kitti(source, times_[number]);
     }
-    TextReader text(open_content(path));
-    return files_.format == CloudFormat::kPcd ? PcdParser::read(text, viewpoint_ == Viewpoint::kPoseBesidePoints)
-                                              : PlyParser::read(text);
+    TextReader text(open_content(files_.paths[number]));
+    return files_.format == CloudFormat::kPcd ? PcdParser::read(text, times_[number], in_sensor_frame)
+                                              : PlyParser::read(text, times_[number]);
+  }
+
+  /// Nothing for a bad file, which fails again when its turn comes.
+  [[nodiscard]] std::optional<PointCloud> sample(std::size_t number, bool in_sensor_frame) const {
+    try {
+      return read(number, in_sensor_frame).cloud;
+    } catch (const FileError&) {
+      return std::nullopt;
+    }
   }
 
   /// A few PCD files from all over the folder, with their points as they stand and their numbers as stamps.
@@ -113,20 +119,31 @@ class CloudFolder final : public CloudRecording {
     const std::size_t count = std::min<std::size_t>(files_.paths.size(), 8);
     std::vector<PointCloud> clouds;
     for (std::size_t i = 0; i < count; ++i) {
-      try {
-        const std::size_t number = i * (files_.paths.size() - 1) / std::max<std::size_t>(count - 1, 1);
-        TextReader text(open_content(files_.paths[number]));
-        clouds.push_back(thinned(PcdParser::read(text, true).cloud));
+      const std::size_t number = i * (files_.paths.size() - 1) / std::max<std::size_t>(count - 1, 1);
+      if (const std::optional<PointCloud> cloud = sample(number, true)) {
+        clouds.push_back(thinned(*cloud));
         clouds.back().stamp = static_cast<double>(number);
-      } catch (const FileError&) {  // NOLINT(bugprone-empty-catch): it fails again when its turn comes.
       }
     }
     return clouds;
   }
 
+  void refuse_world_frame() const {
+    WorldFrameDetector detector;
+    for (std::size_t number = 0; number < files_.paths.size(); ++number) {
+      if (WorldFrameDetector::wants(number)) {
+        detector.add(sample(number, viewpoint_ == Viewpoint::kPoseBesidePoints).value_or(PointCloud()));
+      }
+    }
+    if (detector.found()) {
+      throw FileError(files_.folder.string(), "holds clouds that are " + std::string(kWorldFrameAdvice) +
+                                                  ", or each PCD's VIEWPOINT set to the lidar's pose");
+    }
+  }
+
   ScanFiles files_;
   Trajectory<Pose3> poses_;
-  std::vector<double> times_;  ///< Where there are no poses.
+  std::vector<double> times_;
   Viewpoint viewpoint_ = Viewpoint::kMount;
   bool use_odometry_;
   std::size_t delivered_ = 0;

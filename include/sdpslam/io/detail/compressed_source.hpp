@@ -85,6 +85,11 @@ class CompressedSource final : public ByteSource {
   bool cut_short_ = false;
 };
 
+[[nodiscard]] inline bool is_compressed_name(const std::filesystem::path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  return extension == ".gz" || extension == ".bz2" || extension == ".lz4" || extension == ".zst";
+}
+
 /// A file's content, decompressed if its first bytes say so.
 [[nodiscard]] inline std::unique_ptr<ByteSource> open_content(const std::filesystem::path& path) {
   std::unique_ptr<ByteSource> source = std::make_unique<FileSource>(path);

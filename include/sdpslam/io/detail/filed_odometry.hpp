@@ -84,10 +84,7 @@ class FiledOdometry final : public BasicRecording<Item> {
     const double duration = sweep_time(scan);
     const std::optional<Pose3> start = poses_.at(scan.stamp);
     if (const std::optional<Pose3> end = poses_.at(scan.stamp + duration); start && end && duration != 0.0) {
-      if (const Pose2 motion = between(flatten(*start), flatten(*end));
-          plausible_motion(motion.translation().norm(), duration)) {
-        scan.sweep_motion = motion;
-      }
+      set_sweep_motion(between(flatten(*start), flatten(*end)), scan);
     }
     if (start) {
       move_back(between(odometry, flatten(*start)), scan);

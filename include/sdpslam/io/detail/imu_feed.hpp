@@ -17,11 +17,7 @@ class ImuFeed {
  public:
   ImuFeed(const std::shared_ptr<const Bag>& bag, const BagPlan& plan)
       : mount_(plan.imu.empty() ? FramePath() : plan.imu.front().mount),
-        samples_(bag, plan.imu, MessageKind::kImu,
-                 [](MessageDecoder& decoder) {
-                   const ImuMessage message = decoder.imu();
-                   return std::pair(message.header, to_imu_sample(message));
-                 }),
+        samples_(bag, plan.imu),
         next_(samples_.next()) {}
 
   /// To be told of each sweep that is read, and of the end. The last one read is held back for the next measurement.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <string>
@@ -40,19 +42,39 @@ namespace sdpslam::io::detail {
   return best;
 }
 
+/// Whether the first three of each `floats` floats can be metres. Integers and doubles that are read so cannot.
+[[nodiscard]] inline bool holds_coordinates(std::string_view bytes, std::size_t floats) {
+  const std::size_t points = bytes.size() / (floats * sizeof(float));
+  std::size_t tried = 0;
+  std::size_t wild = 0;
+  for (std::size_t i = 0; i < points; i += 1 + points / 1'000, ++tried) {
+    Wire wire(bytes.substr(i * floats * sizeof(float)));
+    const std::array point{wire.read<float>(), wire.read<float>(), wire.read<float>()};
+    const auto is_wild = [](float value) { return std::isfinite(value) && std::abs(value) > 1e7F; };
+    wild += std::ranges::any_of(point, is_wild) ? 1U : 0U;
+  }
+  return 10 * wild <= tried;
+}
+
 /// Records of little-endian floats: x, y, z and reflectance as in KITTI, or with a fifth as in nuScenes.
-[[nodiscard]] inline CloudFile read_kitti(ByteSource& source) {
+[[nodiscard]] inline CloudFile read_kitti(ByteSource& source, double stamp) {
   const std::string_view bytes = source.peek(5 * sizeof(float) * (kMaxFilePoints + 1));
   const bool nuscenes = source.name().ends_with(".pcd.bin") && bytes.size() % 20 == 0;
   const std::size_t measured = floats_per_point(bytes);
   const std::size_t floats = nuscenes && bytes.size() % 16 != 0 ? 5 : measured;
-  if (floats != 4 && floats != 5) {
+  if (!holds_coordinates(bytes, floats)) {
     throw FileError(source.name(),
-                    "seems to have " + std::to_string(floats) +
-                        " floats a point, but only KITTI's 4 and nuScenes' 5 are read; convert it to PCD");
+                    "is no KITTI scan: it does not hold points as floats. Layouts with integers or doubles, such as "
+                    "NCLT's, are not read; convert it to PCD");
+  }
+  if (floats != 4 && floats != 5) {
+    throw FileError(source.name(), "seems to have " + std::to_string(floats) + " floats a point" +
+                                       (floats == 6 ? ", as in Boreas" : "") +
+                                       ", but only KITTI's 4 and nuScenes' 5 are read; convert it to PCD");
   }
   const std::size_t record = floats * sizeof(float);
   CloudFile file{{}, bytes.size() / record};
+  file.cloud.stamp = stamp;
   if (file.listed > kMaxFilePoints) {
     throw FileError(source.name(), "has more than the limit of " + counted(kMaxFilePoints, "point"));
   }

@@ -27,8 +27,9 @@ namespace sdpslam::io::detail {
 class PcdParser {
  public:
   /// The points lie in the frame that VIEWPOINT is given in, unless they are `in_sensor_frame`. Throws FileError.
-  [[nodiscard]] static CloudFile read(TextReader& text, bool in_sensor_frame) {
+  [[nodiscard]] static CloudFile read(TextReader& text, double stamp, bool in_sensor_frame) {
     PcdParser parser(text);
+    parser.file_.cloud.stamp = stamp;
     parser.read_header();
     parser.sensor_from_robot_ = in_sensor_frame ? Pose3() : parser.file_.cloud.robot_from_sensor.inverse();
     parser.lay_out();
@@ -81,8 +82,9 @@ class PcdParser {
         (key == "POINTS" ? points_ : side) = text_.count(1, kMaxFilePoints, "points");
       } else if (key == "VIEWPOINT") {
         const auto value = [this](std::size_t i) { return text_.finite_number(i); };
-        file_.cloud.robot_from_sensor = {{value(1), value(2), value(3)},
-                                         checked_rotation(text_, {value(5), value(6), value(7), value(4)})};
+        file_.cloud.robot_from_sensor = {
+            {value(1), value(2), value(3)},
+            checked_rotation(text_, Eigen::Vector4d(value(5), value(6), value(7), value(4)))};
       } else if (key != "VERSION") {
         text_.fail(in_quotes(key) + " is no entry of a PCD header");
       }
@@ -125,8 +127,8 @@ class PcdParser {
         field.type = type_of(field);
         intensity_ = field;
       }
-      if (field.time_rank > time_.time_rank && field.count > 0 && (is_readable(field) || field.size == 8)) {
-        field.type = is_readable(field) ? type_of(field) : FieldType::kUint64;
+      if (field.time_rank > time_.time_rank && field.count > 0 && is_readable(field)) {
+        field.type = type_of(field);
         time_ = field;
       }
     }
@@ -147,16 +149,17 @@ class PcdParser {
     file_.listed = static_cast<std::size_t>(area);
   }
 
-  [[nodiscard]] static bool is_readable(const Field& field) {
-    return field.kind == 'F' ? field.size >= 4 : field.size <= 4;
-  }
+  [[nodiscard]] static bool is_readable(const Field& field) { return field.kind != 'F' || field.size >= 4; }
 
   [[nodiscard]] FieldType type_of(const Field& field) const {
     if (!is_readable(field)) {
-      text_.fail("x, y and z must be floats of 4 or 8 bytes, or integers of up to 4");
+      text_.fail("x, y and z must be floats of 4 or 8 bytes, or integers");
     }
     if (field.kind == 'F') {
       return field.size == 4 ? FieldType::kFloat : FieldType::kDouble;
+    }
+    if (field.size == 8) {
+      return field.kind == 'I' ? FieldType::kInt64 : FieldType::kUint64;
     }
     return static_cast<FieldType>(2 * std::countr_zero(field.size) + (field.kind == 'I' ? 1 : 2));
   }

@@ -18,10 +18,11 @@ namespace sdpslam::io::detail {
 class PlyParser {
  public:
   /// Throws FileError.
-  [[nodiscard]] static CloudFile read(TextReader& text) {
+  [[nodiscard]] static CloudFile read(TextReader& text, double stamp) {
     PlyParser parser(text);
     parser.read_header();
     CloudFile file{{}, parser.elements_.back().count};
+    file.cloud.stamp = stamp;
     std::vector<double> times;
     for (const Element& element : parser.elements_) {
       for (std::size_t i = 0; i < element.count && !element.properties.empty(); ++i) {
@@ -132,14 +133,15 @@ class PlyParser {
   }
 
   [[nodiscard]] FieldType type_at(std::size_t field) const {
-    constexpr std::array<std::string_view, 16> kNames{"char",  "uchar",  "short",   "ushort", "int",   "uint",
-                                                      "float", "double", "int8",    "uint8",  "int16", "uint16",
-                                                      "int32", "uint32", "float32", "float64"};
+    // Each type under both of its names, in the order of FieldType.
+    constexpr std::array<std::string_view, 20> kNames{
+        "char", "int8",   "uchar", "uint8",   "short",  "int16",   "ushort", "uint16", "int",    "int32",
+        "uint", "uint32", "float", "float32", "double", "float64", "int64",  "int64",  "uint64", "uint64"};
     const auto place = std::find(kNames.begin(), kNames.end(), text_.field(field)) - kNames.begin();
     if (place == std::ssize(kNames)) {
       text_.fail(in_quotes(text_.field(field)) + " is no type of a PLY property");
     }
-    return static_cast<FieldType>(1 + place % 8);
+    return static_cast<FieldType>(1 + place / 2);
   }
 
   void check_header(bool has_format) const {

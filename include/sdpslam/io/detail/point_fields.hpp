@@ -28,7 +28,8 @@ enum class FieldType : std::uint8_t {
   kUint32,
   kFloat,
   kDouble,
-  kUint64 = 10
+  kInt64,
+  kUint64
 };
 
 [[nodiscard]] inline std::size_t size_of(FieldType type) {
@@ -56,6 +57,8 @@ enum class FieldType : std::uint8_t {
       return wire.read<float>();
     case FieldType::kDouble:
       return wire.read<double>();
+    case FieldType::kInt64:
+      return static_cast<double>(wire.read<std::int64_t>());
     case FieldType::kUint64:
       return static_cast<double>(wire.read<std::uint64_t>());
   }
@@ -78,12 +81,15 @@ enum class FieldType : std::uint8_t {
 }
 
 /// The same for the time of a point. Velodyne's driver writes `time`, Ouster's `t`, and Hesai's and Livox's `timestamp`
-/// or `offset_time`.
+/// or `offset_time`. Any other name that speaks of time comes after those.
 [[nodiscard]] inline std::size_t time_rank(std::string_view field) {
-  constexpr std::array<std::string_view, 7> kNames{"stamps",    "time_stamp", "time_offset", "offset_time",
-                                                   "timestamp", "t",          "time"};
-  const auto place = static_cast<std::size_t>(std::ranges::find(kNames, lower_case(field)) - kNames.begin());
-  return place < kNames.size() ? place + 1 : 0;
+  constexpr std::array<std::string_view, 5> kNames{"ts", "offset_time", "timestamp", "t", "time"};
+  const std::string name = lower_case(field);
+  const auto place = static_cast<std::size_t>(std::ranges::find(kNames, name) - kNames.begin());
+  if (place < kNames.size()) {
+    return place + 2;
+  }
+  return name.find("time") != std::string::npos || name.find("stamp") != std::string::npos ? 1 : 0;
 }
 
 /// Gives a cloud, whose stamp is set, the times of its points. Their unit is the one in which they span a sweep. They
@@ -99,7 +105,7 @@ inline void set_times(PointCloud& cloud, std::span<const double> times) {
   for (const auto& [unit, shortest] : {std::pair(1.0, 0.0), {1e-3, 0.02}, {1e-6, 0.02}, {1e-9, 0.001}}) {
     if (const double span = unit * (last - first); span >= shortest && span <= kLongest) {
       double start = unit * first - (std::abs(unit * first) < kLongest ? 0.0 : cloud.stamp);
-      start = std::abs(start) < 0.5 * kLongest ? start : 0.0;
+      start = start < 0.5 * kLongest && start + span > -0.5 * kLongest ? start : 0.0;
       for (std::size_t i = 0; i < times.size(); ++i) {
         cloud.times[i] = static_cast<float>(start + unit * (times[i] - first));
       }

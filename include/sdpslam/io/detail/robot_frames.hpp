@@ -54,6 +54,7 @@ class RobotFrames {
         odometry_frames_.insert(link->name.parent);
       }
     }
+    find_attitudes();
     for (const std::string& frame : tree_.frames()) {
       if (last_name(frame) == "base_link" || last_name(frame) == "base_footprint") {
         bases_.try_emplace(body_of(frame), frame);
@@ -75,7 +76,7 @@ class RobotFrames {
   [[nodiscard]] std::string body_of(const std::string& frame) const {
     std::string body = frame;
     for (const Link* link : tree_.above(frame)) {
-      if (is_odometry(*link) || is_world(link->name.parent)) {
+      if (is_odometry(*link) || is_world(link->name.parent) || attitudes_.contains(link)) {
         break;
       }
       body = link->name.parent;
@@ -108,7 +109,13 @@ class RobotFrames {
   /// Nothing if tf does not join `frame` to the base.
   [[nodiscard]] std::optional<FramePath> mount(const Robot& robot, const std::string& frame) const {
     std::optional<FramePath> path = tree_.path(robot.base, frame);
-    if (path && robot.up != Point3::UnitZ()) {
+    if (!path && robot.odometry && robot.odometry->front().link.name.parent == frame) {
+      // Only an Odometry topic leads there.
+      path.emplace(robot.odometry->rbegin(), robot.odometry->rend());
+      for (PathStep& step : *path) {
+        step.upward = !step.upward;
+      }
+    } else if (path && robot.up != Point3::UnitZ()) {
       path->insert(path->begin(), fixed_step(upright_in(robot.up).inverse()));
     }
     return path;
@@ -123,6 +130,25 @@ class RobotFrames {
   [[noreturn]] void fail(const std::string& cause) const { throw FileError(survey_->bag->name(), cause); }
 
  private:
+  /// An IMU's driver may hang the robot from a level frame by a link that only turns. A joint does that too, but then
+  /// something shows that its parent is a body: its name, another child, a sensor, odometry or a parent of its own.
+  void find_attitudes() {
+    std::map<std::string, std::size_t> uses;
+    for (const Link* link : links_) {
+      ++uses[link->name.parent];
+      ++uses[link->name.child];
+    }
+    for (const auto& entry : survey_->sensors) {
+      ++uses[entry.second.frame];
+    }
+    for (const Link* link : links_) {
+      if (link->moves && !link->offset && uses[link->name.parent] == 1 &&
+          last_name(link->name.parent).find("base") == std::string::npos) {
+        attitudes_.insert(link);
+      }
+    }
+  }
+
   /// The direction of one frame's z axis in another.
   [[nodiscard]] std::optional<Point3> z_axis(const std::string& frame, const std::string& seen_from) const {
     const std::optional<FramePath> path = tree_.path(seen_from, frame);
@@ -309,6 +335,7 @@ class RobotFrames {
   FrameTree tree_;
   RecordingOptions options_;
   std::vector<const Link*> topics_;
+  std::set<const Link*> attitudes_;
   std::set<std::string> topic_parents_;
   std::set<std::string> odometry_frames_;     ///< Of tf.
   std::map<std::string, std::string> bases_;  ///< The frame that REP 105 names as the base, by body.

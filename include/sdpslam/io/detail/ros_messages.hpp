@@ -14,9 +14,11 @@
 #include <vector>
 
 #include "sdpslam/io/detail/bag_stream.hpp"
+#include "sdpslam/io/detail/cloud_file.hpp"
 #include "sdpslam/io/detail/decoder.hpp"
 #include "sdpslam/io/detail/wire.hpp"
 #include "sdpslam/io/ros_adapters.hpp"
+#include "sdpslam/io/ros_points.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -57,6 +59,11 @@ struct CloudMessage {
   std::uint32_t row_step = 0;
   std::string_view data;
 };
+
+[[nodiscard]] inline CloudFile to_cloud_file(const CloudMessage& message) {
+  std::optional<PointCloud> cloud = to_point_cloud(message);
+  return cloud ? CloudFile{std::move(*cloud), std::size_t{message.width} * message.height} : CloudFile{{}, 0, false};
+}
 
 /// A Vector3 or a Quaternion.
 struct RosVector {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
@@ -33,7 +34,7 @@ enum class CloudFormat : std::uint8_t { kPcd, kPly, kKitti };
 /// nothing, so that an empty or damaged scan is an error and not a gap.
 [[nodiscard]] inline std::optional<CloudFormat> cloud_format(const std::filesystem::path& file) {
   std::string extension = lower_case(file.extension().string());
-  if (extension == ".gz" || extension == ".bz2" || extension == ".lz4" || extension == ".zst") {
+  if (is_compressed_name(file)) {
     extension = file.stem().extension() == ".bin" ? "" : lower_case(file.stem().extension().string());
   }
   const bool kitti = extension == ".bin";
@@ -48,6 +49,20 @@ enum class CloudFormat : std::uint8_t { kPcd, kPly, kKitti };
     return extension == ".pcd" ? CloudFormat::kPcd : CloudFormat::kPly;
   }
   return kitti ? std::optional(CloudFormat::kKitti) : std::nullopt;
+}
+
+/// What `folder` has under `name`, which is in lower case, in that or any other case.
+[[nodiscard]] inline std::optional<std::filesystem::path> find_file(const std::filesystem::path& folder,
+                                                                    std::string_view name) {
+  std::error_code error;
+  std::optional<std::filesystem::path> found;
+  for (const std::filesystem::directory_entry& entry : std::filesystem::directory_iterator(folder, error)) {
+    // Of several spellings, the one in lower case sorts last.
+    if (lower_case(entry.path().filename().string()) == name && entry.path() > found) {
+      found = entry.path();
+    }
+  }
+  return found;
 }
 
 /// A name such as "cloud_1317384506.25.pcd", which ends in a number, in parts.
@@ -77,17 +92,18 @@ struct NumberedName {
 };
 
 /// Some programs print seconds, a point, and nanoseconds or microseconds without the zeros in front. Puts these back.
-inline void pad_fractions(std::vector<NumberedName>& names) {
+template <std::movable Name>
+void pad_fractions(std::vector<Name>& names) {
   std::size_t longest = 0;
   bool zero_in_front = false;
   bool zero_behind = false;
-  for (const NumberedName& name : names) {
+  for (const Name& name : names) {
     longest = std::max(longest, name.fraction.size());
     zero_in_front = zero_in_front || (name.fraction.size() > 1 && name.fraction.front() == '0');
     zero_behind = zero_behind || (name.fraction.size() > 1 && name.fraction.back() == '0');
   }
   if (!zero_in_front && (longest == 9 || (longest == 6 && zero_behind))) {
-    for (NumberedName& name : names) {
+    for (Name& name : names) {
       name.fraction.insert(0, name.fraction.empty() ? 0 : longest - name.fraction.size(), '0');
     }
   }
@@ -115,8 +131,7 @@ struct ScanFiles {
     for (const char* const kitti : {"velodyne", "velodyne_points/data"}) {
       holder = std::filesystem::is_directory(folder / kitti, error) ? folder / kitti : holder;
     }
-    if (std::filesystem::is_directory(folder / "data", error) &&
-        std::filesystem::exists(folder / "timestamps.txt", error)) {
+    if (std::filesystem::is_directory(folder / "data", error) && find_file(folder, "timestamps.txt")) {
       holder = folder / "data";
     }
     std::vector<std::filesystem::path> listed;

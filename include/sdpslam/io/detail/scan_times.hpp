@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstddef>
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -66,11 +67,11 @@ namespace sdpslam::io::detail {
       std::filesystem::absolute(files.paths.front(), error).lexically_normal().parent_path();
   const bool nested = holder.filename() == "velodyne" || holder.filename() == "data";
   for (const char* const name : {"times.txt", "timestamps.txt"}) {
-    const std::filesystem::path path = (nested ? holder.parent_path() : holder) / name;
-    if (!std::filesystem::is_regular_file(path, error)) {
+    const std::optional<std::filesystem::path> path = find_file(nested ? holder.parent_path() : holder, name);
+    if (!path || !std::filesystem::is_regular_file(*path, error)) {
       continue;
     }
-    std::vector<double> listed = read_times(path);
+    std::vector<double> listed = read_times(*path);
     if (listed.size() == files.paths.size()) {
       return listed;
     }
@@ -90,10 +91,93 @@ namespace sdpslam::io::detail {
   return {};
 }
 
-/// Each scan's stamp: from a list, or else its name if all are seconds with decimals, or else its index. Where times
-/// are `needed`, a name may also have a prefix, or count from 1970 in any unit. Throws FileError.
+/// The runs of digits in a name.
+[[nodiscard]] inline std::vector<std::string_view> digit_runs(std::string_view name) {
+  constexpr std::string_view kDigits = "0123456789";
+  std::vector<std::string_view> runs;
+  for (std::size_t at = name.find_first_of(kDigits); at != std::string_view::npos; at = name.find_first_of(kDigits)) {
+    runs.push_back(name.substr(at, name.find_first_not_of(kDigits, at) - at));
+    name.remove_prefix(at + runs.back().size());
+  }
+  return runs;
+}
+
+/// A time in a name, as whole seconds or finer, and the digits that follow it and may be its fraction.
+struct NamedTime {
+  double seconds = 0.0;
+  std::string fraction;
+  bool decimal = false;  ///< A point stands before the fraction.
+};
+
+/// The first count since 1970 in any unit or, failing that, the first date with a time, however it is punctuated.
+[[nodiscard]] inline std::optional<NamedTime> time_in(const std::string& name) {
+  constexpr double kYear2001 = 1e9;
+  constexpr double kYear2096 = 4e9;
+  const std::vector<std::string_view> runs = digit_runs(name);
+  const auto with_fraction = [&](double seconds, std::size_t last) -> NamedTime {
+    const char* const end = runs[last].data() + runs[last].size();
+    const bool follows = last + 1 < runs.size() && runs[last + 1].data() == end + 1;
+    return {seconds, follows ? std::string(runs[last + 1]) : "", follows && *end == '.'};
+  };
+  std::optional<NamedTime> dated;
+  for (std::size_t i = 0; i < runs.size(); ++i) {
+    std::string digits;
+    std::size_t last = i;
+    for (; last < runs.size() && (digits += runs[last]).size() < 14; ++last) {
+    }
+    const auto part = [&digits](std::size_t at) { return digits.substr(at, 2); };
+    const std::optional<double> date =
+        last < runs.size()
+            ? parse_date(digits.substr(0, 4) + '-' + part(4) + '-' + part(6), part(8) + ':' + part(10) + ':' + part(12))
+            : std::nullopt;
+    if (date && *date > kYear2001 && *date < kYear2096) {
+      dated =
+          dated.value_or(digits.size() > 14 ? NamedTime{*date, digits.substr(14), true} : with_fraction(*date, last));
+    } else if (const double count = in_seconds(parse_number(runs[i]).value_or(0.0));
+               count > kYear2001 && count < kYear2096) {
+      return runs[i].size() == 10 ? with_fraction(count, i) : NamedTime{count, "", false};
+    }
+  }
+  return dated;
+}
+
+/// The times in the scans' names. Empty unless each has one, and they go up as the stamps of a lidar do: a name may
+/// also hold when the recording began, and then the scan's number.
+[[nodiscard]] inline std::vector<double> named_times(const ScanFiles& files) {
+  constexpr double kShortestPeriod = 0.004;  // Seconds.
+  constexpr double kLongestPeriod = 3600.0;
+  std::vector<NamedTime> names;
+  std::size_t longest = 0;
+  for (const std::filesystem::path& path : files.paths) {
+    const std::optional<NamedTime> time = time_in(path.filename().string());
+    if (!time) {
+      return {};
+    }
+    names.push_back(*time);
+    longest = std::max(longest, time->fraction.size());
+  }
+  pad_fractions(names);
+  std::vector<double> times;
+  for (NamedTime& name : names) {
+    if (!name.decimal) {  // Milliseconds, microseconds or nanoseconds, perhaps without their zeros.
+      name.fraction = longest % 3 == 0 ? std::string(longest - name.fraction.size(), '0') + name.fraction : "";
+    }
+    times.push_back(name.seconds + parse_number("0." + name.fraction).value_or(0.0));
+  }
+  const bool rises = std::ranges::adjacent_find(times, std::greater_equal()) == times.end();
+  const double period = (times.back() - times.front()) / static_cast<double>(times.size() - 1);
+  return rises && (times.size() == 1 || (period >= kShortestPeriod && period <= kLongestPeriod))
+             ? times
+             : std::vector<double>();
+}
+
+/// Each scan's stamp: from a list, or a time in its name, or its name if all are seconds with decimals, or else its
+/// index. Where times are `needed`, such seconds may also have a prefix. Throws FileError.
 [[nodiscard]] inline std::vector<double> scan_times(ScanFiles& files, bool needed) {
   std::vector<double> times = listed_times(files);
+  if (times.empty()) {
+    times = named_times(files);
+  }
   if (!times.empty()) {
     return times;
   }
@@ -101,7 +185,7 @@ namespace sdpslam::io::detail {
   const bool decimals = std::any_of(files.names.begin(), files.names.end(), has_decimals);
   for (const NumberedName& name : files.names) {
     const std::optional<double> number = parse_number(name.whole + '.' + name.fraction);
-    if (number && (needed ? decimals || *number > 1e9 : decimals && name.prefix.empty())) {
+    if (number && decimals && (needed || name.prefix.empty())) {
       times.push_back(in_seconds(*number));
     }
   }

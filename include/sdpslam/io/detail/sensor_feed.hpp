@@ -4,38 +4,64 @@
 #include <cmath>
 #include <concepts>
 #include <cstddef>
-#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "sdpslam/io/detail/bag_plan.hpp"
+#include "sdpslam/io/detail/bag_survey.hpp"
+#include "sdpslam/io/detail/frame_tree.hpp"
 #include "sdpslam/io/detail/pose_track.hpp"
 
 namespace sdpslam::io::detail {
 
-/// The messages of the planned sensors, each sensor in the order written, and the sensors merged by time.
+struct MountedSensor {
+  explicit MountedSensor(const Sensor& sensor, FramePath path = {})
+      : topic(sensor.topic),
+        frame(sensor.frame),
+        mount(std::move(path)),
+        messages(sensor.count),
+        segmented(sensor.coverage.segmented()) {}
+
+  std::string topic;
+  std::string frame;
+  FramePath mount;
+  std::size_t messages;
+  bool segmented;
+  bool registered = false;  ///< Its points lie in a frame that the robot moves in.
+};
+
+template <std::movable Data>
+[[nodiscard]] constexpr MessageKind kind_of() {
+  if (std::same_as<Data, ImuSample>) {
+    return MessageKind::kImu;
+  }
+  return std::same_as<Data, LaserScan> ? MessageKind::kLaserScan : MessageKind::kCloud;
+}
+
+/// How much later `b` is: by stamps if both are on one clock, or else by the recorder's.
+[[nodiscard]] inline double seconds_between(const Moment& a, const Moment& b) {
+  const bool one_clock = a.stamp_trusted && b.stamp_trusted && std::abs(a.stamp - b.stamp) < 10.0;
+  return one_clock ? b.stamp - a.stamp : b.record_time - a.record_time;
+}
+
+/// The messages of some sensors, each sensor in the order written, and the sensors merged by time. Segments are put
+/// together into sweeps. `Data` is LaserScan, CloudFile or ImuSample.
 template <std::movable Data>
 class SensorFeed {
  public:
-  /// Gives the header and the content of a message, or throws Malformed.
-  using Decode = std::function<std::pair<RosHeader, Data>(MessageDecoder&)>;
-
   struct Item {
     std::size_t sensor = 0;
     Moment moment;
     Data data;
   };
 
-  SensorFeed(const std::shared_ptr<const Bag>& bag, const std::vector<MountedSensor>& sensors, MessageKind kind,
-             Decode decode)
-      : file_(bag->name()), kind_(kind), decode_(std::move(decode)) {
+  SensorFeed(const std::shared_ptr<const Bag>& bag, const std::vector<MountedSensor>& sensors) : file_(bag->name()) {
     lanes_.reserve(sensors.size());
     for (const MountedSensor& sensor : sensors) {
       total_ += sensor.messages;
-      lanes_.push_back({sensor.topic, sensor.frame, BagCursor(bag), std::nullopt});
+      lanes_.push_back({sensor, BagCursor(bag)});
       refill(lanes_.size() - 1);
     }
   }
@@ -43,7 +69,7 @@ class SensorFeed {
   [[nodiscard]] std::optional<Item> next() {
     std::optional<std::size_t> first;
     for (std::size_t i = 0; i < lanes_.size(); ++i) {
-      if (lanes_[i].head && (!first || before(lanes_[i].head->moment, lanes_[*first].head->moment))) {
+      if (lanes_[i].head && (!first || seconds_between(lanes_[i].head->moment, lanes_[*first].head->moment) > 0.0)) {
         first = i;
       }
     }
@@ -63,34 +89,66 @@ class SensorFeed {
 
  private:
   struct Lane {
-    std::string topic;
-    std::string frame;
+    MountedSensor sensor;
     BagCursor cursor;
-    std::optional<Item> head;
-    double previous_stamp = 0.0;  ///< A stamp left at zero is not trusted either.
-    double delay = 0.0;           ///< From stamp to record time, of the last scan whose stamp was trusted.
+    std::optional<Item> head{};
+    std::optional<Item> following{};  ///< The first segment of the sweep after `head`.
+    double previous_stamp = 0.0;      ///< A stamp left at zero is not trusted either.
+    double delay = 0.0;               ///< From stamp to record time, of the last scan whose stamp was trusted.
   };
-
-  [[nodiscard]] static bool before(const Moment& a, const Moment& b) {
-    const bool one_clock = a.stamp_trusted && b.stamp_trusted && std::abs(a.stamp - b.stamp) < 10.0;
-    return one_clock ? a.stamp < b.stamp : a.record_time < b.record_time;
-  }
 
   void refill(std::size_t index) {
     Lane& lane = lanes_[index];
+    lane.head = lane.following ? std::exchange(lane.following, std::nullopt) : read(index);
+    if constexpr (kind_of<Data>() != MessageKind::kImu) {
+      if (lane.head && lane.sensor.segmented) {
+        complete_sweep(index);
+      }
+    }
+  }
+
+  void complete_sweep(std::size_t index) {
+    Lane& lane = lanes_[index];
+    FieldOfView seen = field_of_view(lane.head->data);
+    for (lane.following = read(index); lane.following; lane.following = read(index)) {
+      const FieldOfView view = field_of_view(lane.following->data);
+      if (!(std::abs(lane.following->moment.stamp - lane.head->moment.stamp) < kSegmentWindow) ||
+          (view.any() && lies_within(view, seen, 0.5)) || !append_segment(lane.head->data, lane.following->data)) {
+        return;
+      }
+      seen |= view;
+      ++delivered_;
+    }
+  }
+
+  [[nodiscard]] std::optional<Item> read(std::size_t index) {
+    Lane& lane = lanes_[index];
     while (const std::optional<BagMessage> message = lane.cursor.next()) {
-      if (message->topic->kind != kind_ || message->topic->name != lane.topic) {
+      if (message->topic->kind != kind_of<Data>() || message->topic->name != lane.sensor.topic) {
         continue;
       }
       try {
         MessageDecoder decoder(file_, *message);
-        auto [header, data] = decode_(decoder);
-        if (header.frame_id == lane.frame) {
-          lane.head = Item{index, moment_of(lane, to_seconds(header.stamp), message->record_time), std::move(data)};
-          return;
+        auto [header, data] = decode(decoder);
+        if (header.frame_id == lane.sensor.frame) {
+          return Item{index, moment_of(lane, to_seconds(header.stamp), message->record_time), std::move(data)};
         }
       } catch (const Malformed&) {  // NOLINT(bugprone-empty-catch): the survey has counted it.
       }
+    }
+    return std::nullopt;
+  }
+
+  [[nodiscard]] static std::pair<RosHeader, Data> decode(MessageDecoder& decoder) {
+    if constexpr (kind_of<Data>() == MessageKind::kLaserScan) {
+      const ScanMessage message = decoder.scan();
+      return {message.header, to_laser_scan(message)};
+    } else if constexpr (kind_of<Data>() == MessageKind::kCloud) {
+      const CloudMessage message = decoder.cloud();
+      return {message.header, to_cloud_file(message)};
+    } else {
+      const ImuMessage message = decoder.imu();
+      return {message.header, to_imu_sample(message)};
     }
   }
 
@@ -104,8 +162,6 @@ class SensorFeed {
   }
 
   std::string file_;
-  MessageKind kind_;
-  Decode decode_;
   std::vector<Lane> lanes_;
   std::size_t total_ = 0;
   std::size_t delivered_ = 0;

@@ -54,6 +54,13 @@ inline void move_back(const Pose3& motion, PointCloud& cloud) {
   return metres <= 0.5 + 30.0 * std::abs(seconds);
 }
 
+/// Gives a sweep the odometry's motion from its first beam to its last, unless no robot can have made that.
+inline void set_sweep_motion(const Pose2& motion, LaserScan& scan) {
+  if (motion.tangent().allFinite() && plausible_motion(motion.translation().norm(), sweep_time(scan))) {
+    scan.sweep_motion = motion;
+  }
+}
+
 /// Joins the sweeps that different lasers took at about the same time. No sweep is dropped, whatever the rates.
 template <std::movable Part, std::movable Whole>
 class GrouperOf {

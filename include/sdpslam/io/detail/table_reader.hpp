@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <optional>
@@ -146,11 +147,20 @@ class TableReader {
     return text.substr(0, text.find_last_not_of(rim) + 1);
   }
 
+  /// Such a cell at the start of a row must not make a comment of it.
+  [[nodiscard]] static bool is_spreadsheet_error(std::string_view line) {
+    constexpr std::array<std::string_view, 7> kErrors{"#DIV/0!", "#N/A",  "#NAME?", "#NULL!",
+                                                      "#NUM!",   "#REF!", "#VALUE!"};
+    line.remove_prefix(line.starts_with('"') ? 1 : 0);
+    return std::ranges::any_of(kErrors, [line](std::string_view error) { return line.starts_with(error); });
+  }
+
   /// Finds the cells, up to the last one that is not empty, and says whether the line is a comment.
   bool split() {
     std::string_view line = trimmed(text_.line(), kBlanks);
-    const bool comment = line.starts_with('#') || line.starts_with('%') || line.starts_with("\"#");
-    line.remove_prefix(std::min(line.find_first_not_of("#%"), line.size()));
+    const bool comment =
+        !is_spreadsheet_error(line) && (line.starts_with('#') || line.starts_with('%') || line.starts_with("\"#"));
+    line.remove_prefix(comment ? std::min(line.find_first_not_of("#%"), line.size()) : 0);
     line = trimmed(line.substr(0, std::min(line.find(" #"), line.find("\t#"))), kBlanks);
     const char separator = separator_of(line);
     cells_.clear();

@@ -52,6 +52,7 @@ struct Link {
   bool dynamic = false;  ///< It has been on a topic other than /tf_static.
   bool moves = false;
   bool travels = false;  ///< It moves further than a joint would.
+  bool offset = false;   ///< It has had a translation.
 
   /// Says whether `pose` replaces a static value.
   bool add(const Pose3& pose, double time, bool on_static) {
@@ -65,6 +66,7 @@ struct Link {
       dynamic = !on_static;
       replacements = nullptr;
     }
+    offset = offset || !pose.translation().isZero(1e-9);
     const Pose3 change = between(fixed_at(time), pose);
     const bool changed = change.translation().norm() > 1e-6 || change.turn() > 1e-6;
     if (changed && on_static) {

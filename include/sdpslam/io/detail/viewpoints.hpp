@@ -19,17 +19,6 @@ enum class Viewpoint : std::uint8_t {
   kPoseBesidePoints,  ///< The same, but the points lie in the sensor's frame, as pcl_ros writes them.
 };
 
-/// Some thousand of a cloud's points.
-[[nodiscard]] inline PointCloud thinned(const PointCloud& cloud) {
-  constexpr std::size_t kMost = 5'003;
-  const std::size_t count = std::min(cloud.points.size(), kMost);
-  PointCloud few{cloud.stamp, {}, cloud.robot_from_sensor};
-  for (std::size_t i = 0; i < count; ++i) {
-    few.points.push_back(cloud.points[static_cast<std::size_t>(std::uint64_t{i} * cloud.points.size() / count)]);
-  }
-  return few;
-}
-
 /// The mean logarithm of the points' distances from the sensor.
 [[nodiscard]] inline double log_range(const PointCloud& cloud, bool in_sensor_frame) {
   const Point3 sensor = in_sensor_frame ? Point3::Zero() : cloud.robot_from_sensor.translation();
