@@ -11,6 +11,7 @@
 #include "cli/commands.hpp"
 #include "cli/dimensions.hpp"
 #include "sdpslam/eval/path_error.hpp"
+#include "sdpslam/eval/reference_file.hpp"
 #include "sdpslam/eval/relations_file.hpp"
 #include "sdpslam/io/tum.hpp"
 
@@ -55,7 +56,7 @@ std::string score(const io::PoseFile& estimate, const std::filesystem::path& ref
            member("rotation_deg", error.rotation * kDegrees) +
            member("revisit_translation_m", error.revisit_translation) + '}';
   }
-  const eval::PathError error = eval::path_error(estimate, io::read_poses(reference));
+  const eval::PathError error = eval::path_error(estimate, eval::read_reference(reference, estimate));
   const std::optional<eval::RelativeError>& relative = error.relative;
   return "{\"poses\": " + std::to_string(error.absolute.poses) + member("ate_rmse_m", error.absolute.rmse) +
          member("ate_max_m", error.absolute.max) + ", \"unpaired\": " + std::to_string(error.unpaired) +

@@ -244,8 +244,9 @@ TEST_CASE("eval tells its reference by content, and refuses a missing pose") {
   const Json relations = Json::parse(succeed({"eval", path, dir.write("a", "1 2 1 0 0 0 0 0.1\n")}).out);
   CHECK(relations.at("translation_m") == 0.5);
   CHECK(relations.at("rotation_deg") == 5.7296);
+  const std::string turning = dir.write("turning", "1 0 0 0 0 0 0 1\n2 1.3 0.4 0 0 0 0.6 0.8\n");
   CHECK(
-      Json::parse(succeed({"eval", path, path}).out) ==
+      Json::parse(succeed({"eval", turning, turning}).out) ==
       Json{{"poses", 2}, {"ate_rmse_m", 0}, {"ate_max_m", 0}, {"unpaired", 0}, {"rpe_rmse_m", 0}, {"rpe_rmse_deg", 0}});
   check_refusal({"eval", path, dir.write("a", "1 3 1 0 0 0 0 0\n")}, 1, "no pose at time 3");
   check_refusal({"eval", path, dir.write("a", "1 2 1 0 0 0 0 0\n1 2 1\n")}, 1, "a:2: a relation needs 8 fields");

@@ -66,22 +66,38 @@ struct Lie {
   }
 };
 
+/// A receiver's positions are often saved with one made-up orientation. Only a path that runs straight ahead has such.
+[[nodiscard]] inline bool has_headings(const io::PoseFile& file) {
+  constexpr double kJitter = 0.01;  // Metres.
+  bool turns = false;
+  bool strays = false;
+  for (const StampedPose<Pose3>& entry : file.poses) {
+    const Pose3 change = between(file.poses.front().pose, entry.pose);
+    turns = turns || change.turn() > 1e-6;
+    strays = strays || change.translation().tail<2>().norm() > kJitter;
+  }
+  return file.oriented && (turns || !strays);
+}
+
+/// Over consecutive stretches, each of which ends at the first pose a metre further along the true path.
 /// Files differ in which way a body's axes point. Where they plainly do, the estimate's are turned to fit.
 [[nodiscard]] inline std::optional<RelativeError> relative_error(const PathPairs& pairs, bool may_turn_over) {
   std::vector<std::pair<Pose3, Pose3>> steps;
   Eigen::Matrix3d cross = 1e-6 * Eigen::Matrix3d::Identity();
   const Trajectory<Pose3>& truth = pairs.reference;
-  for (std::size_t from = 0, to = 0; to < truth.size();) {
-    const Pose3 step = between(truth[from].pose, truth[to].pose);
-    if (step.translation().norm() < 1.0) {
-      ++to;
+  double way = 0.0;
+  for (std::size_t from = 0, to = 1; to < truth.size(); ++to) {
+    way += (truth[to].pose.translation() - truth[to - 1].pose.translation()).norm();
+    if (way < 1.0) {
       continue;
     }
+    const Pose3 step = between(truth[from].pose, truth[to].pose);
     const Pose3 ours = between(pairs.estimate[from].pose, pairs.estimate[to].pose);
     cross += step.tangent().head<3>() * ours.tangent().head<3>().transpose() +
              step.tangent().tail<3>() * ours.tangent().tail<3>().transpose();
     steps.emplace_back(ours, step);
-    ++from;
+    from = to;
+    way = 0.0;
   }
   if (steps.empty()) {
     return std::nullopt;
@@ -100,18 +116,18 @@ struct Lie {
 }  // namespace detail
 
 /// Scores a path against ground truth of any rate and with any axis up. Height counts only if both have it, and a flat
-/// path is not turned over to fit its mirror image. Throws Error if under half of the poses can be paired.
+/// path is not turned over to fit its mirror image. Throws Error if under half of the poses can be paired, not
+/// counting the truth before and after an estimate of a part of the run.
 [[nodiscard]] inline PathError path_error(const io::PoseFile& estimate, const io::PoseFile& truth) {
-  const detail::PathPairs pairs = estimate.timed && truth.timed ? detail::pair_by_time(estimate.poses, truth.poses)
-                                                                : detail::pair_in_order(estimate.poses, truth.poses);
-  if (pairs.estimate.empty() || 2 * pairs.estimate.size() < pairs.offered) {
+  const detail::PathPairs pairs = detail::pair_paths(estimate, truth);
+  if (pairs.estimate.empty() || 2 * pairs.estimate.size() < pairs.offered - pairs.cut) {
     throw Error("only " + std::to_string(pairs.estimate.size()) + " of " + std::to_string(pairs.offered) +
                 " poses could be paired " + (estimate.timed && truth.timed ? "by time" : "in order") +
                 ", and half must");
   }
   const detail::Lie ours(pairs.estimate);
   const detail::Lie theirs(pairs.reference);
-  const bool oriented = estimate.oriented && truth.oriented;
+  const bool oriented = detail::has_headings(estimate) && detail::has_headings(truth);
   const bool flat = ours.flat || theirs.flat;
   const bool may_turn_over = !flat || ours.up != theirs.up || (oriented && ours.upright != theirs.upright);
   PathError error{{},
