@@ -1,10 +1,10 @@
 #include <benchmark/benchmark.h>
 
-#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
+#include "sdpslam/eval/benchmarks.hpp"
 #include "sdpslam/sdpslam.hpp"
 #include "support/plain_fit.hpp"
 #include "workload.hpp"
@@ -12,46 +12,22 @@
 namespace sdpslam::bench {
 namespace {
 
-/// One scan at its true pose, where no beam can be given up early. Items are beams.
-template <std::semiregular Cell, SensorModel<Pose2, typename DPMap<Cell>::View> Model>
-void sensor_model(benchmark::State& state) {
-  const DPMap<Cell> map = test::true_map<Cell>(floor_scans());
-  const Model model;
-  std::size_t step = 0;
-  std::int64_t beams = 0;
-  for ([[maybe_unused]] auto iteration : state) {
-    const std::size_t key = step++ % floor_scans().size();
-    const Pose2 pose = floor_pose(key);
-    double sum = 0.0;
-    for (const Beam<2>& beam : floor_scans()[key].scan.hits) {
-      sum += model.log_likelihood(map.view(0), pose, beam);
-      ++beams;
-    }
-    benchmark::DoNotOptimize(sum);
-  }
-  state.SetItemsProcessed(beams);
-}
-BENCHMARK_TEMPLATE(sensor_model, OpacityCell, PenetrationModel)->Unit(benchmark::kMicrosecond);
-BENCHMARK_TEMPLATE(sensor_model, OpacityCell, LikelihoodField)->Unit(benchmark::kMicrosecond);
-BENCHMARK_TEMPLATE(sensor_model, SurfaceCell, LikelihoodField)->Unit(benchmark::kMicrosecond);
+using ClassicMap = DPMap<OpacityCell>;
+using Corner = eval::detail::FloorCorner<ClassicMap>;
 
-// Two submaps of 30 key scans that share the first corner of the floor.
-constexpr std::size_t kTargetStart = 10;
-constexpr std::size_t kSourceStart = 20;
-
-template <std::semiregular Cell>
-DPMap<Cell> corner_submap(std::size_t start) {
-  return test::true_map<Cell>(floor_scans().subspan(start, 30));
-}
-
-/// Half a metre off the truth, and a metre wide.
-UncertainPose<Pose2> corner_prior() {
-  return {between(floor_pose(kTargetStart), floor_pose(kSourceStart)) * Pose2(0.4, -0.3, 0.05),
-          isotropic_covariance<Pose2>(1.0, 0.1)};
-}
+// Each brings the default system's policy of its kind along.
+[[maybe_unused]] const bool kPolicies = [] {
+  eval::detail::add_stock<OdometryMotion>("OdometryMotion");
+  eval::register_benchmarks<ClassicMap>("PenetrationModel", PenetrationModel());
+  eval::register_benchmarks<ClassicMap>("LikelihoodField<OpacityCell>", LikelihoodField());
+  eval::register_benchmarks("DispersionSegmentation", DispersionSegmentation());
+  eval::register_benchmarks<ClassicMap>("FreeSpaceMatch", FreeSpaceMatch());
+  eval::register_benchmarks<ClassicMap>("ObstacleMatch", ObstacleMatch());
+  return eval::register_benchmarks<ClassicMap>("CombinedMatch", CombinedMatch());
+}();
 
 void submap_skeleton(benchmark::State& state) {
-  const OccupancyGrid grid = occupancy_grid(corner_submap<OpacityCell>(kTargetStart).view(0));
+  const OccupancyGrid grid = occupancy_grid(Corner().target.view(0));
   for ([[maybe_unused]] auto iteration : state) {
     benchmark::DoNotOptimize(skeleton(grid));
   }
@@ -61,34 +37,16 @@ BENCHMARK(submap_skeleton)->Unit(benchmark::kMicrosecond);
 
 /// One run from one start, on the skeletons.
 void skeleton_icp(benchmark::State& state) {
-  const IcpCloud<Pose2> target(skeleton(occupancy_grid(corner_submap<OpacityCell>(kTargetStart).view(0))), 0.5);
-  const IcpCloud<Pose2> source(skeleton(occupancy_grid(corner_submap<OpacityCell>(kSourceStart).view(0))), 0.5);
-  const Pose2 guess = corner_prior().mean;
+  const Corner corner;
+  const IcpCloud<Pose2> target(skeleton(occupancy_grid(corner.target.view(0))), 0.5);
+  const IcpCloud<Pose2> source(skeleton(occupancy_grid(corner.source.view(0))), 0.5);
+  const Pose2 guess = corner.prior.mean;
   for ([[maybe_unused]] auto iteration : state) {
     benchmark::DoNotOptimize(icp(target, source, guess));
   }
   state.counters["points"] = static_cast<double>(source.size());
 }
 BENCHMARK(skeleton_icp)->Unit(benchmark::kMicrosecond);
-
-/// A whole match: every start within the prior, the checks and the covariance.
-template <std::semiregular Cell, MatchPolicy<Pose2, typename DPMap<Cell>::View> Match>
-void submap_match(benchmark::State& state) {
-  const Match policy;
-  const auto target = policy.describe(corner_submap<Cell>(kTargetStart).view(0));
-  const auto source = policy.describe(corner_submap<Cell>(kSourceStart).view(0));
-  const UncertainPose<Pose2> prior = corner_prior();
-  for ([[maybe_unused]] auto iteration : state) {
-    if (!policy.match(target, source, prior)) {
-      state.SkipWithError("the submaps did not match");
-      break;
-    }
-  }
-}
-BENCHMARK_TEMPLATE(submap_match, OpacityCell, FreeSpaceMatch)->Unit(benchmark::kMillisecond);
-BENCHMARK_TEMPLATE(submap_match, OpacityCell, ObstacleMatch)->Unit(benchmark::kMillisecond);
-BENCHMARK_TEMPLATE(submap_match, OpacityCell, CombinedMatch)->Unit(benchmark::kMillisecond);
-BENCHMARK_TEMPLATE(submap_match, SurfaceCell, SurfaceMatch)->Unit(benchmark::kMillisecond);
 
 /// The inner loop of the refinement and of loop matching: one scan paired with the one before. Items are points.
 template <bool Vectorised>

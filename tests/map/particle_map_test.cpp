@@ -1,5 +1,8 @@
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <concepts>
+#include <limits>
 #include <map>
 #include <string>
 #include <utility>
@@ -150,6 +153,43 @@ TEST_CASE("the ancestry tree prunes and merges as in the thesis's Figures 2.9 to
   CHECK(lineage(2) == "A/CG/");
   generation({1}, "H");
   CHECK(lineage(0) == "ABFH/");
+}
+
+static_assert(std::movable<DPMap<int>> && !std::copy_constructible<DPMap<int>>);
+static_assert(std::movable<DPMap<int>::Anchored> && !std::copy_constructible<DPMap<int>::Anchored>);
+static_assert(std::movable<AncestryTree<Letters>> && !std::copy_constructible<AncestryTree<Letters>>);
+
+TEST_CASE("a tree and a map refuse what is not there, and stay as they were") {
+  AncestryTree<Letters> tree;
+  tree.branch({0, 0});
+  tree.leaf(1).text = "B";
+  CHECK_THROWS_AS(tree.branch({}), ParameterError);
+  CHECK_THROWS_WITH(tree.branch({0, 2}), ContainsSubstring("no particle 2 among 2"));
+  CHECK_THROWS_AS(tree.leaf(2), ParameterError);
+  CHECK_THROWS_AS(tree.lineage(2), ParameterError);
+  CHECK((tree.node_count() == 3 && std::as_const(tree).leaf(1).text == "B"));
+
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  CHECK_THROWS_AS(DPMap<int>(kInfinity), ParameterError);
+  CHECK_THROWS_AS(OctreeMap<int>(1.0).branch({}), ParameterError);
+  DPMap<OpacityCell> map(1.0);
+  const Scan<Pose2> scan{{{{0.0F, 0.0F}, {2.0F, 0.0F}}}, {}};
+  map.branch({0, 0});
+  map.insert(1, Pose2(), scan);
+  CHECK_THROWS_AS(map.branch({}), ParameterError);
+  CHECK_THROWS_AS(map.branch({1, 2}), ParameterError);
+  CHECK_THROWS_AS(map.view(2), ParameterError);
+  CHECK_THROWS_AS(map.insert(2, Pose2(), scan), ParameterError);
+  for (const double far : {std::nan(""), kInfinity, 1e12, 1e7}) {
+    CHECK_THROWS_AS(map.insert(1, Pose2(far, far, 0.0), scan), ParameterError);
+  }
+  DPMap<OpacityCell>::Writer writer = map.writer(1);
+  for (int again = 0; again < 2; ++again) {
+    CHECK_THROWS_AS(writer.edit({std::numeric_limits<int>::min(), 0}), ParameterError);
+  }
+  const DPMap<OpacityCell>::Anchored closed = map.anchor();
+  CHECK_THROWS_AS(closed.view(2), ParameterError);
+  CHECK((closed.view(1).at({2, 0}).hits == 1.0F && !closed.view(0).at({2, 0}).known()));
 }
 
 TEST_CASE("an opacity cell counts the distance travelled in it and the beams that stopped") {

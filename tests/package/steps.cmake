@@ -57,6 +57,14 @@ function(step_consumer)
   run(COMMAND ${build})
   run(SAYS "^map of 14[0-9] x 11[0-9] cells robot at -?0\\.[01][0-9e-]*, -?0\\.[01]" COMMAND build/robot)
   run(SAYS "format: CARMEN log" ${version_pattern} COMMAND build/tools ${SCRATCH}/unpack/room/log.clf)
+  if(EXISTS ${work}/build/timing)
+    run(SAYS motion_sample/stock:OdometryMotion motion_sample/GyroMotion sensor_model/stock:LikelihoodField
+      sensor_model/EndCellModel segmentation/stock:PeriodicSegmentation "segmentation/every 5 m"
+      submap_match/stock:SurfaceMatch submap_match/PlainIcpMatch COMMAND build/timing --benchmark_min_time=0)
+    if(output MATCHES "ERROR OCCURRED")
+      message(FATAL_ERROR "a benchmark failed:\n${output}")
+    endif()
+  endif()
 endfunction()
 
 function(step_components)

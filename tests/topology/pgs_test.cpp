@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <vector>
 
 #include "sdpslam/topology/pgs_search.hpp"
@@ -69,6 +70,46 @@ Search searched(std::size_t segments, std::size_t submaps, const ChainError& err
     search.step(error, random);
   }
   return search;
+}
+
+TEST_CASE("the marginal of the last segment sums the edges that lead to it") {
+  const PGS graph = figure_graph();
+  for (const std::size_t submap : {0U, 1U}) {
+    CHECK_THAT(graph.marginal(3, submap), WithinAbs(graph.joint(2, 0, submap) + graph.joint(2, 1, submap), 1e-12));
+  }
+  PGS single;
+  single.add_segment(4);
+  CHECK(single.marginal(0, 3) == 0.25);
+}
+
+TEST_CASE("the PGS refuses what is not there, and takes an error that is not finite for the worst") {
+  Random random(1);
+  Chain chain{0};
+  CHECK_THROWS_AS(PGS().marginal(0, 0), ParameterError);
+  PGS().redraw(chain, 1, random);
+  CHECK(chain.empty());
+
+  PGS graph = one_to_three_graph();
+  CHECK_THROWS_AS(graph.submaps(2), ParameterError);
+  CHECK_THROWS_WITH(graph.marginal(1, 3), ContainsSubstring("no submap 3 among 3"));
+  CHECK_THROWS_WITH(graph.conditional(1, 0, 0), ContainsSubstring("no segment 2 among 2"));
+  CHECK_THROWS_AS(graph.joint(0, 0, 3), ParameterError);
+  for (const Chain& wrong : {Chain{}, Chain{0}, Chain{0, 3}, Chain{0, 0, 0}}) {
+    CHECK_THROWS_AS(graph.record(wrong, 1.0), ParameterError);
+  }
+  CHECK_THROWS_AS(graph.record({0, 0}, -1.0), ParameterError);
+  for (const double rate : {-0.5, 1.5, std::nan("")}) {
+    CHECK_THROWS_AS(graph.decay(rate), ParameterError);
+  }
+  chain = {1, 0};
+  CHECK_THROWS_AS(graph.redraw(chain, 1, random), ParameterError);
+  CHECK_THAT(graph.marginal(1, 0), WithinAbs(1.0 / 3.0, 1e-12));
+
+  graph.record({0, 0}, std::numeric_limits<double>::infinity());
+  graph.record({0, 1}, std::nan(""));
+  CHECK_THAT(graph.conditional(0, 0, 0), WithinAbs(1.0 / 3.0, 1e-12));
+  graph.record({0, 2}, 1.0);
+  CHECK_THAT(graph.marginal(1, 2), WithinAbs(1.0, 1e-12));
 }
 
 TEST_CASE("the PGS reproduces figure 3.11 of the thesis") {

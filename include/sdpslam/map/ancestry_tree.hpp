@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <concepts>
 #include <cstddef>
+#include <initializer_list>
 #include <memory>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/checked_index.hpp"
 
 namespace sdpslam {
 
@@ -20,6 +22,7 @@ concept AncestryPayload = std::default_initializable<Payload> && requires(Payloa
 
 /// The family tree of a particle filter (Eliazar and Parr, "DP-SLAM 2.0", III). The leaves are the particles.
 /// The tree is always minimal, so P leaves have at most 2P - 1 nodes. A payload never moves in memory.
+/// Naming a particle that is not there throws ParameterError, and changes nothing.
 template <AncestryPayload Payload>
 class AncestryTree {
  public:
@@ -28,17 +31,23 @@ class AncestryTree {
     leaves_.push_back(make_node(kNone));
     nodes_.front().particle = 0;
   }
+  AncestryTree(const AncestryTree&) = delete;
+  AncestryTree& operator=(const AncestryTree&) = delete;
+  AncestryTree(AncestryTree&&) noexcept = default;
+  AncestryTree& operator=(AncestryTree&&) noexcept = default;
+  ~AncestryTree() = default;
 
   [[nodiscard]] std::size_t leaf_count() const { return leaves_.size(); }
   [[nodiscard]] std::size_t node_count() const { return nodes_.size() - unused_.size(); }
 
   /// The payload that this particle shares with no other.
-  [[nodiscard]] Payload& leaf(std::size_t particle) { return *nodes_[leaves_[particle]].payload; }
+  [[nodiscard]] Payload& leaf(std::size_t particle) { return *nodes_[node_of(particle)].payload; }
+  [[nodiscard]] const Payload& leaf(std::size_t particle) const { return *nodes_[node_of(particle)].payload; }
 
   /// The payloads that a particle inherits and owns, oldest first.
   [[nodiscard]] std::vector<const Payload*> lineage(std::size_t particle) const {
     std::vector<const Payload*> payloads;
-    for (std::size_t node = leaves_[particle]; node != kNone; node = nodes_[node].parent) {
+    for (std::size_t node = node_of(particle); node != kNone; node = nodes_[node].parent) {
       payloads.push_back(nodes_[node].payload.get());
     }
     std::reverse(payloads.begin(), payloads.end());
@@ -46,8 +55,9 @@ class AncestryTree {
   }
 
   /// Starts a generation in which particle k descends from particle `parents[k]`, then prunes the childless and
-  /// merges only children into their parents. `parents` is not empty and holds valid particles.
+  /// merges only children into their parents. Throws ParameterError if `parents` is empty.
   void branch(std::span<const std::size_t> parents) {
+    detail::check_parents(parents, leaves_.size());
     const std::vector<std::size_t> old_leaves = std::exchange(leaves_, {});
     std::vector<std::size_t> children(old_leaves.size(), 0);
     for (const std::size_t parent : parents) {
@@ -77,6 +87,8 @@ class AncestryTree {
       }
     }
   }
+
+  void branch(std::initializer_list<std::size_t> parents) { branch(std::span(parents)); }
 
   /// Saves or loads the nodes, each before its descendants. `each(payload, ancestors)` does so for one payload, given
   /// those above it, oldest first.
@@ -124,6 +136,10 @@ class AncestryTree {
     std::size_t particle = kNone;  ///< Set on leaves.
     std::vector<std::size_t> children;
   };
+
+  [[nodiscard]] std::size_t node_of(std::size_t particle) const {
+    return leaves_[detail::checked_index(particle, leaves_.size(), "particle")];
+  }
 
   std::size_t make_node(std::size_t parent) {
     if (unused_.empty()) {

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <initializer_list>
 #include <memory>
 #include <span>
 #include <unordered_map>
@@ -11,11 +13,13 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/checked_index.hpp"
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/map/ancestry_tree.hpp"
 #include "sdpslam/map/detail/tile_table.hpp"
 #include "sdpslam/map/grid_view.hpp"
+#include "sdpslam/map/map_extent.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam {
@@ -25,6 +29,9 @@ namespace sdpslam {
 /// An ancestry node owns the tiles that it changed, and each particle has a table of the newest tile of its
 /// lineage at each place, so a lookup costs the same at any depth. Branching copies no cell. A default `Cell` is
 /// unknown, and `Cell::observe(writer, map_from_robot, scan)` says how a scan changes the cells.
+///
+/// It can be moved but not copied: a copy of one particle's map is a branch. Naming a particle that is not there throws
+/// ParameterError, and changes nothing.
 template <std::semiregular Cell>
 class DPMap {
   using Tile = detail::Tile<Cell>;
@@ -79,7 +86,8 @@ class DPMap {
     double resolution_;
   };
 
-  /// One particle's map, for change. The first change to an inherited tile copies that tile.
+  /// One particle's map, for change. The first change to an inherited tile copies that tile. `edit` throws
+  /// ParameterError for a cell that would take the map far past kMaxMapCells.
   class Writer : public View {
    public:
     [[nodiscard]] Cell& edit(CellIndex cell) {
@@ -89,11 +97,9 @@ class DPMap {
         return tile_->cells[y * detail::kTileSide + x];
       }
       const CellIndex place = detail::tile_of(cell);
+      Tile* const found = tiles_->find(place);
+      tile_ = found != nullptr && found->owner == own_ ? found : take_over(place, found);
       corner_ = {place.x * detail::kTileSide, place.y * detail::kTileSide};
-      tile_ = tiles_->find(place);
-      if (tile_ == nullptr || tile_->owner != own_) {
-        take_over(place);
-      }
       return tile_->cells[Tile::offset(cell)];
     }
 
@@ -102,12 +108,27 @@ class DPMap {
     Writer(Table& table, Observations& own, double resolution) : View(table, resolution), tiles_(&table), own_(&own) {}
 
     /// Kept out of line, or `edit` grows too large to be inlined into the walk along a ray.
-    [[gnu::noinline]] void take_over(CellIndex place) {
-      auto copy = tile_ != nullptr ? std::make_unique<Tile>(*tile_) : std::make_unique<Tile>();
+    [[gnu::noinline]] Tile* take_over(CellIndex place, const Tile* inherited) {
+      if (!tiles_->contains(place) && !within_reach(place)) {
+        throw ParameterError("a cell lies too far from the rest of the map");
+      }
+      auto copy = inherited != nullptr ? std::make_unique<Tile>(*inherited) : std::make_unique<Tile>();
       copy->owner = own_;
-      tile_ = copy.get();
+      Tile* const tile = copy.get();
       own_->tiles[key_of(place)] = std::move(copy);
-      tiles_->set(place, tile_);
+      tiles_->set(place, tile);
+      return tile;
+    }
+
+    /// A system keeps its own map within kMaxMapCells, but in another frame and perhaps with larger cells.
+    [[nodiscard]] bool within_reach(CellIndex place) const {
+      const CellBounds box = tiles_->bounds();
+      const auto span = [](int low, int high, double cell) {
+        return low == high ? 0.0 : std::max<double>(high, cell) - std::min<double>(low, cell);
+      };
+      return is_near(place) && span(box.min.x, box.max.x, place.x * detail::kTileSide) *
+                                       span(box.min.y, box.max.y, place.y * detail::kTileSide) <
+                                   16.0 * kMaxMapCells;
     }
 
     Table* tiles_;
@@ -120,8 +141,8 @@ class DPMap {
 
   /// One particle with an empty map. `resolution` is the cell size in metres, unless `Cell::kResolution` fixes it.
   explicit DPMap(double resolution) : resolution_(cell_size_for(resolution)), tables_(1) {
-    if (!(resolution > 0.0)) {
-      throw ParameterError("a map's resolution must be above 0 m");
+    if (!(resolution > 0.0) || std::isinf(resolution)) {
+      throw ParameterError("a map's resolution must be finite and above 0 m");
     }
   }
 
@@ -129,16 +150,24 @@ class DPMap {
   [[nodiscard]] std::size_t node_count() const { return tree_.node_count(); }
 
   /// Both are valid until the next `branch` or `anchor`.
-  [[nodiscard]] View view(std::size_t particle) const { return {tables_[particle], resolution_}; }
-  [[nodiscard]] Writer writer(std::size_t particle) { return {tables_[particle], tree_.leaf(particle), resolution_}; }
+  [[nodiscard]] View view(std::size_t particle) const { return {tables_[checked(particle)], resolution_}; }
+  [[nodiscard]] Writer writer(std::size_t particle) {
+    return {tables_[checked(particle)], tree_.leaf(particle), resolution_};
+  }
 
+  /// Throws ParameterError for a pose that is not finite, or too far out for any cell.
   void insert(std::size_t particle, const Pose2& map_from_robot, const Scan<Pose2>& scan) {
+    if (!(map_from_robot.tangent().norm() < resolution_ * kFarthestTile * detail::kTileSide)) {
+      throw ParameterError("a scan's pose is not finite, or lies too far out");
+    }
     Writer cells = writer(particle);
     Cell::observe(cells, map_from_robot, scan);
   }
 
   /// Particle k of the next generation inherits the map of particle `parents[k]`. Prunes and merges the tree.
+  /// Throws ParameterError if `parents` is empty.
   void branch(std::span<const std::size_t> parents) {
+    tree_.branch(parents);
     std::vector<std::size_t> heirs(tables_.size(), 0);
     for (const std::size_t parent : parents) {
       ++heirs[parent];
@@ -149,8 +178,9 @@ class DPMap {
       tables.push_back(--heirs[parent] == 0 ? std::move(tables_[parent]) : Table(tables_[parent]));
     }
     tables_ = std::move(tables);
-    tree_.branch(parents);
   }
+
+  void branch(std::initializer_list<std::size_t> parents) { branch(std::span(parents)); }
 
   /// Fixes the tree as it stands and hands it out. This map starts a new tree with one empty particle.
   [[nodiscard]] Anchored anchor() { return Anchored(std::exchange(*this, DPMap(resolution_))); }
@@ -177,6 +207,16 @@ class DPMap {
   }
 
  private:
+  static constexpr int kFarthestTile = 1 << 24;
+
+  [[nodiscard]] static bool is_near(CellIndex place) {
+    return std::min(place.x, place.y) > -kFarthestTile && std::max(place.x, place.y) < kFarthestTile;
+  }
+
+  [[nodiscard]] std::size_t checked(std::size_t particle) const {
+    return detail::checked_index(particle, tables_.size(), "particle");
+  }
+
   [[nodiscard]] static std::uint64_t key_of(CellIndex place) {
     return std::uint64_t{static_cast<std::uint32_t>(place.x)} << 32U | static_cast<std::uint32_t>(place.y);
   }
@@ -185,7 +225,6 @@ class DPMap {
   }
 
   static void persist_tiles(Archive& archive, Observations& own, std::span<const Observations* const> ancestors) {
-    constexpr int kFarthest = 1 << 24;
     static const Tile blank{};
     std::vector<std::uint64_t> keys;
     keys.reserve(own.tiles.size());
@@ -196,8 +235,7 @@ class DPMap {
     archive.list(keys, [&](std::uint64_t listed) {
       CellIndex place = place_of(listed);
       archive(place.x, place.y);
-      archive.require(std::min(place.x, place.y) > -kFarthest && std::max(place.x, place.y) < kFarthest,
-                      "a tile lies too far out");
+      archive.require(is_near(place), "a tile lies too far out");
       const std::uint64_t key = key_of(place);
       if (archive.loading()) {
         archive.require(own.tiles.emplace(key, std::make_unique<Tile>()).second, "a tile is listed twice");

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/checked_index.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/map/octree.hpp"
 #include "sdpslam/scan/scan.hpp"
@@ -43,6 +44,7 @@ class OctreeMap {
 
   /// Particle k of the next generation inherits the map of particle `parents[k]`.
   void branch(std::span<const std::size_t> parents) {
+    detail::check_parents(parents, trees_.size());
     std::vector<Octree<Voxel>> trees;
     trees.reserve(parents.size());
     for (const std::size_t parent : parents) {

@@ -6,6 +6,12 @@ add_executable(robot ../../../examples/minimal.cpp)
 find_package(sdpslam REQUIRED)
 target_link_libraries(robot PRIVATE sdpslam::sdpslam)
 
+find_package(benchmark QUIET)
+if(benchmark_FOUND)
+  add_executable(timing ../../../examples/timing.cpp)
+  target_link_libraries(timing PRIVATE sdpslam::sdpslam benchmark::benchmark_main)
+endif()
+
 # Two units that include every header, in opposite orders. A definition that lacks `inline` fails to link.
 add_executable(tools forward.cpp backward.cpp)
 find_package(sdpslam 0.1 REQUIRED COMPONENTS io tbb OPTIONAL_COMPONENTS octomap)
@@ -16,6 +22,7 @@ endif()
 
 get_target_property(folder sdpslam::sdpslam INTERFACE_INCLUDE_DIRECTORIES)
 file(GLOB_RECURSE headers RELATIVE ${folder} ${folder}/sdpslam/*.hpp)
+list(REMOVE_ITEM headers sdpslam/eval/benchmarks.hpp)  # It alone needs Google Benchmark.
 if(NOT sdpslam_octomap_FOUND)
   list(FILTER headers EXCLUDE REGEX octomap)
 endif()
