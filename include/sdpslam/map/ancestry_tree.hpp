@@ -92,7 +92,8 @@ class AncestryTree {
 
   /// Saves or loads the nodes, each before its descendants. `each(payload, ancestors)` does so for one payload, given
   /// those above it, oldest first.
-  template <std::invocable<Payload&, std::span<const Payload* const>> Each>
+  template <class Each>
+  requires std::invocable<const Each&, Payload&, std::span<const Payload* const>>
   void persist(Archive& archive, const Each& each) {
     struct Open {
       std::size_t node, children, done;
