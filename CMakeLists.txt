@@ -22,6 +22,10 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
+if(PROJECT_IS_TOP_LEVEL)
+  sdpslam_configure_program(sdpslam_compiled)
+  set_target_properties(sdpslam_compiled PROPERTIES UNITY_BUILD OFF)
+endif()
 if(SDPSLAM_BUILD_TESTS)
   enable_testing()
 endif()

@@ -8,7 +8,7 @@ endif()
 
 add_executable(sdpslam_benchmarks map_benchmark.cpp policy_benchmark.cpp filter_benchmark.cpp)
 target_include_directories(sdpslam_benchmarks PRIVATE ${PROJECT_SOURCE_DIR}/tests)
-target_link_libraries(sdpslam_benchmarks PRIVATE sdpslam::sdpslam benchmark::benchmark_main)
+target_link_libraries(sdpslam_benchmarks PRIVATE sdpslam::compiled benchmark::benchmark_main)
 if(SDPSLAM_WITH_IO)
   target_sources(sdpslam_benchmarks PRIVATE octree_benchmark.cpp)
   target_link_libraries(sdpslam_benchmarks PRIVATE sdpslam::io $<TARGET_NAME_IF_EXISTS:sdpslam::octomap>)

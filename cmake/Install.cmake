@@ -16,7 +16,8 @@ install(TARGETS sdpslam EXPORT sdpslamTargets INCLUDES DESTINATION ${CMAKE_INSTA
 install(EXPORT sdpslamTargets NAMESPACE sdpslam:: DESTINATION ${package_folder})
 # What is public keeps working in later releases, so any newer one will do.
 write_basic_package_version_file(sdpslamConfigVersion.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
-install(FILES cmake/sdpslamConfig.cmake cmake/Components.cmake ${PROJECT_BINARY_DIR}/sdpslamConfigVersion.cmake
+install(DIRECTORY cmake/compiled DESTINATION ${package_folder})
+install(FILES cmake/sdpslamConfig.cmake cmake/Compiled.cmake cmake/Components.cmake ${PROJECT_BINARY_DIR}/sdpslamConfigVersion.cmake
   DESTINATION ${package_folder})
 
 function(sdpslam_install_module name description requires cflags libs)

@@ -14,6 +14,7 @@ else()
   target_include_directories(sdpslam SYSTEM INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 endif()
 
+include(${CMAKE_CURRENT_LIST_DIR}/Compiled.cmake)
 include(${CMAKE_CURRENT_LIST_DIR}/Components.cmake)
 foreach(component io tbb octomap)
   string(TOUPPER SDPSLAM_WITH_${component} switch)

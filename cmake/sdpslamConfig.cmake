@@ -1,4 +1,5 @@
-# find_package(sdpslam [COMPONENTS io tbb octomap]). Defines sdpslam::sdpslam, and sdpslam::NAME for each component named.
+# find_package(sdpslam [COMPONENTS io tbb octomap]). Defines sdpslam::sdpslam and sdpslam::compiled, and
+# sdpslam::NAME for each component named.
 
 if(CMAKE_VERSION VERSION_LESS 3.16)
   set(sdpslam_NOT_FOUND_MESSAGE "sdpslam needs CMake 3.16 or later.")
@@ -16,6 +17,9 @@ if(NOT TARGET Eigen3::Eigen)
   return()
 endif()
 include("${CMAKE_CURRENT_LIST_DIR}/sdpslamTargets.cmake")
+if(CMAKE_CXX_COMPILER_LOADED)
+  include("${CMAKE_CURRENT_LIST_DIR}/Compiled.cmake")
+endif()
 include("${CMAKE_CURRENT_LIST_DIR}/Components.cmake")
 
 foreach(_sdpslam_component IN LISTS sdpslam_FIND_COMPONENTS)

@@ -9,15 +9,15 @@ sdpslam_configure_program(example_minimal)
 # A policy of each kind, in a system that one unit instantiates for the whole program.
 find_package(Threads REQUIRED)
 add_executable(example_policies policies/main.cpp policies/mapper.cpp)
-target_link_libraries(example_policies PRIVATE sdpslam::sdpslam Threads::Threads)
+target_link_libraries(example_policies PRIVATE sdpslam::compiled Threads::Threads)
 
 # A saved map, and a second recording in it.
 add_executable(example_two_days two_days.cpp)
-target_link_libraries(example_two_days PRIVATE sdpslam::sdpslam)
+target_link_libraries(example_two_days PRIVATE sdpslam::compiled)
 
 # A sensor model that discounts weak echoes, with the error before and after.
 add_executable(example_weak_echoes weak_echoes.cpp)
-target_link_libraries(example_weak_echoes PRIVATE sdpslam::sdpslam)
+target_link_libraries(example_weak_echoes PRIVATE sdpslam::compiled)
 
 # A small filter from DPMap, AncestryTree and PGS. tests/package builds timing.cpp.
 add_executable(example_small_filter small_filter.cpp)

@@ -10,7 +10,7 @@ include(Catch)
 
 add_library(sdpslam_test_support INTERFACE)
 target_include_directories(sdpslam_test_support INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(sdpslam_test_support INTERFACE sdpslam::io sdpslam::tbb)
+target_link_libraries(sdpslam_test_support INTERFACE sdpslam::compiled sdpslam::io sdpslam::tbb)
 if(Catch2_VERSION VERSION_LESS 3)
   add_library(sdpslam_catch_main STATIC support/catch_main.cpp)
   target_link_libraries(sdpslam_catch_main PUBLIC Catch2::Catch2)

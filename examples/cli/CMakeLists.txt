@@ -9,7 +9,7 @@ find_package(nlohmann_json REQUIRED)
 file(GLOB preset_sources CONFIGURE_DEPENDS presets/*.cpp)
 add_library(sdpslam_presets STATIC ${preset_sources})
 target_include_directories(sdpslam_presets PUBLIC ${PROJECT_SOURCE_DIR}/examples)
-target_link_libraries(sdpslam_presets PUBLIC sdpslam::tbb)
+target_link_libraries(sdpslam_presets PUBLIC sdpslam::compiled sdpslam::tbb)
 sdpslam_configure_program(sdpslam_presets)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)

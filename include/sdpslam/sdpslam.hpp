@@ -2,9 +2,8 @@
 
 // Every system and policy. It needs Eigen alone; files, the simulator and the metrics have their own headers.
 
-#include "sdpslam/core/version.hpp"
-// Below the version, whose check for C++20 must speak first.
 #include "sdpslam/core/background_executor.hpp"
+#include "sdpslam/core/version.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/segmentation/dispersion_segmentation.hpp"

@@ -1,4 +1,5 @@
 #include "sdpslam/scan/prepare_scan.hpp"
+#include "sdpslam/scan/detail/normals.hpp"
 
 #include <array>
 #include <cmath>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sdpslam/matching/detail/surface_alignment.hpp"
+#include "sdpslam/matching/detail/surface_alignment.ipp"
 
 namespace sdpslam::detail {
 

@@ -4,6 +4,7 @@
 
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
+#include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/least_squares_refinement.hpp"
 #include "sdpslam/topology/overlap_loops.hpp"
 #include "sdpslam/topology/verified_loops.hpp"

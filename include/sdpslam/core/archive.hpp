@@ -14,10 +14,13 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/detail/function_ref.hpp"
+#include "sdpslam/core/detail/state_migration.hpp"
 #include "sdpslam/core/errors.hpp"
 
 namespace sdpslam {
@@ -25,6 +28,9 @@ namespace sdpslam {
 /// The version of the layout that this release writes. A member added later than version 1 is read only if `version()`
 /// has it.
 inline constexpr std::uint32_t kStateVersion = 3;
+
+/// Of the blocks that `Archive::transient` writes. Raise it when any of them changes; that needs no new version.
+inline constexpr std::uint32_t kInternalsRevision = 1;
 
 /// A state breaks one of its rules. The message names the part and the rule.
 class StateError : public Error {
@@ -128,13 +134,72 @@ class Archive {
         value.persist(inner);
       }
     }
+    close_part(inner);
+  }
+
+  /// A filter's passing internals: what steers its next steps, and is learnt again if it is lost. They are loaded only
+  /// from a state of the same kInternalsRevision, and otherwise stay as they were built. Returns whether they were
+  /// saved or loaded.
+  template <std::destructible... Values>
+  bool transient(detail::TransientPart part, Values&... values) {
+    return transient_block(part, [&](Archive& inner) { inner(values...); });
+  }
+
+  /// The same for whatever `persist` saves or loads.
+  bool transient_block(detail::TransientPart part, detail::FunctionRef<void(Archive&)> persist) {
+    if (version_ < 3) {
+      skip(detail::old_layout(part.name, version_), part.dimension);
+      return false;
+    }
+    std::uint32_t revision = kInternalsRevision;
+    transfer(revision);
+    Archive inner = open_part(part.name);
+    if (revision != revision_) {
+      return false;
+    }
+    persist(inner);
+    close_part(inner);
+    return true;
+  }
+
+  /// Loads as a release with another kInternalsRevision would.
+  void forget_internals() { revision_ = kInternalsRevision + 1; }
+
+ private:
+  /// Passes over values that are laid out as an OldLayout says.
+  void skip(std::string_view layout, int dimension) {  // NOLINT(misc-no-recursion): the layouts are constants.
+    const std::size_t pose = dimension == 3 ? 7 : 4;
+    const std::size_t freedom = dimension == 3 ? 6 : 3;
+    for (std::size_t at = 0; at < layout.size(); ++at) {
+      const char code = layout[at];
+      if (code == '[' || code == '(') {
+        const std::size_t first = at + 1;
+        for (int depth = 1; depth > 0;) {
+          const char next = layout[++at];
+          depth += static_cast<int>(next == '[' || next == '(') - static_cast<int>(next == ']' || next == ')');
+        }
+        for (std::size_t left = count(0); left > 0; --left) {
+          skip(layout.substr(first, at - first), dimension);
+        }
+      } else if (code == 'u') {
+        std::ignore = whole(0);
+      } else if (code != ' ') {
+        std::ignore = take(code == 's'   ? count(0)
+                           : code == 'f' ? 4
+                                         : 8 * (code == 'P'   ? pose
+                                                : code == 'C' ? freedom * freedom
+                                                              : 1));
+      }
+    }
+  }
+
+  void close_part(Archive& inner) {
     inner.require(inner.input_.empty(), "there is more data than this part takes");
     if (!loading_) {
       transfer(inner.output_);
     }
   }
 
- private:
   [[noreturn]] void fail(std::string_view breach) const {
     throw StateError(place_ + (place_.empty() ? "" : ": ") + std::string(breach));
   }
@@ -143,6 +208,7 @@ class Archive {
     Archive inner = loading_ ? Archive(take(count(0)), version_) : Archive();
     inner.place_ = place_ + (place_.empty() ? "" : ".") + std::string(name);
     inner.longest_ = longest_;
+    inner.revision_ = revision_;
     return inner;
   }
 
@@ -318,6 +384,7 @@ class Archive {
   std::string_view input_;
   std::string place_;
   std::uint32_t version_ = kStateVersion;
+  std::uint32_t revision_ = kInternalsRevision;
   double longest_ = std::numeric_limits<double>::infinity();
   bool loading_ = false;
 };

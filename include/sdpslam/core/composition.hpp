@@ -3,6 +3,8 @@
 #include <concepts>
 #include <type_traits>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam {
 
 /// What kind of filter a policy is part of, as its other policies declare it. A policy whose best defaults depend on

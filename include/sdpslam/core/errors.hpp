@@ -4,6 +4,8 @@
 #include <stdexcept>
 #include <string>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam {
 
 /// Base of everything the library throws. Sensor data never throws: it gives a status.

@@ -3,6 +3,8 @@
 #include <concepts>
 #include <cstddef>
 
+#include "sdpslam/core/detail/function_ref.hpp"
+
 namespace sdpslam {
 
 /// Runs `work(0)` to `work(count - 1)` in any order, on any threads, and returns when all are done.
@@ -29,6 +31,27 @@ template <Executor Runner>
     return LaunchingExecutor<Runner> ? 1 : 0;
   }
 }
+
+/// Any executor, which must outlive it.
+class ExecutorRef {
+ public:
+  using Work = FunctionRef<void(std::size_t)>;
+
+  template <class Runner>
+  requires(!std::same_as<Runner, ExecutorRef> && Executor<Runner>) explicit ExecutorRef(const Runner& executor)
+      : executor_(&executor), run_([](const void* erased, std::size_t count, Work work) {
+          static_cast<const Runner*>(erased)->for_each(count, work);
+        }) {}
+
+  template <std::invocable<std::size_t> Job>
+  void for_each(std::size_t count, const Job& job) const {
+    run_(executor_, count, job);
+  }
+
+ private:
+  const void* executor_;
+  void (*run_)(const void*, std::size_t, Work);
+};
 
 }  // namespace detail
 

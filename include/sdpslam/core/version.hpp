@@ -1,10 +1,8 @@
 #pragma once
 
-#if !defined(__cpp_concepts) || __cpp_concepts < 201907L
-#error "sdpslam needs C++20: compile with -std=c++20 or later"
-#endif
-
 #include <string_view>
+
+#include "sdpslam/core/config.hpp"
 
 // The one source of the version: CMake reads these three lines.
 #define SDPSLAM_VERSION_MAJOR 0

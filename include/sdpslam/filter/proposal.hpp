@@ -100,10 +100,9 @@ template <RigidPose Pose>
   return hint.step.tangent().isZero(1e-6);
 }
 
-/// The motion model's answer to a hint. A guess that the last motion repeats is far less certain than odometry.
-template <RigidPose Pose, MotionModel<Pose> Motion>
-[[nodiscard]] UncertainPose<Pose> predict(const Motion& motion, const MotionHint<Pose>& hint) {
-  UncertainPose<Pose> prediction = motion.predict(hint.step);
+/// Of the motion model's answer to a hint. A guess that the last motion repeats is far less certain than odometry.
+template <RigidPose Pose>
+[[nodiscard]] UncertainPose<Pose> widened(UncertainPose<Pose> prediction, const MotionHint<Pose>& hint) {
   if (hint.excess > 0.0) {
     typename Pose::Tangent doubt = Pose::Tangent::Zero();
     doubt.template head<Pose::kDimension>() = hint.excess * hint.step.translation().normalized();
@@ -118,6 +117,11 @@ template <RigidPose Pose, MotionModel<Pose> Motion>
     }
   }
   return prediction;
+}
+
+template <RigidPose Pose, MotionModel<Pose> Motion>
+[[nodiscard]] UncertainPose<Pose> predict(const Motion& motion, const MotionHint<Pose>& hint) {
+  return widened(motion.predict(hint.step), hint);
 }
 
 }  // namespace detail

@@ -6,6 +6,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam {
 
 /// The vocabulary that Pose2 and Pose3 share. A Tangent holds the translation, then the rotation. Errors and
@@ -25,6 +27,10 @@ concept RigidPose = std::semiregular<Pose> &&
   { Pose::from_tangent(tangent) } -> std::same_as<Pose>;
   { Pose::plane_jacobian(point, point) } -> std::same_as<typename Pose::Tangent>;
 };
+
+/// A pose in space. What is written for it as a template costs a planar program nothing to compile.
+template <class Pose>
+concept SpatialPose = RigidPose<Pose> && Pose::kDimension == 3;
 
 /// Pose `b` in the frame of pose `a`.
 template <RigidPose Pose>

@@ -47,8 +47,7 @@ class Inspector {
   void add(const Measurement& measurement) {
     const auto fits_as_usual = [](const auto&... /*scan_and_hint*/) { return 1.0; };  // There is no map to ask.
     const EntranceParameters as_given{.own_body = false, .calibrate = false};
-    const auto input =
-        stage_.check<LaserScan>({measurement.odometry, measurement.scans}, {0.0, 1e3, as_given}, {}, fits_as_usual);
+    const auto input = stage_.check({measurement.odometry, measurement.scans}, {0.0, 1e3, as_given}, {}, fits_as_usual);
     const auto note = [&](bool happened, const char* text) {
       if (happened) {
         problems_.count(text, "scan", "scan " + std::to_string(updates_));

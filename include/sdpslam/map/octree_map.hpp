@@ -12,6 +12,7 @@
 #include "sdpslam/core/detail/checked_index.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/map/octree.hpp"
+#include "sdpslam/map/voxel_map.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam {

@@ -12,10 +12,13 @@ namespace sdpslam {
 /// - `log_likelihood(map, map_from_robot, beam)` answers for every pose and map, an empty one included. A result that
 ///   is not finite counts as the worst finite one of that scan.
 /// - It is larger where the beam fits the map better. A constant offset is of no consequence.
-/// - Where scans are matched, a beam pulls by as much as the model prefers its ending on a surface to its ending in
-///   free space three cells before one. That is asked on a small map of the filter's own, for each beam of each scan.
-///   A model that would answer alike for all may spare itself that, by `using AlikeForAllBeams = ItsOwnName;`. A
-///   subclass with a `log_likelihood` of its own is asked all the same.
+/// - `map` is a submap, and `map_from_robot` is in its frame: that of the robot where the segment began. A model that
+///   depends on the place in the whole map has `void set_frame(const Pose& map_from_submap)`, which is called from one
+///   thread as each segment begins. SegSLAM's particles each have a frame of their own, and do not call it.
+/// - Where scans are matched, a beam pulls by the evidence that the model draws from it: its answer at the predicted
+///   pose in a map of that very scan, less its answer there in an empty map. A model that would answer alike for all
+///   beams and poses may spare itself that, by `using AlikeForAllBeams = ItsOwnName;`. A subclass with a
+///   `log_likelihood` of its own is asked all the same.
 /// - Beams count as independent: the filter sums them, in portions when it culls.
 /// - It is const, keeps no state between calls, and may be called from several threads at once.
 template <class Model, class Pose, class View>

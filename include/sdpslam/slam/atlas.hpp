@@ -21,7 +21,6 @@
 #include "sdpslam/slam/detail/atlas/hypothesis_set.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
-#include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/state_bounds.hpp"
 #include "sdpslam/slam/detail/verdict/judge_map.hpp"
@@ -41,7 +40,7 @@ concept SavableMapper = Persistent<typename Mapper::Map> && Kept<typename Mapper
 /// A graph of small maps, each in a frame of its own (Bosse, Newman, Leonard and Teller, "Simultaneous localization
 /// and map building in large-scale cyclic environments using the Atlas framework"). One thread at a time may call it.
 template <LocalMapper Mapper, Executor Runner = SerialExecutor>
-class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
+class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
  public:
   using Pose = Pose2;
 
@@ -95,10 +94,10 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   template <RawScan<Pose> Sweep>
   UpdateResult<Pose> update(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps,
                             std::span<const SonarScan> sonars) {
-    return this->enter(detail::RawInput<Pose, Sweep>{odometry, sweeps, {}, sonars});
+    return this->update_with(odometry, sweeps, sonars);
   }
 
-  using detail::UpdateCalls<Atlas, Pose>::update;
+  using detail::StagedCalls<Atlas, Pose>::update;
 
   /// Sonar alone needs odometry.
   UpdateResult<Pose> update(const std::optional<Pose>& odometry, const SonarScan& ring) {
@@ -184,7 +183,7 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   }
 
  private:
-  friend detail::UpdateCalls<Atlas, Pose>;
+  friend detail::StagedCalls<Atlas, Pose>;
 
   static constexpr bool kUsesSonar = requires(const Mapper mapper, const typename Mapper::Observation& seen) {
     mapper.echo_beams(seen);
@@ -212,12 +211,11 @@ class Atlas : public detail::UpdateCalls<Atlas<Mapper, Runner>, Pose2> {
   }
 
   /// One update. Sonar alone brings its own stamp.
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> take(const detail::RawInput<Pose, Sweep>& raw) {
-    if (raw.sweeps.empty() && !raw.sonars.empty()) {
+  UpdateResult<Pose> take(const detail::RawInput<Pose>& raw) {
+    if (raw.sweeps.empty() && (raw.custom == nullptr || std::isnan(raw.custom->stamp)) && !raw.sonars.empty()) {
       LaserScan stamp_only;
       stamp_only.stamp = raw.sonars.back().stamp;
-      return take<LaserScan>({raw.odometry, {&stamp_only, 1}, raw.imu, raw.sonars});
+      return take({raw.odometry, {&stamp_only, 1}, raw.imu, raw.sonars});
     }
     return follow(
         input_.check(raw, detail::input_rules(parameters_), {steps_.last_motion()},

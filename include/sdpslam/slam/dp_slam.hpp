@@ -35,4 +35,10 @@ inline constexpr std::string_view kPresetName<MdpSlam> = "mdp";
 template <>
 inline constexpr std::string_view kPresetName<ClassicSdpSlam> = "sdp-classic";
 
+#ifdef SDPSLAM_SEPARATE_COMPILATION
+extern template class detail::ParticleMapsOf<DPMap<OpacityCell>>;
+extern template double PenetrationModel::log_likelihood(const DPMap<OpacityCell>::View&, const Pose2&,
+                                                        const Beam<2>&) const;
+#endif
+
 }  // namespace sdpslam

@@ -14,8 +14,8 @@
 #include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
 #include "sdpslam/slam/detail/default_parameters.hpp"
+#include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
-#include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/detail/localisation/hindsight.hpp"
 #include "sdpslam/slam/detail/localisation/place_tracker.hpp"
 #include "sdpslam/slam/detail/localisation/scan_odometry.hpp"
@@ -28,7 +28,7 @@ namespace sdpslam {
 template <class Motion, class Sensor, RigidPose Space = Pose2>
 requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detail::SurfaceMapOf<Space>::View> &&
     (Space::kDimension == 3 || SensorModel<Sensor, Space, detail::FixedSurfaces>)class BasicLocaliser
-    : public detail::UpdateCalls<BasicLocaliser<Motion, Sensor, Space>, Space, BasicLocaliserResult<Space>> {
+    : public detail::StagedCalls<BasicLocaliser<Motion, Sensor, Space>, Space, BasicLocaliserResult<Space>> {
  public:
   using Pose = Space;
   /// FixedMap, or in space FixedMap3d.
@@ -87,7 +87,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
   [[nodiscard]] std::uint64_t seed() const { return seed_; }
 
  private:
-  friend detail::UpdateCalls<BasicLocaliser, Pose, Result>;
+  friend detail::StagedCalls<BasicLocaliser, Pose, Result>;
 
   [[nodiscard]] static FilterParameters filter_parameters(double max_range) {
     FilterParameters parameters{.max_range = max_range};
@@ -105,8 +105,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
   }
 
   /// One update.
-  template <RawScan<Pose> Sweep>
-  Result take(const detail::RawInput<Pose, Sweep>& raw) {
+  Result take(const detail::RawInput<Pose>& raw) {
     begun_ = true;
     auto step = odometry_.update(input_, raw, detail::input_rules(parameters_));
     const Scan<Pose>& scan = step.input.scan;
@@ -120,7 +119,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
         const std::vector<PlacedScan<Pose>> scans{{Pose(), &view}};
         double mean = 0.0;
         odometry_.mishap().attempt(
-            [&] { mean = detail::mean_log_likelihood<Pose>(odometry_.sensor(), sensed(), pose, scans, 100); });
+            [&] { mean = detail::mean_log_likelihood<Pose>(parameters_.sensor, sensed(), pose, scans, 100); });
         return mean;
       });
     }
@@ -156,7 +155,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
   Parameters parameters_;
   std::uint64_t seed_;
   detail::InputStage<Pose> input_;
-  detail::ScanOdometry<Pose, Motion, Sensor> odometry_;
+  detail::ScanOdometry<Pose> odometry_;
   detail::PlaceTracker<Pose> tracker_;
   detail::Hindsight<Pose> hindsight_;
   std::optional<UncertainPose<Pose>> start_;  ///< The last pose that was given.

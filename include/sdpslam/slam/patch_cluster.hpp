@@ -2,6 +2,8 @@
 
 #include <cstdint>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam {
 
 /// Where the robot is, as a cluster of a PatchFilter has it (Grisetti et al., IV-A).

@@ -21,11 +21,11 @@
 #include "sdpslam/map/surface_cell.hpp"
 #include "sdpslam/motion/odometry_motion.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
+#include "sdpslam/segmentation/no_segmentation.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/entrance/map_settings.hpp"
-#include "sdpslam/slam/detail/entrance/update_calls.hpp"
 #include "sdpslam/slam/detail/patch/cluster_set.hpp"
 #include "sdpslam/slam/detail/patch/patch_paths.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
@@ -41,7 +41,7 @@ namespace sdpslam {
 /// (Grisetti et al., "Speeding-up Rao-Blackwellized SLAM"). One thread at a time may call it.
 template <MotionModel<Pose2> Motion, SensorModel<Pose2, DPMap<SurfaceCell>::View> Sensor,
           ResamplingPolicy Resampling = SelectiveResampling, Executor Runner = SerialExecutor>
-class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resampling, Runner>, Pose2> {
+class PatchFilter : public detail::StagedCalls<PatchFilter<Motion, Sensor, Resampling, Runner>, Pose2> {
  public:
   using Pose = Pose2;
 
@@ -88,13 +88,15 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
         local_({.resolution = parameters.resolution,
                 .key_distance = parameters.key_distance,
                 .key_angle = parameters.key_angle},
-               parameters.motion, parameters.sensor, parameters.proposal, {}, Random(seed).fork(0)),
+               std::make_unique<Policies>(parameters.motion, parameters.sensor, parameters.executor,
+                                          parameters.proposal, SelectiveResampling(), NoSegmentation()),
+               Random(seed).fork(0)),
         clusters_(parameters.particles, parameters.patches, parameters.resampling, Random(seed).fork(1)) {}
 
   /// Ends the open stretch, and aligns the key scans of the heaviest cluster. Updates may follow.
   void finish() {
     if (!local_.input().stamps.empty()) {
-      local_.add_key_scan(parameters_.executor);
+      local_.add_key_scan();
       close_stretch();
     }
     if (segments() > 0) {
@@ -163,7 +165,9 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
   /// Saves or loads all but the parameters; see io::save_state. It exists if the motion model can be saved.
   void persist(Archive& archive) requires(detail::Kept<Motion> || !detail::Learns<Motion, Pose>) {
     detail::persist_length_limit(archive, extent_, trajectory(), parameters_.resolution);
-    archive(seed_, input_, extent_, local_, paths_, open_frame_, travelled_);
+    archive(seed_, input_, extent_);
+    local_.persist(archive, Policies::codec());
+    archive(paths_, open_frame_, travelled_);
     for (std::size_t i = 0; i < local_.particles().all().size(); ++i) {
       archive.require(local_.particles().path(i).spans(local_.input().stamps.size(), local_.input().keys.size()),
                       "a path does not fit the open stretch");
@@ -176,19 +180,19 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
   }
 
  private:
-  friend detail::UpdateCalls<PatchFilter, Pose>;
+  friend detail::StagedCalls<PatchFilter, Pose>;
   using Map = DPMap<SurfaceCell>;
+  using Policies =
+      detail::BottomPoliciesOf<Map, Motion, Sensor, Runner, ScanMatchedProposal, SelectiveResampling, NoSegmentation>;
 
   /// One update.
-  template <RawScan<Pose> Sweep>
-  UpdateResult<Pose> take(const detail::RawInput<Pose, Sweep>& raw) {
-    const Runner& executor = parameters_.executor;
-    detail::CheckedInput<Pose> input = input_.check(
-        raw, detail::input_rules(parameters_), {local_.last_motion()},
-        [&](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return local_.fit(0, scan, hint, executor); });
+  UpdateResult<Pose> take(const detail::RawInput<Pose>& raw) {
+    detail::CheckedInput<Pose> input =
+        input_.check(raw, detail::input_rules(parameters_), {local_.last_motion()},
+                     [&](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return local_.fit(0, scan, hint); });
     detail::keep_within(extent_, pose(), parameters_.resolution, input);
-    if (local_.track(input, executor)) {
-      travelled_ = travelled_ * local_.add_key_scan(executor).travelled;
+    if (local_.track(input)) {
+      travelled_ = travelled_ * local_.add_key_scan().travelled;
       if (local_.input().keys.size() >= parameters_.patches.key_scans) {
         local_.mishap().attempt([this] { close_stretch(); });
       }
@@ -210,7 +214,8 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
     detail::SegmentInput<Pose> input = local_.release(local_.input().keys.size());
     detail::Path<Pose> path = local_.particles().path(0);
     const SegmentNode<Pose> node = detail::summarise(Pose(), input, path);
-    detail::SurfaceSubmap surfaces(local_.particles().anchor().view(0));
+    detail::SurfaceSubmap surfaces = local_.particles().maps().surfaces(0)->submap();
+    local_.particles().anchor();
     for (const PlacedScan<Pose>& seam : detail::last_key_scans<Pose>(input.keys, path.poses, kSeamScans)) {
       local_.particles().seed(0, seam.map_from_robot, *seam.scan);
     }
@@ -222,6 +227,7 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
     clusters_.step(patch, node, evidence);
     open_frame_ = {paths_.end(best()), (graph().relate(0, patch->segment) * node.end).covariance};
     travelled_ = {};
+    local_.set_frame(open_frame_.mean);
   }
 
   Parameters parameters_;
@@ -229,7 +235,7 @@ class PatchFilter : public detail::UpdateCalls<PatchFilter<Motion, Sensor, Resam
   detail::InputStage<Pose> input_;
   detail::MapExtent<Pose> extent_;
   /// Matches each scan with the local map, which is the same for all particles (eq. 3).
-  detail::BottomLevel<Map, Motion, Sensor, Runner, ScanMatchedProposal, SelectiveResampling> local_;
+  detail::BottomLevel<Pose> local_;
   detail::ClusterSet<Pose, Resampling> clusters_;
   detail::PatchPaths<Pose> paths_;
   UncertainPose<Pose> open_frame_;  ///< Of the open stretch, in the map.

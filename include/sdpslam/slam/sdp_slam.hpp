@@ -26,4 +26,11 @@ using SdpSlam =
 template <>
 inline constexpr std::string_view kPresetName<SdpSlam> = "sdp";
 
+#ifdef SDPSLAM_SEPARATE_COMPILATION
+extern template class detail::ParticleMapsOf<DPMap<SurfaceCell>>;
+extern template class detail::SurfacesOf<Pose2, DPMap<SurfaceCell>::View>;
+extern template double LikelihoodField::log_likelihood(const DPMap<SurfaceCell>::View&, const Pose2&,
+                                                       const Beam<2>&) const;
+#endif
+
 }  // namespace sdpslam

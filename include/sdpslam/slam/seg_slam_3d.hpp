@@ -24,4 +24,11 @@ inline constexpr std::string_view kPresetName<SegSlam3d> = "seg3d";
 template <>
 inline constexpr std::string_view kPresetName<ClassicSegSlam3d> = "seg3d-classic";
 
+#ifdef SDPSLAM_SEPARATE_COMPILATION
+extern template class detail::ParticleMapsOf<OctreeMap<SurfaceVoxel>>;
+extern template class detail::ParticleMapsOf<OctreeMap<EvidenceVoxel>>;
+extern template class detail::SurfacesOf<Pose3, Octree<SurfaceVoxel>>;
+extern template double LikelihoodField::log_likelihood(const Octree<SurfaceVoxel>&, const Pose3&, const Beam<3>&) const;
+#endif
+
 }  // namespace sdpslam

@@ -1,19 +1,11 @@
 #pragma once
 
-#include <algorithm>
 #include <cstddef>
-#include <numeric>
 #include <optional>
 #include <span>
-#include <vector>
 
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/map/detail/surfel_index.hpp"
-#include "sdpslam/matching/detail/surface_alignment.hpp"
-#include "sdpslam/topology/detail/key_graph.hpp"
-#include "sdpslam/topology/detail/key_pairs.hpp"
-#include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
@@ -35,110 +27,27 @@ struct LeastSquaresRefinement {
   /// The loop that the solution contradicts most is dropped and the rest solved again, until all agree. A link that
   /// they outvote is the wrong one: its covariance is widened, so that later searches do not rely on it.
   template <RigidPose Pose>
-  void place_segments(SegmentGraph<Pose>& graph) const {
-    constexpr double kContradicted = 10.0 * Pose::kDof;
-    std::vector<Pose> frames;
-    std::vector<detail::GraphEdge<Pose>> edges;
-    for (const SegmentNode<Pose>& segment : graph.segments) {
-      if (frames.size() + 1 < graph.segments.size()) {
-        edges.push_back(detail::graph_edge(frames.size(), frames.size() + 1, segment.end));
-      }
-      frames.push_back(segment.map_from_segment);
-    }
-    const std::size_t links = edges.size();
-    std::vector<Loop<Pose>*> loops;
-    for (Loop<Pose>& loop : graph.loops) {
-      if (loop.state == LoopState::kAccepted) {
-        edges.push_back(detail::graph_edge(loop.target, loop.source, loop.target_from_source));
-        loops.push_back(&loop);
-      }
-    }
-    // A loop across a break can turn a part of the map too far for Gauss-Newton steps.
-    if (std::any_of(edges.begin() + static_cast<std::ptrdiff_t>(links), edges.end(), [&frames](const auto& edge) {
-          return between(edge.measured, between(frames[edge.from], frames[edge.to])).turn() > 0.5;
-        })) {
-      const auto projected = graph.project(0);
-      for (std::size_t i = 1; i < frames.size(); ++i) {
-        frames[i] = projected[i] ? frames.front() * projected[i]->mean : frames[i];
-      }
-    }
-    for (bool dropped = true; dropped;) {
-      detail::solve_pose_graph<Pose>(frames, edges, 15);
-      std::size_t worst = loops.size();
-      double most = kContradicted;
-      for (std::size_t i = 0; i < loops.size(); ++i) {
-        if (const double error = edges[links + i].square_error(frames); error > most) {
-          most = error;
-          worst = i;
-        }
-      }
-      dropped = worst < loops.size();
-      if (dropped) {
-        loops[worst]->state = LoopState::kDropped;
-        edges[links + worst].information.setZero();
-      }
-    }
-    for (std::size_t i = 0; i < frames.size(); ++i) {
-      graph.segments[i].map_from_segment = frames[i];
-    }
-    const auto strain = [&frames](const detail::GraphEdge<Pose>& edge) { return edge.square_error(frames); };
-    const auto chain = std::span(edges).first(links);
-    if (const auto worst = std::ranges::max_element(chain, {}, strain); links > 0 && strain(*worst) > kContradicted) {
-      const typename Pose::Tangent error = worst->error(frames);
-      graph.segments[worst->from].end.covariance += detail::outer(error, error);
-    }
-  }
+  void place_segments(SegmentGraph<Pose>& graph) const;
 
   /// A place is established once `visits_kept` visits have seen it from about here and explain nearly the whole
   /// scan. The scan is then located among their surfaces, and adds nothing (SDP-SLAM, 5.1).
   template <RigidPose Pose>
   [[nodiscard]] std::optional<Anchor<Pose>> find_anchor(const KeyScan<Pose>& key,
-                                                        std::span<const KeyScan<Pose>> established) const {
-    constexpr double kExplained = 0.75;
-    std::vector<std::size_t> all(established.size());
-    std::iota(all.begin(), all.end(), std::size_t{0});
-    const std::vector<std::size_t> nearest =
-        detail::best_visits<Pose>(key, established, all, detail::same_view(key), visits_kept);
-    if (visits_kept == 0 || nearest.size() < visits_kept) {
-      return std::nullopt;
-    }
-    // One visit's scans alone agree with each other, and stay so whatever the refinement does later.
-    const KeyScan<Pose>& anchor = established[nearest.front()];
-    std::vector<Surfel<Pose::kDimension>> surfaces;
-    for (const KeyScan<Pose>& other : established) {
-      if (other.segment == anchor.segment && other.number <= anchor.number + 2 && anchor.number <= other.number + 2) {
-        const Pose placed = between(anchor.map_from_robot, other.map_from_robot);
-        for (const Surfel<Pose::kDimension>& surfel : detail::scan_surfels(*other.scan, detail::kKeySpacing)) {
-          surfaces.push_back(detail::transformed(placed, surfel));
-        }
-      }
-    }
-    const auto points = detail::scan_surfels(*key.scan, detail::kKeySpacing);
-    const UncertainPose<Pose> prior{between(anchor.map_from_robot, key.map_from_robot),
-                                    isotropic_covariance<Pose>(0.05, 0.02)};
-    const detail::Alignment<Pose> aligned = detail::align_surfaces<Pose>(
-        detail::BasicSurfelIndex<Pose::kDimension>(surfaces, 2.0 * detail::kSurfelPitch<Pose::kDimension>), points,
-        prior.mean, prior, 2.0 * detail::kFinalTolerance);
-    if (aligned.fit.inliers <= kExplained * static_cast<double>(points.size())) {
-      return std::nullopt;
-    }
-    return Anchor<Pose>{nearest.front(), aligned.target_from_source.mean};
-  }
+                                                        std::span<const KeyScan<Pose>> established) const;
 
+  /// It only sharpens what the MatchPolicy has matched: two visits are aligned only if accepted loops tie them.
   template <RigidPose Pose, Executor Runner>
   void place_key_scans(const SegmentGraph<Pose>& graph, std::span<KeyScan<Pose>> keys, const Runner& executor) const {
-    if (rounds == 0) {
-      return;
-    }
-    detail::KeyGraph<Pose> problem(graph, keys, detail::key_pairs<Pose>(graph, keys, visits, executor));
-    for (std::size_t round = 0; round < rounds; ++round) {
-      // A wider tolerance would pair the two faces of a thin wall.
-      problem.refine(round == 0 ? 0.1 : round == 1 ? 0.07 : 0.06, executor);
-    }
-    for (KeyScan<Pose>& key : keys) {
-      key.map_from_robot = problem.pose(key.number);
-    }
+    refine(graph, keys, detail::ExecutorRef(executor));
   }
+
+  /// For the library's own use.
+  template <RigidPose Pose>
+  void refine(const SegmentGraph<Pose>& graph, std::span<KeyScan<Pose>> keys, detail::ExecutorRef executor) const;
 };
 
 }  // namespace sdpslam
+
+#ifndef SDPSLAM_SEPARATE_COMPILATION
+#include "sdpslam/topology/least_squares_refinement.ipp"
+#endif

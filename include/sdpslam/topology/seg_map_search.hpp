@@ -58,8 +58,8 @@ concept ReenteringSearch = requires {
 
 namespace detail {
 
-template <ReenteringSearch Search>
-[[nodiscard]] SegMapSearch reentry_settings(const Search& search) {
+template <ChainSearch Search>
+[[nodiscard]] SegMapSearch reentry_settings([[maybe_unused]] const Search& search) {
   if constexpr (requires { SegMapSearch(search.reentry()); }) {
     return search.reentry();
   } else {

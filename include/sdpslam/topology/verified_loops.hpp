@@ -158,8 +158,10 @@ class VerifiedLoops {
   }
 
   void persist(std::same_as<Archive> auto& archive) {
-    archive.list(queue_, [&archive](Job& job) { archive(job.target, job.source, job.widened); });
-    archive(failed_);
+    archive.transient_block({"loop search"}, [this](Archive& inner) {
+      inner.list(queue_, [&inner](Job& job) { inner(job.target, job.source, job.widened); });
+      inner(failed_);
+    });
   }
 
  private:

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam::detail {
 
 /// Numbers keys in the order in which they first come. Several times as fast as a standard hash map.

@@ -1,9 +1,10 @@
 #pragma once
 
-#include <concepts>
 #include <exception>
 #include <mutex>
 #include <utility>
+
+#include "sdpslam/core/detail/function_ref.hpp"
 
 namespace sdpslam::detail {
 
@@ -12,8 +13,7 @@ class Mishap {
  public:
   /// Runs a step that leaves everything whole if it throws. Returns whether it ran to its end. Several threads may
   /// call this at once.
-  template <std::invocable Step>
-  bool attempt(const Step& step) {
+  bool attempt(FunctionRef<void()> step) {
     try {
       step();
       return true;

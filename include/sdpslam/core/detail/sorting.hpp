@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam::detail {
 
 /// Sorts by a number, least first, and keeps the order of equals. Only the numbers go through the sort, so it is

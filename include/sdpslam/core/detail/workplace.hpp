@@ -3,12 +3,11 @@
 #include <atomic>
 #include <concepts>
 #include <functional>
-#include <future>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/detail/function_ref.hpp"
 #include "sdpslam/core/detail/mishap.hpp"
-#include "sdpslam/core/executor.hpp"
 
 namespace sdpslam::detail {
 
@@ -18,6 +17,7 @@ template <std::movable Value>
 class Workplace {
  public:
   using Step = std::function<void(Value&)>;
+  using Join = std::function<void()>;  ///< Waits for a job that was started.
 
   explicit Workplace(Value value) : value_(std::move(value)) {}
   Workplace(Workplace&& other) noexcept : value_(std::move(*other)), mishap_(std::move(other.mishap_)) {}
@@ -51,14 +51,13 @@ class Workplace {
 
   void queue(Step step) { queued_.push_back(std::move(step)); }
 
-  /// Starts the queued steps, unless earlier ones are still running.
-  template <LaunchingExecutor Runner>
-  void launch(const Runner& executor) {
+  /// Hands the queued steps to `start`, unless earlier ones are still running.
+  void launch(FunctionRef<Join(std::function<void()>)> start) {
     if (!busy_) {
       join();
       std::swap(queued_, launched_);
       busy_ = true;
-      job_ = executor.launch([this] {
+      join_ = start([this] {
         run(launched_);
         busy_ = false;
       });
@@ -81,8 +80,8 @@ class Workplace {
   }
 
   void join() const {
-    if (job_.valid()) {
-      std::exchange(job_, {}).wait();
+    if (join_) {
+      std::exchange(join_, {})();
     }
   }
 
@@ -103,7 +102,7 @@ class Workplace {
   mutable Mishap mishap_;
   mutable std::vector<Step> queued_;
   mutable std::vector<Step> launched_;
-  mutable std::future<void> job_;
+  mutable Join join_;
   mutable std::atomic<bool> busy_ = false;
   bool visited_ = false;
 };

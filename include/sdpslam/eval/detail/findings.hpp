@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam::eval::detail {
 
 /// The breaches of a contract, each named once.

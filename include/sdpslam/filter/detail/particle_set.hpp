@@ -4,23 +4,23 @@
 #include <cmath>
 #include <cstddef>
 #include <limits>
+#include <memory>
 #include <numeric>
 #include <span>
-#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/function_ref.hpp"
 #include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/executor.hpp"
-#include "sdpslam/core/random.hpp"
+#include "sdpslam/filter/detail/particle_maps.hpp"
 #include "sdpslam/filter/particle.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/resampling_policy.hpp"
 #include "sdpslam/filter/weights.hpp"
 #include "sdpslam/geometry/detail/pose_lattice.hpp"
 #include "sdpslam/map/ancestry_tree.hpp"
-#include "sdpslam/map/particle_map.hpp"
 
 namespace sdpslam::detail {
 
@@ -57,26 +57,25 @@ struct Move {
 ///
 /// Further maps can wait on a shelf. To the ParticleMap they are particles that never move, numbered after the others,
 /// so that shelving a map and going on from a copy of it cost no more than resampling.
-template <ParticleMap Map>
+template <RigidPose Pose>
 class ParticleSet {
  public:
-  using Pose = typename Map::Pose;
+  using Resample = FunctionRef<std::vector<Offspring>(std::span<const double> log_weights)>;
 
-  ParticleSet(std::size_t count, double resolution)
-      : count_(count), map_(resolution), effective_(static_cast<double>(count)) {
+  ParticleSet(std::size_t count, std::unique_ptr<ParticleMaps<Pose>> maps)
+      : count_(count), maps_(std::move(maps)), effective_(static_cast<double>(count)) {
     restart();
   }
 
   [[nodiscard]] std::span<const Particle<Pose>> all() const { return particles_; }
-  [[nodiscard]] const Map& map() const { return map_; }
+  [[nodiscard]] const ParticleMaps<Pose>& maps() const { return *maps_; }
   /// Liu's effective number of particles at the last step, before resampling.
   [[nodiscard]] double effective() const { return effective_; }
 
   /// Resamples the candidates and makes the survivors the particles. Returns the heaviest as it was proposed.
-  template <ResamplingPolicy Resampling>
-  Candidate<Pose> advance(std::vector<Candidate<Pose>> candidates, const Resampling& resampling, Random random) {
+  Candidate<Pose> advance(std::vector<Candidate<Pose>> candidates, Resample resampling) {
     mend_weights(candidates);
-    effective_ = candidates.size() > 1 ? resample(candidates, resampling, random) : static_cast<double>(count_);
+    effective_ = candidates.size() > 1 ? resample(candidates, resampling) : static_cast<double>(count_);
     std::vector<std::size_t> parents;
     std::vector<Particle<Pose>> next;
     for (const Candidate<Pose>& candidate : candidates) {
@@ -121,20 +120,19 @@ class ParticleSet {
   }
 
   /// Enters a scan into every map, at its particle's pose.
-  template <Executor Runner>
-  void insert(const Scan<Pose>& scan, const Runner& executor) {
-    executor.for_each(particles_.size(), [&](std::size_t i) { map_.insert(i, particles_[i].pose, scan); });
+  void insert(const Scan<Pose>& scan, ExecutorRef executor) {
+    executor.for_each(particles_.size(), [&](std::size_t i) { maps_->insert(i, particles_[i].pose, scan); });
   }
 
   /// Puts a scan from before this segment into a particle's map.
   void seed(std::size_t particle, const Pose& segment_from_robot, const Scan<Pose>& scan) {
-    map_.insert(particle, segment_from_robot, scan);
+    maps_->insert(particle, segment_from_robot, scan);
   }
 
   /// Empties every map, those on the shelf too.
   void clear_maps() {
-    std::ignore = map_.anchor();
-    map_.branch(std::vector<std::size_t>(particles_.size() + shelved_, 0));
+    maps_->clear();
+    maps_->branch(std::vector<std::size_t>(particles_.size() + shelved_, 0));
   }
 
   [[nodiscard]] Path<Pose> path(std::size_t particle) const {
@@ -145,15 +143,16 @@ class ParticleSet {
     return whole;
   }
 
-  /// Ends the segment and hands out its maps. All particles start again together at the origin of an empty map.
-  [[nodiscard]] decltype(std::declval<Map&>().anchor()) anchor() {
+  /// Ends the segment. All particles start again together at the origin of an empty map.
+  void anchor() {
     restart();
-    return map_.anchor();
+    maps_->clear();
   }
 
   [[nodiscard]] std::size_t shelved() const { return shelved_; }
 
-  void persist(Archive& archive) {
+  /// `persist_maps` gives their number.
+  void persist(Archive& archive, std::size_t (*persist_maps)(Archive&, ParticleMaps<Pose>&)) {
     archive(particles_, shelved_, effective_);
     std::size_t copies = 0;
     for (const Particle<Pose>& particle : particles_) {
@@ -163,9 +162,9 @@ class ParticleSet {
     archive.require(copies == count_, "the particles are not as many as the settings say");
     paths_.persist(archive,
                    [&archive](Path<Pose>& path, std::span<const Path<Pose>* const> /*ancestors*/) { archive(path); });
-    archive(map_);
-    archive.require(paths_.leaf_count() == particles_.size() + (shelved_ > 0 ? 1 : 0) &&
-                        map_.particle_count() > shelved_ && map_.particle_count() - shelved_ == particles_.size(),
+    const std::size_t maps = persist_maps(archive, *maps_);
+    archive.require(paths_.leaf_count() == particles_.size() + (shelved_ > 0 ? 1 : 0) && maps > shelved_ &&
+                        maps - shelved_ == particles_.size(),
                     "the particles do not each have a map and a path");
     archive.require(shelved_ == 0 || path(particles_.size()).spans(0, 0), "the shelf has a path");
   }
@@ -189,7 +188,7 @@ class ParticleSet {
       return;
     }
     parents.insert(parents.end(), shelf.begin(), shelf.end());
-    map_.branch(parents);
+    maps_->branch(parents);
     shelved_ = shelf.size();
     // One empty path, after those of the particles, stands for the whole shelf.
     parents.resize(std::min(parents.size(), particles_.size() + 1));
@@ -214,9 +213,7 @@ class ParticleSet {
 
   /// The policy sees every copy by itself. Offspring of one candidate are then gathered again. Returns the
   /// effective count before it.
-  template <ResamplingPolicy Resampling>
-  [[nodiscard]] static double resample(std::vector<Candidate<Pose>>& candidates, const Resampling& resampling,
-                                       Random& random) {
+  [[nodiscard]] static double resample(std::vector<Candidate<Pose>>& candidates, Resample resampling) {
     // Resampling can even out the weights, so the order is taken before it.
     sort_by(candidates, [](const Candidate<Pose>& candidate) { return -total_log_weight(candidate.particle); });
     std::vector<double> log_weights;
@@ -226,7 +223,7 @@ class ParticleSet {
       owners.insert(owners.end(), candidates[i].particle.copies, i);
     }
     std::vector<std::vector<double>> offspring(candidates.size());
-    for (const Offspring& child : resampling.resample(log_weights, random)) {
+    for (const Offspring& child : resampling(log_weights)) {
       offspring[owners[child.parent]].push_back(child.log_weight);
     }
     for (std::size_t i = 0; i < candidates.size(); ++i) {
@@ -239,7 +236,7 @@ class ParticleSet {
   }
 
   std::size_t count_;
-  Map map_;
+  std::unique_ptr<ParticleMaps<Pose>> maps_;
   AncestryTree<Path<Pose>> paths_;
   std::vector<Particle<Pose>> particles_;
   std::size_t shelved_ = 0;

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <span>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/filter/detail/match_step.hpp"
 #include "sdpslam/filter/detail/motion_prior.hpp"
-#include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/map/detail/surface_submap.hpp"
-#include "sdpslam/map/surface_cell.hpp"
 #include "sdpslam/matching/detail/approach.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/detail/top_view_search.hpp"
@@ -30,18 +30,18 @@ struct ScanMode {
 };
 
 /// Finds where one scan fits one particle's map, trying harder the worse the first answers are.
-template <AnyFilterStep Step>
+template <RigidPose Pose>
 class ScanTracker {
  public:
-  using Pose = typename Step::Pose;
+  using Step = MatchStep<Pose>;
 
   ScanTracker(const Step& step, std::size_t parent, Surfels<Pose> points)
       : step_(step),
         parent_(parent),
-        map_{step.map.view(parent)},
+        map_(step.surfaces(parent)),
         points_(points),
         last_(step.particles[parent].pose),
-        reported_(predict(step.motion, step.hint)),
+        reported_(widened(step.predict(step.hint.step), step.hint)),
         motion_(reported_, step.hint.previous, step.hint.owed),
         prior_(UncertainPose<Pose>{last_, step.particles[parent].covariance} * reported_) {}
 
@@ -49,7 +49,7 @@ class ScanTracker {
   /// weighed only if there are other particles to compare it with.
   [[nodiscard]] std::vector<ScanMode<Pose>> find_modes(double poor, double distance, double angle) {
     if constexpr (Pose::kDimension == 3) {
-      descend_from(approach(map_.view, points_, prior_.mean));
+      descend_from(approach<Pose>(*map_, points_, prior_.mean));
       if (unknown(step_.hint)) {
         poor = 1.0;
         distance *= 3.0;
@@ -63,7 +63,7 @@ class ScanTracker {
     }
     if constexpr (Pose::kDimension == 3) {
       if (best().overlap < poor) {
-        descend_from(approach(map_.view, points_, prior_.mean, 3.2));
+        descend_from(approach<Pose>(*map_, points_, prior_.mean, 3.2));
       }
     }
     if (best().overlap < poor) {
@@ -74,8 +74,8 @@ class ScanTracker {
     if (best().overlap < poor) {
       const BasicSearchWindow<Pose> window{interpolate(last_, prior_.mean, 0.5), Pose::Point::Zero(),
                                            distance + 0.5 * step_.hint.step.translation().norm(), angle};
-      for (const BasicSearchPeak<Pose>& peak : search_poses(BasicSurfaceSubmap<Pose::kDimension>(map_.view),
-                                                            balanced_points<Pose>(points_, 80), window, {})) {
+      for (const BasicSearchPeak<Pose>& peak :
+           search_poses(map_->submap(), balanced_points<Pose>(points_, 80), window, {})) {
         descend_from(peak.target_from_source);
       }
     }
@@ -111,8 +111,11 @@ class ScanTracker {
     // Odometry that stands still is not certain: it may have stalled.
     const UncertainPose<Pose> held{last_ * owed * reported_.mean,
                                    prior_.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
+    const auto search = [this](const Pose& pose, FitSums<Pose>& partners) {
+      map_->find_partners(points_, pose, 0.0, partners);
+    };
     const Alignment<Pose> aligned =
-        align_surfaces(map_, points_, start, held, tolerance, RobustLoss::kGemanMcClure, kSoundShare);
+        descend<Pose>(search, points_.size(), start, held, tolerance, RobustLoss::kGemanMcClure, kSoundShare);
     if (known(aligned.target_from_source.mean)) {
       return;
     }
@@ -151,11 +154,17 @@ class ScanTracker {
     const auto& beams = step_.scan.hits;
     LikelihoodSum sum;
     double independent = Pose::kDimension == 2 ? 0.0 : static_cast<double>(beams.size());
+    std::vector<Beam<Pose::kDimension>> walls;
     for (std::size_t i = 0; Pose::kDimension == 3 && i < beams.size(); i += 1 + beams.size() / 1400) {
       if (const Surfel<Pose::kDimension> point{beams[i].end, beams[i].normal};
           point.oriented() && normal_bin(point) != kLevelBin) {
-        sum.add(step_.sensor.log_likelihood(map_.view, mode.pose.mean, beams[i]));
+        walls.push_back(beams[i]);
       }
+    }
+    const std::vector<double> answers =
+        step_.log_likelihoods(parent_, mode.pose.mean, Pose::kDimension == 2 ? beams : walls);
+    for (std::size_t i = 0; i < walls.size(); ++i) {
+      sum.add(answers[i]);
     }
     for (std::size_t first = 0, end = 0; Pose::kDimension == 2 && first < beams.size(); first = end) {
       while (++end < beams.size() &&
@@ -164,11 +173,11 @@ class ScanTracker {
       const double worth = 1.0 / std::sqrt(static_cast<double>(end - first));
       independent += 1.0 / worth;
       for (std::size_t i = first; i < end; ++i) {
-        sum.add(step_.sensor.log_likelihood(map_.view, mode.pose.mean, beams[i]), worth);
+        sum.add(answers[i], worth);
       }
     }
-    const double mean = sum.empty() ? step_.perfect : sum.mean();
-    mode.scan_weight = settled(mean - step_.perfect) * std::min(kIndependentBeams, independent);
+    const double mean = sum.empty() ? step_.scale.perfect : sum.mean();
+    mode.scan_weight = settled(mean - step_.scale.perfect) * std::min(kIndependentBeams, independent);
     const double motion = motion_.log_weight(between(last_, mode.pose.mean));
     mode.log_weight =
         mode.scan_weight + (1.0 + (Pose::kDimension == 2 || step_.hint.measured ? distrust(mean) : 0.0)) * motion;
@@ -180,8 +189,8 @@ class ScanTracker {
   [[nodiscard]] double distrust(double log_likelihood) const {
     constexpr double kMost = 3.0;
     constexpr double kTrusted = 0.5;  // Of the way from unknown space to a perfect fit.
-    const ScoreScale scale{step_.blind, step_.perfect};
-    return kMost * std::max(0.0, 1.0 - scale(log_likelihood) / kTrusted);
+
+    return kMost * std::max(0.0, 1.0 - step_.scale(log_likelihood) / kTrusted);
   }
 
   /// Where the scan alone would have chosen another mode, the covariance reaches towards it. A loop can then
@@ -228,7 +237,7 @@ class ScanTracker {
 
   const Step& step_;
   std::size_t parent_;
-  ViewSurfaces<decltype(std::declval<const Step&>().map.view(0))> map_;
+  std::unique_ptr<Surfaces<Pose>> map_;
   Surfels<Pose> points_;
   Pose last_;
   UncertainPose<Pose> reported_;

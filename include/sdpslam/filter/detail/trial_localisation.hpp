@@ -10,7 +10,7 @@
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/filter/weights.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
-#include "sdpslam/sensor/detail/scan_score.hpp"
+#include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam::detail {
 
@@ -19,8 +19,8 @@ namespace sdpslam::detail {
 ///
 /// The scans are few and the prior is wide, so it passes over them several times. Each step is tempered until a third
 /// of the cloud survives, and the survivors are spread by a share of the cloud's own size.
-template <RigidPose Pose, std::destructible View, SensorModel<Pose, View> Sensor>
-[[nodiscard]] UncertainPose<Pose> localise_trial(const Sensor& sensor, const View& map,
+template <RigidPose Pose, std::invocable<const Pose&, std::span<const PlacedScan<Pose>>, std::size_t> Mean>
+[[nodiscard]] UncertainPose<Pose> localise_trial(const Mean& mean_log_likelihood,
                                                  std::span<const PlacedScan<Pose>> scans,
                                                  const UncertainPose<Pose>& prior, std::size_t particles,
                                                  Random random) {
@@ -33,8 +33,7 @@ template <RigidPose Pose, std::destructible View, SensorModel<Pose, View> Sensor
     std::vector<double> log_weights;
     for (Pose& pose : cloud) {
       pose = draw<Pose>({pose, kSpread * estimate.covariance + isotropic_covariance<Pose>(0.01, 0.001)}, random);
-      log_weights.push_back(kBeams *
-                            mean_log_likelihood(sensor, map, pose, scans.subspan(step % scans.size(), 1), kBeams));
+      log_weights.push_back(kBeams * mean_log_likelihood(pose, scans.subspan(step % scans.size(), 1), kBeams));
     }
     while (effective_count(normalised_weights(log_weights)) < 0.3 * static_cast<double>(particles)) {
       std::transform(log_weights.begin(), log_weights.end(), log_weights.begin(), [](double w) { return 0.8 * w; });
@@ -46,11 +45,10 @@ template <RigidPose Pose, std::destructible View, SensorModel<Pose, View> Sensor
       next.push_back(cloud[parent]);
       const typename Pose::Tangent offset = between(estimate.mean, cloud[parent]).tangent();
       mean += offset;
-      squares += offset.lazyProduct(offset.transpose());
+      squares += outer(offset, offset);
     }
     mean /= static_cast<double>(particles);
-    estimate = {estimate.mean * Pose::from_tangent(mean),
-                squares / static_cast<double>(particles) - mean.lazyProduct(mean.transpose())};
+    estimate = {estimate.mean * Pose::from_tangent(mean), squares / static_cast<double>(particles) - outer(mean, mean)};
     cloud = std::move(next);
   }
   return estimate;

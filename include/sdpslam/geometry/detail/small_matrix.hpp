@@ -7,6 +7,8 @@
 #include <concepts>
 #include <utility>
 
+#include "sdpslam/core/config.hpp"
+
 // Each shape of Eigen expression costs the compiler up to half a second. These take and give plain matrices, so that
 // all callers share one.
 namespace sdpslam::detail {

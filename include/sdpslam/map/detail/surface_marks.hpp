@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/detail/function_ref.hpp"
 #include "sdpslam/core/detail/key_numbers.hpp"
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/detail/point_table.hpp"
@@ -108,8 +109,8 @@ class SurfaceMarks {
 
   /// Follows the scans' beams through the marks that are `open`, and returns those that they met. Without
   /// `with_hits`, only the beams that go through count.
-  template <std::predicate<std::uint32_t> Open>
-  [[nodiscard]] std::vector<Look> look(std::span<const PlacedScan<Pose>> scans, bool with_hits, const Open& open) {
+  [[nodiscard]] std::vector<Look> look(std::span<const PlacedScan<Pose>> scans, bool with_hits,
+                                       FunctionRef<bool(std::uint32_t)> open) {
     std::vector<Look> met;
     const auto meet = [&](std::uint32_t mark) -> Look& {
       if (looks_[mark].pierced == 0) {
@@ -124,7 +125,7 @@ class SurfaceMarks {
         const float tolerance = slack_ * (static_cast<float>(pitch_) + 0.01F * range);
         if (with_hits) {
           table_.around(end.position, [&](std::uint32_t mark) {
-            if (!looks_[mark].hit && open(mark) && touches(mark, end.position, tolerance)) {
+            if (!looks_[mark].hit && touches(mark, end.position, tolerance) && open(mark)) {
               meet(mark).hit = true;
             }
           });

@@ -188,7 +188,7 @@ class PlaceFinder {
         depth.learn(map, points, start);
       }
     } else {
-      start = approach(map.voxels(), scan_surfels(view, 0.0F), start);
+      start = approach<Pose>(SurfacesOf<Pose, Octree<SurfaceVoxel>>(map.voxels()), scan_surfels(view, 0.0F), start);
     }
     const Scan<Pose> scan = depth.at_faces(view);
     Place<Pose> place =

@@ -6,7 +6,9 @@
 #include <cstddef>
 #include <limits>
 #include <span>
+#include <vector>
 
+#include "sdpslam/core/archive.hpp"
 #include "sdpslam/scan/scan.hpp"
 #include "sdpslam/sensor/sensor_model.hpp"
 
@@ -54,19 +56,44 @@ class LikelihoodSum {
   double worst_ = std::numeric_limits<double>::infinity();
 };
 
-/// The mean log likelihood of a beam, over about `beams` of them, taken evenly from scans that lie in one `frame`.
+/// The innermost loop: the model's answer for each beam.
 template <RigidPose Pose, std::destructible View, SensorModel<Pose, View> Sensor>
-[[nodiscard]] double mean_log_likelihood(const Sensor& sensor, const View& map, const Pose& frame,
-                                         std::span<const PlacedScan<Pose>> scans, std::size_t beams) {
+[[nodiscard]] std::vector<double> log_likelihoods(const Sensor& sensor, const View& map, const Pose& pose,
+                                                  std::span<const Beam<Pose::kDimension>> beams) {
+  std::vector<double> answers(beams.size());
+  for (std::size_t i = 0; i < beams.size(); ++i) {
+    answers[i] = sensor.log_likelihood(map, pose, beams[i]);
+  }
+  return answers;
+}
+
+/// The mean log likelihood of a beam, over about `beams` of them, taken evenly from scans that lie in one `frame`.
+/// `weigh(pose, beams)` gives those of one scan.
+template <RigidPose Pose, std::invocable<const Pose&, std::span<const Beam<Pose::kDimension>>> Weigh>
+[[nodiscard]] double mean_log_likelihood(const Weigh& weigh, const Pose& frame, std::span<const PlacedScan<Pose>> scans,
+                                         std::size_t beams) {
   LikelihoodSum sum;
+  std::vector<Beam<Pose::kDimension>> sample;
   for (const PlacedScan<Pose>& placed : scans) {
-    const Pose pose = frame * placed.map_from_robot;
     const std::size_t stride = 1 + placed.scan->hits.size() * scans.size() / beams;
+    sample.clear();
     for (std::size_t i = 0; i < placed.scan->hits.size(); i += stride) {
-      sum.add(sensor.log_likelihood(map, pose, placed.scan->hits[i]));
+      sample.push_back(placed.scan->hits[i]);
+    }
+    for (const double answer : weigh(frame * placed.map_from_robot, sample)) {
+      sum.add(answer);
     }
   }
   return sum.mean();
+}
+
+template <RigidPose Pose, std::destructible View, SensorModel<Pose, View> Sensor>
+[[nodiscard]] double mean_log_likelihood(const Sensor& sensor, const View& map, const Pose& frame,
+                                         std::span<const PlacedScan<Pose>> scans, std::size_t beams) {
+  const auto weigh = [&](const Pose& pose, std::span<const Beam<Pose::kDimension>> some) {
+    return log_likelihoods<Pose>(sensor, map, pose, some);
+  };
+  return mean_log_likelihood<Pose>(weigh, frame, scans, beams);
 }
 
 /// Puts any sensor model's log likelihoods on one scale, from 0 for an empty map to 1 for a map of the scans
@@ -79,6 +106,8 @@ struct ScoreScale {
     const double span = settled(perfect - blind);
     return span > 0.0 ? std::clamp(settled(log_likelihood - blind) / span, 0.0, 1.0) : 1.0;
   }
+
+  void persist(Archive& archive) { archive(blind, perfect); }
 };
 
 }  // namespace sdpslam::detail

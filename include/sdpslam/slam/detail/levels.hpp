@@ -1,51 +1,33 @@
 #pragma once
 
-#include <algorithm>
-#include <concepts>
 #include <cstddef>
 #include <span>
 
 #include "sdpslam/core/detail/workplace.hpp"
-#include "sdpslam/core/executor.hpp"
 #include "sdpslam/segmentation/segmentation_policy.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/bottom/look_ahead.hpp"
+#include "sdpslam/slam/detail/top/top_level.hpp"
 
 namespace sdpslam::detail {
 
-/// Any BottomLevel.
-template <class Bottom>
-concept AnyBottomLevel = RigidPose<typename Bottom::Pose> && requires(const Bottom bottom) {
-  bottom.particles().all();
-  bottom.input().keys;
-};
-
 /// The parts of a filter between which its segments pass.
-template <AnyBottomLevel Bottom, std::movable Top, Executor Runner>
+template <RigidPose Pose>
 struct Levels {
-  using Pose = typename Bottom::Pose;
-
-  Bottom& bottom;
-  Workplace<Top>& workplace;
+  BottomLevel<Pose>& bottom;
+  Workplace<TopLevel<Pose>>& workplace;
   const LookAhead<Pose>& ahead;
-  const Runner& executor;
 
   /// Waits for the top level's work, so call it only where it is needed.
-  [[nodiscard]] Top& top() const { return workplace.visit(); }
+  [[nodiscard]] TopLevel<Pose>& top() const { return workplace.visit(); }
+  [[nodiscard]] ExecutorRef executor() const { return bottom.policies().executor(); }
 
-  /// Of the submap of `particle`, which has come this far together with `peers`.
-  [[nodiscard]] SegmentProgress<Pose> progress(const Mileage<Pose>& mileage, std::span<const Particle<Pose>> peers,
-                                               std::size_t particle) const {
-    return {mileage.key_scans, mileage.distance, peers, mileage.reckoned,
-            [this, particle] { return bottom.predictive_score(particle, ahead.key_scans(), executor); }};
+  /// Asks the SegmentationPolicy about the submap of `particle`, which has come this far together with `peers`.
+  [[nodiscard]] bool should_split(const Mileage<Pose>& mileage, std::span<const Particle<Pose>> peers,
+                                  std::size_t particle) const {
+    const auto score = [this, particle] { return bottom.predictive_score(particle, ahead.key_scans()); };
+    return bottom.policies().should_split({mileage.key_scans, mileage.distance, peers, mileage.reckoned, score});
   }
-};
-
-/// Any Levels.
-template <class Parts>
-concept AnyLevels = RigidPose<typename Parts::Pose> && requires(const Parts parts) {
-  parts.bottom.input();
-  parts.top().graph();
 };
 
 }  // namespace sdpslam::detail

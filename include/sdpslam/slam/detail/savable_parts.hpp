@@ -5,17 +5,13 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/segmentation/segmentation_policy.hpp"
+#include "sdpslam/slam/detail/bottom/bottom_policies.hpp"
 
 namespace sdpslam::detail {
 
 /// Saving it loses nothing.
 template <class Value>
 concept Kept = Persistent<Value> || std::is_empty_v<Value>;
-
-template <class Motion, class Pose>
-concept Learns = requires(Motion motion, const Pose& step, const UncertainPose<Pose>& matched) {
-  motion.learn(step, matched);
-};
 
 /// Whether a TwoLevelFilter of these parts can be saved. A policy that it only makes const calls to has nothing but
 /// parameters. Any other may have state, and needs a `persist`.

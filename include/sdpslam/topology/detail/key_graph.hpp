@@ -76,8 +76,7 @@ class KeyGraph {
   }
 
   /// Pairs the points afresh, those within about `tolerance` metres counting, and takes one step.
-  template <Executor Runner>
-  void refine(double tolerance, const Runner& executor) {
+  void refine(double tolerance, ExecutorRef executor) {
     constexpr double kLeastOverlap = 0.15;
     constexpr double kSoundOverlap = Pose::kDimension == 2 ? 0.5 : 0.0;
     constexpr double kSettled = 0.008;  // Metres, within some metres of the robot.
@@ -123,20 +122,20 @@ class KeyGraph {
 
  private:
   /// Ties the tilt of each scan to what its IMU felt, so that a long way does not curl.
-  void hold_upright(std::span<const KeyScan<Pose3>> keys) requires(Pose::kDimension == 3) {
+  void hold_upright(std::span<const KeyScan<Pose>> keys) requires(Pose::kDimension == 3) {
     constexpr double kSigma = 0.02;  // Radians.
-    const std::optional<PlumbLine> line = plumb_line(keys);
-    for (const KeyScan<Pose3>& key : keys) {
+    const auto line = plumb_line(keys);
+    for (const KeyScan<Pose>& key : keys) {
       if (line && key.number > 0 && !key.anchor && !key.scan->up.isZero(0.0)) {
-        const Point3 felt = (key.scan->up - line->bias).normalized();
-        const Point3 mapped = key.map_from_robot.orientation().conjugate() * line->up;
-        const Point3 axis = felt.cross(mapped);
-        const Pose3 upright =
+        const typename Pose::Point felt = (key.scan->up - line->bias).normalized();
+        const typename Pose::Point mapped = key.map_from_robot.orientation().conjugate() * line->up;
+        const typename Pose::Point axis = felt.cross(mapped);
+        const Pose upright =
             key.map_from_robot *
-            Pose3(Point3::Zero(), Eigen::Quaterniond(1.0 + felt.dot(mapped), axis.x(), axis.y(), axis.z()));
-        Pose3::Matrix information = Pose3::Matrix::Zero();
-        information.bottomRightCorner<3, 3>() =
-            (Eigen::Matrix3d::Identity() - outer<3>(felt, felt)) / (kSigma * kSigma);
+            Pose(Pose::Point::Zero(), Eigen::Quaterniond(1.0 + felt.dot(mapped), axis.x(), axis.y(), axis.z()));
+        typename Pose::Matrix information = Pose::Matrix::Zero();
+        information.template bottomRightCorner<3, 3>() =
+            (SquareMatrix<Pose::kDimension>::Identity() - outer<3>(felt, felt)) / (kSigma * kSigma);
         edges_.push_back({0, places_[key.number].key, between(poses_.front(), upright), information});
       }
     }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <numeric>
 #include <span>
 #include <utility>
 #include <vector>
@@ -54,11 +55,12 @@ template <RigidPose Pose>
 }
 
 /// For each key scan, the earlier ones to align it with: a few just before it, and the best placed of each earlier
-/// visit. Visits count only where the graph vouches for their relative place, so no unverified loop is closed.
-template <RigidPose Pose, Executor Runner>
+/// visit. Visits count only where accepted loops tie their segments and the graph vouches for their relative place, so
+/// nothing is closed that the MatchPolicy has not matched.
+template <RigidPose Pose>
 [[nodiscard]] std::vector<std::vector<std::size_t>> key_pairs(const SegmentGraph<Pose>& graph,
                                                               std::span<const KeyScan<Pose>> keys,
-                                                              std::size_t most_visits, const Runner& executor) {
+                                                              std::size_t most_visits, ExecutorRef executor) {
   constexpr double kVouched = 0.6;  // Metres of uncertainty.
   std::vector<std::vector<std::size_t>> members(graph.segments.size());
   std::vector<std::size_t> starts(graph.segments.size(), 0);  // The first key scan of each segment's recording.
@@ -69,6 +71,18 @@ template <RigidPose Pose, Executor Runner>
       members[key.segment].push_back(key.number);
     }
   }
+  std::vector<std::size_t> group(members.size());  // The same for all segments that loops alone join.
+  std::iota(group.begin(), group.end(), std::size_t{0});
+  for (const Loop<Pose>& loop : graph.loops) {
+    if (loop.state == LoopState::kAccepted && group[loop.source] != group[loop.target]) {
+      std::replace(group.begin(), group.end(), std::size_t{group[loop.source]}, std::size_t{group[loop.target]});
+    }
+  }
+  const auto tied = [&group](std::size_t older, std::size_t segment) {
+    // A segment's submap reaches into the one before it.
+    return older + 1 >= segment || group[older] == group[segment] || group[older + 1] == group[segment] ||
+           group[older] == group[segment - 1];
+  };
   std::vector<std::vector<std::size_t>> pairs(keys.size());
   executor.for_each(members.size(), [&](std::size_t segment) {
     if (members[segment].empty()) {
@@ -78,7 +92,8 @@ template <RigidPose Pose, Executor Runner>
     std::vector<std::size_t> trusted;
     for (std::size_t other = 0; other <= segment; ++other) {
       const auto& frame = frames[other];
-      if (frame && (position_sigma(*frame) < kVouched || (other + 1 == segment && starts[other] == starts[segment])) &&
+      if (frame && tied(other, segment) &&
+          (position_sigma(*frame) < kVouched || (other + 1 == segment && starts[other] == starts[segment])) &&
           may_overlap(graph.segments[segment], graph.segments[other], frame->mean, 0.0)) {
         trusted.insert(trusted.end(), members[other].begin(), members[other].end());
       }

@@ -122,9 +122,9 @@ bool step_downhill(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges
 ///
 /// A Cholesky factor of all edges between key scans would grow faster than the map. That of the outline stays
 /// sparse and settles the long, soft modes, so conjugate gradients need only a few steps for the rest.
-template <RigidPose Pose, Executor Runner = SerialExecutor>
+template <RigidPose Pose>
 void solve_pose_graph(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges, int most_steps,
-                      const Runner& executor = {}) {
+                      ExecutorRef executor = ExecutorRef(SerialExecutor())) {
   constexpr double kSettled = 2e-3;
   std::optional<BlockCholesky<Pose::kDof>> factor;
   const bool dense = std::any_of(edges.begin(), edges.end(), [](const auto& edge) { return edge.outline != 1.0; });

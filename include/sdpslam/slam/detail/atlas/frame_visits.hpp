@@ -5,7 +5,6 @@
 #include <optional>
 #include <span>
 #include <utility>
-#include <variant>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
@@ -138,7 +137,8 @@ class FrameVisits {
   void persist(Archive& archive, std::size_t frames) {
     SegmentGraph<Pose2> closed{nodes_, {}};
     persist_graph(archive, closed);
-    archive(store_, holders_, input_, path_);
+    store_.persist(archive, no_features);
+    archive(holders_, input_, path_);
     archive.list(visits_, [&archive](Visit& visit) { archive(visit.frame, visit.entry, visit.placed); });
     if (archive.loading()) {
       nodes_ = std::move(closed.segments);
@@ -206,7 +206,7 @@ class FrameVisits {
   }
 
   LeastSquaresRefinement refinement_;
-  SegmentStore<Pose2, std::monostate> store_;
+  SegmentStore<Pose2> store_;
   std::vector<SegmentNode<Pose2>> nodes_;          ///< Of the closed stays.
   std::vector<Visit> visits_;                      ///< The last is open.
   std::vector<std::size_t> first_;                 ///< Each frame's first stay, which starts at its origin,

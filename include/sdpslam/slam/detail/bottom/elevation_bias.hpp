@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 
@@ -16,12 +15,13 @@ namespace sdpslam::detail {
 /// A lidar whose beams all point a little too low or too high sees the ground as a cone, and every match then tilts the
 /// map the same way: a fifth of a degree lifts a street by metres. Two cones about different places do not fit each
 /// other, and this learns the angle from that.
+template <SpatialPose Pose>
 class ElevationBias {
  public:
-  void correct(Scan<Pose3>& scan) const { raise(scan, angle_); }
+  void correct(Scan<Pose>& scan) const { raise(scan, angle_); }
 
   /// Takes a corrected scan, and the step to it.
-  void learn(const Scan<Pose3>& scan, const Pose3& step) {
+  void learn(const Scan<Pose>& scan, const Pose& step) {
     constexpr double kApart = 4.0;  // Metres.
     way_ = way_ * step;
     if (samples_.size() >= kEnough || (!earlier_.hits.empty() && way_.translation().norm() < kApart)) {
@@ -36,9 +36,9 @@ class ElevationBias {
       const bool clear = samples_.size() >= 5 && std::abs(middle) > std::max(3.0 * error, 0.001);
       angle_ = clear ? std::clamp(middle, -kMost, kMost) : 0.0;
     }
-    earlier_ = {samples_.size() < kEnough ? scan.hits : std::vector<Beam<3>>(), {}};
+    earlier_ = {samples_.size() < kEnough ? scan.hits : std::vector<Beam<Pose::kDimension>>(), {}};
     raise(earlier_, angle_ - before);
-    way_ = Pose3();
+    way_ = Pose();
   }
 
   void persist(Archive& archive) {
@@ -47,55 +47,58 @@ class ElevationBias {
   }
 
  private:
+  using Vector = typename Beam<Pose::kDimension>::Vector;
+
+  static constexpr int kUnknowns = Pose::kDof + 1;
   static constexpr std::size_t kEnough = 100;
   static constexpr double kMost = 0.01;  ///< Radians.
 
   /// How a beam's end moves for each radian by which it is raised.
-  [[nodiscard]] static Eigen::Vector3f lift(const Beam<3>& beam) {
-    const Eigen::Vector3f ray = beam.end - beam.origin;
+  [[nodiscard]] static Vector lift(const Beam<Pose::kDimension>& beam) {
+    const Vector ray = beam.end - beam.origin;
     const float level = std::max(std::hypot(ray.x(), ray.y()), 1e-3F);
     return {-ray.z() * ray.x() / level, -ray.z() * ray.y() / level, level};
   }
 
-  static void raise(Scan<Pose3>& scan, double angle) {
+  static void raise(Scan<Pose>& scan, double angle) {
     for (std::size_t i = 0; angle != 0.0 && i < scan.hits.size(); ++i) {
       scan.hits[i].end += static_cast<float>(angle) * lift(scan.hits[i]);
     }
   }
 
   /// The angle that is still missing, fitted together with the pose, if the two scans tell it.
-  [[nodiscard]] std::optional<double> measure(const Scan<Pose3>& scan) const {
-    using Row = ColumnVector<7>;
-    std::vector<Surfel<3>> known;
+  [[nodiscard]] std::optional<double> measure(const Scan<Pose>& scan) const {
+    using Row = ColumnVector<kUnknowns>;
+    std::vector<Surfel<Pose::kDimension>> known;
     known.reserve(earlier_.hits.size());
-    for (const Beam<3>& beam : earlier_.hits) {
+    for (const Beam<Pose::kDimension>& beam : earlier_.hits) {
       known.push_back({beam.end, beam.normal});
     }
-    const BasicSurfelIndex<3> index(known, 2.0 * kSurfelPitch<3>);
-    const SurfelMover<3> mover(way_);
+    const BasicSurfelIndex<Pose::kDimension> index(known, 2.0 * kSurfelPitch<3>);
+    const SurfelMover<Pose::kDimension> mover(way_);
     std::vector<std::pair<Row, double>> pairs;
-    for (const Beam<3>& beam : scan.hits) {
-      const Surfel<3> own{beam.end, beam.normal};
-      if (const Surfel<3>* near = own.oriented() ? index.nearest(mover(own)) : nullptr;
+    for (const Beam<Pose::kDimension>& beam : scan.hits) {
+      const Surfel<Pose::kDimension> own{beam.end, beam.normal};
+      if (const Surfel<Pose::kDimension>* near = own.oriented() ? index.nearest(mover(own)) : nullptr;
           near != nullptr && near->oriented()) {
-        const Surfel<3> other = mover.back(*near);
-        const Eigen::Vector3f normal = (own.normal + other.normal).normalized();
+        const Surfel<Pose::kDimension> other = mover.back(*near);
+        const Vector normal = (own.normal + other.normal).normalized();
         Row row;
-        row << Pose3::plane_jacobian(own.position.cast<double>(), normal.cast<double>()),
+        row << Pose::plane_jacobian(own.position.template cast<double>(), normal.template cast<double>()),
             own.normal.dot(lift(beam)) -
                 near->normal.dot(lift(earlier_.hits[static_cast<std::size_t>(near - known.data())]));
         pairs.emplace_back(row, normal.dot(other.position - own.position));
       }
     }
     Row solution = Row::Zero();
-    SquareMatrix<7> covariance = SquareMatrix<7>::Identity();
+    SquareMatrix<kUnknowns> covariance = SquareMatrix<kUnknowns>::Identity();
     for (int round = 0; round < 4; ++round) {
-      SquareMatrix<7> information = SquareMatrix<7>::Identity();
+      SquareMatrix<kUnknowns> information = SquareMatrix<kUnknowns>::Identity();
       Row pull = Row::Zero();
       for (const auto& [row, distance] : pairs) {
         const double left = distance - row.dot(solution);
         const double weight = 1.0 / (kPointSigma * kPointSigma + 4.0 * left * left);
-        information += outer<7>(row, weight * row);
+        information += outer<kUnknowns>(row, weight * row);
         pull += weight * distance * row;
       }
       covariance = inverted(information);
@@ -104,8 +107,8 @@ class ElevationBias {
     return covariance(6, 6) < 0.002 * 0.002 ? std::optional(solution[6]) : std::nullopt;
   }
 
-  Scan<Pose3> earlier_;
-  Pose3 way_;                    ///< Since that one.
+  Scan<Pose> earlier_;
+  Pose way_;                     ///< Since that one.
   std::vector<double> samples_;  ///< Ascending.
   double angle_ = 0.0;           ///< By which beams are raised, in radians.
 };

@@ -14,30 +14,31 @@
 namespace sdpslam::detail {
 
 /// Moves each hit of a scan by `motion(its time)`.
-template <std::invocable<double> Motion>
-void bend_scan(Scan<Pose3>& scan, const Motion& motion) {
+template <SpatialPose Pose, std::invocable<double> Motion>
+void bend_scan(Scan<Pose>& scan, const Motion& motion) {
   for (std::size_t i = 0; i < scan.hits.size() && i < scan.times.size(); ++i) {
-    const SurfelMover<3> mover(motion(scan.times[i]));
-    Beam<3>& beam = scan.hits[i];
-    const Surfel<3> end = mover(Surfel<3>{beam.end, beam.normal});
+    const SurfelMover<Pose::kDimension> mover(motion(scan.times[i]));
+    Beam<Pose::kDimension>& beam = scan.hits[i];
+    const Surfel<Pose::kDimension> end = mover(Surfel<Pose::kDimension>{beam.end, beam.normal});
     beam = {mover(beam.origin), end.position, end.normal, beam.intensity, beam.pull};
   }
 }
 
 /// Deskews a scan by another velocity than it has been.
-inline void set_velocity(Scan<Pose3>& scan, const Pose3::Tangent& velocity) {
+template <SpatialPose Pose>
+void set_velocity(Scan<Pose>& scan, const typename Pose::Tangent& velocity) {
   bend_scan(scan, [&](double time) { return moved_at(velocity, time) * moved_at(scan.velocity, time).inverse(); });
   scan.velocity = velocity;
 }
 
 /// Finds how the robot moved during each sweep from the way that it fits the map. The entrance can only guess that from
 /// the motion before, and a hand turns otherwise within a tenth of a second.
+template <SpatialPose Pose>
 class Straightener {
  public:
   /// Straightens a scan at `stamp`, which is expected a `step` from `last`, and returns the step that it has found.
-  template <AnySurfaceView View>
-  [[nodiscard]] Pose3 straighten(const View& map, const Pose3& last, const Pose3& step, double stamp,
-                                 Scan<Pose3>& scan) {
+  [[nodiscard]] Pose straighten(const Surfaces<Pose>& map, const Pose& last, const Pose& step, double stamp,
+                                Scan<Pose>& scan) {
     constexpr std::size_t kPoints = 1000;
     const auto [first, final] = std::ranges::minmax(scan.times);
     const double middle = 0.5 * (first + final);
@@ -46,7 +47,7 @@ class Straightener {
       note(stamp, scan);
       return step;
     }
-    std::vector<Surfel<3>> points;
+    std::vector<Surfel<Pose::kDimension>> points;
     std::vector<float> times;
     Pulling pulls;
     for (std::size_t i = 0; i < scan.hits.size(); i += 1 + scan.hits.size() / kPoints) {
@@ -55,25 +56,25 @@ class Straightener {
         times.push_back(scan.times[i]);
       }
     }
-    SweepBend bend{middle, final - first};
+    SweepBend<Pose> bend{middle, final - first};
     // The middles of sweeps are placed well however these are bent, so a velocity from them feeds no error back.
-    const Pose3 before = last * to_middle_;
-    const Pose3 to_middle = moved_at(scan.velocity, middle);
-    const auto expected = [&](const Pose3& pose) -> Pose3::Tangent {
+    const Pose before = last * to_middle_;
+    const Pose to_middle = moved_at(scan.velocity, middle);
+    const auto expected = [&](const Pose& pose) -> typename Pose::Tangent {
       return bend.duration * (velocity_over(between(before, pose * to_middle), elapsed) - scan.velocity);
     };
-    Pose3 pose = approach(map, points, last * step);
+    Pose pose = approach<Pose>(map, points, last * step);
     bend.drift = expected(pose);
     const double sweeps = std::min(elapsed / bend.duration, 10.0);
     // These are tight, as the points err together: a sweep that bends freely lets the ground curl.
     const double turn = sweeps * (0.0002 + 0.06 * unsteadiness_);
     const double shift = sweeps * 0.001;
-    const ViewSurfaces<View> surfaces{map};
-    SweepFit(surfaces, points, times).solve(pose, bend, expected, {shift, shift, shift, turn, turn, turn});
-    unsteadiness_ += 0.2 * (std::min(Pose3::from_tangent(bend.drift).turn(), 1.0) - unsteadiness_);
 
-    const Pose3 at_stamp = bend.at(0.0);
-    const Pose3 back = at_stamp.inverse();
+    SweepFit<Pose>(map, points, times).solve(pose, bend, expected, {shift, shift, shift, turn, turn, turn});
+    unsteadiness_ += 0.2 * (std::min(Pose::from_tangent(bend.drift).turn(), 1.0) - unsteadiness_);
+
+    const Pose at_stamp = bend.at(0.0);
+    const Pose back = at_stamp.inverse();
     bend_scan(scan, [&](double time) { return back * bend.at(time); });
     middle_stamp_ = stamp + middle;
     to_middle_ = back * to_middle;
@@ -81,7 +82,7 @@ class Straightener {
   }
 
   /// For a scan that stays as it is.
-  void note(double stamp, const Scan<Pose3>& scan) {
+  void note(double stamp, const Scan<Pose>& scan) {
     const auto [first, final] = std::minmax_element(scan.times.begin(), scan.times.end());
     const double middle = scan.times.empty() ? 0.0 : 0.5 * (*first + *final);
     middle_stamp_ = stamp + middle;
@@ -95,7 +96,7 @@ class Straightener {
 
  private:
   double middle_stamp_ = 0.0;   ///< Of the last sweep,
-  Pose3 to_middle_;             ///< and the robot then, from where it was at the stamp.
+  Pose to_middle_;              ///< and the robot then, from where it was at the stamp.
   double unsteadiness_ = 0.05;  ///< The turn during a sweep that the guess usually misses, in radians.
 };
 

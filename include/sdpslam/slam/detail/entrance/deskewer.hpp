@@ -11,6 +11,7 @@
 #include "sdpslam/scan/prepare_scan.hpp"
 #include "sdpslam/scan/raw_scan.hpp"
 #include "sdpslam/scan/scan.hpp"
+#include "sdpslam/slam/detail/entrance/raw_input.hpp"
 
 namespace sdpslam::detail {
 
@@ -19,22 +20,23 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 class Deskewer {
  public:
+  using Fit = FunctionRef<double(const Scan<Pose>&)>;
+
   /// `fit(scan)` says how well a scan fits the map, where 1 is as usual. Gives nothing if `prepare_scan` does.
-  template <RawScan<Pose> Sweep, std::invocable<const Scan<Pose>&> Fit>
-  [[nodiscard]] std::optional<Scan<Pose>> straighten(std::span<const Sweep> sweeps, double max_range,
-                                                     const typename Pose::Tangent& velocity, const Fit& fit) {
+  [[nodiscard]] std::optional<Scan<Pose>> straighten(const AnySweeps<Pose>& sweeps, double max_range,
+                                                     const typename Pose::Tangent& velocity, Fit fit) {
     constexpr double kTellingTurn = 0.025;
     constexpr int kTrials = 40;
     constexpr int kYaw = Pose::kDof - 1;
-    std::optional<Scan<Pose>> scan = prepare_scan(sweeps, max_range, velocity, order());
-    const SweepTiming timing = sweeps.empty() ? SweepTiming{} : sweep_timing(sweeps.front());
+    std::optional<Scan<Pose>> scan = sweeps.prepare(max_range, velocity, order());
+    const SweepTiming timing = sweeps.timing;
     if (!scan || timing.duration < kSlowSweep || !scan->times.empty()) {  // The filter straightens such a cloud.
       return scan;
     }
     const auto read = [&](double further_turn, BeamOrder beams) {
       typename Pose::Tangent turning = velocity;
       turning[kYaw] += further_turn / timing.duration;
-      return prepare_scan(sweeps, max_range, turning, beams).value_or(Scan<Pose>{});
+      return sweeps.prepare(max_range, turning, beams).value_or(Scan<Pose>{});
     };
     if (!timing.measured) {
       return climb(std::move(*scan), fit, [&](double turn) { return read(turn, order()); });
@@ -55,8 +57,8 @@ class Deskewer {
  private:
   /// The last velocity is a poor guess when the robot starts or stops turning. If the scan fits badly, this climbs
   /// to the further turn during the sweep, in radians, with which `read` makes it fit best.
-  template <std::invocable<const Scan<Pose>&> Fit, std::invocable<double> Read>
-  [[nodiscard]] static Scan<Pose> climb(Scan<Pose> scan, const Fit& fit, const Read& read) {
+  template <std::invocable<double> Read>
+  [[nodiscard]] static Scan<Pose> climb(Scan<Pose> scan, Fit fit, const Read& read) {
     constexpr double kGoodFit = 0.95;
     constexpr double kRealGain = 0.01;
     double best = fit(scan);

@@ -5,15 +5,18 @@
 #include <concepts>
 #include <optional>
 #include <span>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/motion/detail/odometry_guard.hpp"
 #include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/entrance/deskewer.hpp"
 #include "sdpslam/slam/detail/entrance/robot_model.hpp"
+#include "sdpslam/slam/detail/entrance/update_calls.hpp"
 
 namespace sdpslam::detail {
 
@@ -23,18 +26,20 @@ class InputStage {
  public:
   /// `last` is the motion found for the last scan. `fit(scan, hint)` says how well a scan fits the map, where 1 is as
   /// usual.
-  template <RawScan<Pose> Sweep, std::invocable<const Scan<Pose>&, const MotionHint<Pose>&> Fit>
-  [[nodiscard]] CheckedInput<Pose> check(const RawInput<Pose, Sweep>& raw, const InputRules& rules,
-                                         const LastMatch<Pose>& last, const Fit& fit) {
+
+  [[nodiscard]] CheckedInput<Pose> check(const RawInput<Pose>& raw, const InputRules& rules,
+                                         const LastMatch<Pose>& last,
+                                         FunctionRef<double(const Scan<Pose>&, const MotionHint<Pose>&)> fit) {
     CheckedInput<Pose> input;
-    const StepTimes times = read_stamp(raw.sweeps.empty() ? std::nan("") : raw.sweeps.front().stamp, input);
+    const double stamp = raw.sweeps.empty() ? std::nan("") : raw.sweeps.front().stamp;
+    const StepTimes times = read_stamp(raw.custom != nullptr ? raw.custom->stamp : stamp, input);
     const OdometryCorrection correction = robot_.odometry_correction(rules);
     read_odometry(raw.odometry && correction != OdometryCorrection() ? correction(*raw.odometry) : raw.odometry,
                   times.elapsed, last.motion, input);
     const auto fits = [&](const Scan<Pose>& tried) { return fit(tried, input.hint); };
     std::optional<Scan<Pose>> scan;
-    if constexpr (std::same_as<Sweep, SweepOf<Pose>>) {
-      SweepEdits<Sweep> edits(raw.sweeps);
+    if (raw.custom == nullptr) {
+      SweepEdits<SweepOf<Pose>> edits(raw.sweeps);
       robot_.read(raw, rules, times, last, input, edits);
       if (robot_.odometry_correction(rules) != correction) {
         guard_ = {};
@@ -44,14 +49,16 @@ class InputStage {
       if (raw.prepared != nullptr && !edits.changed() && raw.sweeps.size() == 1 && !moves(raw.sweeps.front())) {
         scan = *raw.prepared;
       } else {
-        scan = deskewer_.straighten(edits.sweeps(), rules.max_range, velocity, fits);
+        scan = with_any_sweeps<Pose>(edits.sweeps(), [&](const AnySweeps<Pose>& sweeps) {
+          return deskewer_.straighten(sweeps, rules.max_range, velocity, fits);
+        });
       }
       if (scan) {
         robot_.level(edits.sweeps(), *scan);
       }
     } else {  // A user's own kind of sweep, of which only the finished beams are known.
       robot_.keep_no_opening();
-      scan = deskewer_.straighten(raw.sweeps, rules.max_range, velocity_of(input.hint, times), fits);
+      scan = deskewer_.straighten(*raw.custom, rules.max_range, velocity_of(input.hint, times), fits);
       if (scan) {
         apply_limits(rules.min_range, rules.entrance, *scan);
       }
@@ -117,6 +124,60 @@ class InputStage {
   std::optional<double> stamp_;
   double period_ = 0.0;  ///< Seconds.
   RobotModel<Pose> robot_;
+};
+
+/// One update of a system whose entrance is `input`. If it shows that the first scans were misread, the system starts
+/// over and takes them all again.
+template <RigidPose Pose, std::invocable<const RawInput<Pose>&> Take, std::invocable StartOver>
+auto update_with_replay(InputStage<Pose>& input, const RawInput<Pose>& raw, const Take& take,
+                        const StartOver& start_over) {
+  auto result = take(raw);
+  const InputFaults faults = result.faults;
+  Mishap mishap;
+  while (input.robot().wants_replay()) {
+    InputStage<Pose> learnt = std::move(input);
+    start_over();
+    input = std::move(learnt);
+    for (const MeasurementOf<Pose>& kept : input.rewind()) {
+      mishap.attempt([&] { result = take(raw_input<Pose>(kept)); });
+    }
+  }
+  result.faults = faults;
+  mishap.rethrow();
+  result.findings = input.robot().take_findings();
+  return result;
+}
+
+/// UpdateCalls for a system that is a friend, with an InputStage `input_` and a `take(RawInput)`, which does one
+/// update.
+template <class System, RigidPose Pose, std::derived_from<UpdateResult<Pose>> Result = UpdateResult<Pose>>
+requires std::is_class_v<System>
+class StagedCalls : public UpdateCalls<StagedCalls<System, Pose, Result>, Pose, Result> {
+ public:
+  /// What has been learnt of the sensors so far.
+  [[nodiscard]] Calibration calibration() const {
+    return static_cast<const System&>(*this).input_.robot().calibration();
+  }
+
+ protected:
+  friend UpdateCalls<StagedCalls, Pose, Result>;
+
+  Result enter(const RawInput<Pose>& raw) {
+    auto& system = static_cast<System&>(*this);
+    const auto take = [&system](const RawInput<Pose>& next) { return system.take(next); };
+    if constexpr (std::is_move_assignable_v<System>) {
+      return update_with_replay(system.input_, raw, take, [&system] { system.start_over(); });
+    } else {
+      system.input_.robot().keep_no_opening();
+      return update_with_replay(system.input_, raw, take, [] {});
+    }
+  }
+
+  /// Forgets every scan. A system that has more to keep hides this.
+  void start_over() {
+    auto& system = static_cast<System&>(*this);
+    system = System(system.parameters(), system.seed());
+  }
 };
 
 }  // namespace sdpslam::detail

@@ -10,33 +10,11 @@
 #include <vector>
 
 #include "sdpslam/slam/detail/entrance/imu_track.hpp"
+#include "sdpslam/slam/detail/entrance/raw_input.hpp"
 #include "sdpslam/slam/detail/entrance/raw_returns.hpp"
 #include "sdpslam/slam/detail/entrance/sweep_state.hpp"
 
 namespace sdpslam::detail {
-
-template <RigidPose Pose>
-using MeasurementOf = std::conditional_t<Pose::kDimension == 2, Measurement, CloudMeasurement>;
-
-/// All that one call of `update` was given.
-template <RigidPose Pose, std::destructible Sweep>
-struct RawInput {
-  std::optional<Pose> odometry;
-  std::span<const Sweep> sweeps;
-  std::span<const ImuSample> imu{};
-  std::span<const SonarScan> sonars{};
-  const Scan<Pose>* prepared = nullptr;  ///< What `prepare_scan` makes of the sweeps at rest, if that is at hand.
-};
-
-[[nodiscard]] inline RawInput<Pose2, LaserScan> raw_input(const Measurement& measurement,
-                                                          const Scan<Pose2>* prepared = nullptr) {
-  return {measurement.odometry, measurement.scans, measurement.imu, measurement.sonars, prepared};
-}
-
-[[nodiscard]] inline RawInput<Pose3, PointCloud> raw_input(const CloudMeasurement& measurement,
-                                                           const Scan<Pose3>* prepared = nullptr) {
-  return {measurement.odometry, measurement.scans, measurement.imu, {}, prepared};
-}
 
 /// The first inputs of a recording as they came. A system that has learnt how to read them better takes them again.
 template <RigidPose Pose>
@@ -56,7 +34,7 @@ class Opening {
   /// Keeps what can be saved of an input, which is all that can be used. A robot may stand for hours, so once that has
   /// taken a share of the room, a sweep from the very place of the one before is kept without its beams. Wheels can
   /// stall, so the last `matched` motion must bear that out.
-  void record(const RawInput<Pose, SweepOf<Pose>>& raw, const Pose& matched) {
+  void record(const RawInput<Pose>& raw, const Pose& matched) {
     constexpr std::size_t kMostBytes = std::size_t{16} << 20U;
     MeasurementOf<Pose> kept{raw.odometry && raw.odometry->tangent().norm() < 1e11 ? raw.odometry : std::nullopt, {}};
     const bool standing = bytes_ > kMostBytes / 16 && matched.tangent().norm() < 0.003 && kept.odometry &&

@@ -8,20 +8,16 @@
 #include <limits>
 #include <numbers>
 #include <span>
-#include <type_traits>
 #include <vector>
 
 #include "sdpslam/scan/prepare_cloud.hpp"
 #include "sdpslam/scan/prepare_scan.hpp"
+#include "sdpslam/slam/detail/entrance/raw_input.hpp"
 #include "sdpslam/slam/entrance_parameters.hpp"
 
 // One view of sweeps and clouds, before any motion is removed from them: only there does the robot's own body hold
 // still.
 namespace sdpslam::detail {
-
-/// The library's own kind of raw data for these poses.
-template <RigidPose Pose>
-using SweepOf = std::conditional_t<Pose::kDimension == 2, LaserScan, PointCloud>;
 
 /// The range of a beam that met nothing, in metres.
 inline constexpr float kMissRange = 1000.0F;

@@ -59,8 +59,8 @@ class RobotModel {
   }
 
   /// Improves the `input`'s hint, and corrects and sifts the sweeps.
-  void read(const RawInput<Pose, Sweep>& raw, const InputRules& rules, const StepTimes& times,
-            const LastMatch<Pose>& last, CheckedInput<Pose>& input, SweepEdits<Sweep>& edits) {
+  void read(const RawInput<Pose>& raw, const InputRules& rules, const StepTimes& times, const LastMatch<Pose>& last,
+            CheckedInput<Pose>& input, SweepEdits<Sweep>& edits) {
     if (opening_.whole()) {
       opening_.record(raw, last.motion);
     }

@@ -4,20 +4,17 @@
 #include <optional>
 #include <span>
 #include <type_traits>
-#include <utility>
 #include <vector>
 
-#include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/scan/raw_scan.hpp"
-#include "sdpslam/slam/calibration.hpp"
-#include "sdpslam/slam/detail/entrance/input_stage.hpp"
+#include "sdpslam/slam/detail/entrance/raw_input.hpp"
 #include "sdpslam/slam/update_result.hpp"
 
 namespace sdpslam::detail {
 
-/// The calls by which every system takes its input. The system is a friend with an InputStage `input_` and a
-/// `take(RawInput)`, which does one update.
+/// The calls by which every system takes its input. The system is a friend with an `enter(RawInput)`, which does one
+/// update.
 template <class System, RigidPose Pose, std::derived_from<UpdateResult<Pose>> Result = UpdateResult<Pose>>
 requires std::is_class_v<System>
 class UpdateCalls {
@@ -25,7 +22,7 @@ class UpdateCalls {
   /// Takes the sweeps of one or more lasers, with the odometry at the first one's stamp if there is any.
   template <RawScan<Pose> Sweep>
   Result update(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps) {
-    return enter(RawInput<Pose, Sweep>{odometry, sweeps});
+    return update_with(odometry, sweeps, {});
   }
 
   template <RawScan<Pose> Sweep>
@@ -39,47 +36,26 @@ class UpdateCalls {
   }
 
   /// The only form that takes an IMU.
-  Result update(const MeasurementOf<Pose>& measurement) { return enter(raw_input(measurement)); }
+  Result update(const MeasurementOf<Pose>& measurement) { return system().enter(raw_input<Pose>(measurement)); }
 
   /// The same, with what `prepare_scan(measurement.scans, max_range)` gave, as on another thread. That saves its time
   /// if there is one sweep that needs no deskewing and no correction.
   Result update_prepared(const MeasurementOf<Pose>& measurement, const Scan<Pose>& prepared) {
-    return enter(raw_input(measurement, &prepared));
-  }
-
-  /// What has been learnt of the sensors so far.
-  [[nodiscard]] Calibration calibration() const {
-    return static_cast<const System&>(*this).input_.robot().calibration();
+    return system().enter(raw_input<Pose>(measurement, &prepared));
   }
 
  protected:
-  /// One update. If it shows that the first scans were misread, the system starts over and takes them all again.
   template <RawScan<Pose> Sweep>
-  Result enter(const RawInput<Pose, Sweep>& raw) {
-    InputStage<Pose>& input = system().input_;
-    Result result = system().take(raw);
-    if constexpr (std::is_move_assignable_v<System>) {
-      const InputFaults faults = result.faults;
-      Mishap mishap;
-      while (input.robot().wants_replay()) {
-        InputStage<Pose> learnt = std::move(input);
-        system().start_over();
-        input = std::move(learnt);
-        for (const MeasurementOf<Pose>& kept : input.rewind()) {
-          mishap.attempt([&] { result = system().take(raw_input(kept)); });
-        }
-      }
-      result.faults = faults;
-      mishap.rethrow();
+  Result update_with(const std::optional<Pose>& odometry, std::span<const Sweep> sweeps,
+                     std::span<const SonarScan> sonars) {
+    if constexpr (std::same_as<Sweep, SweepOf<Pose>>) {
+      return system().enter({odometry, sweeps, {}, sonars});
     } else {
-      input.robot().keep_no_opening();
+      return with_any_sweeps<Pose>(sweeps, [&](const AnySweeps<Pose>& custom) {
+        return system().enter({odometry, {}, {}, sonars, nullptr, &custom});
+      });
     }
-    result.findings = input.robot().take_findings();
-    return result;
   }
-
-  /// Forgets every scan. A system that has more to keep hides this.
-  void start_over() { system() = System(system().parameters(), system().seed()); }
 
  private:
   [[nodiscard]] System& system() { return static_cast<System&>(*this); }

@@ -6,29 +6,20 @@
 #include <type_traits>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/core/executor.hpp"
-#include "sdpslam/map/map_extent.hpp"
 #include "sdpslam/slam/detail/top/top_level.hpp"
 
 namespace sdpslam::detail {
 
-/// Defined in slam/recordings.hpp, so that only the programs that join maps compile the search.
-template <class System>
-requires std::is_class_v<System>
-struct Recordings;
-
 /// A finished map, set aside while a later recording is mapped by itself and looked for in it.
-template <AnyTopLevel Top, Executor Runner>
+template <RigidPose Pose>
 struct EarlierMap {
-  using Pose = typename Top::Pose;
-
-  Top top;
+  TopLevel<Pose> top;
   std::optional<Pose> start{};  ///< Where the recording is said to start.
   UncertainPose<Pose> guess{};  ///< The recording's frame in the map's.
   std::size_t sought = 0;       ///< The recording's segments that have been looked for.
   /// Looks for the new segments of `later`, or at `last` for all. Once they are found, `later` becomes the whole map,
-  /// `extent` covers that, and the result is true.
-  std::function<bool(Top& later, MapExtent<Pose>& extent, const Runner& executor, bool last)> join{};
+  /// and the result is true. It is set where a recording starts, so that no other program compiles the search.
+  std::function<bool(TopLevel<Pose>& later, bool last)> join{};
 
   [[nodiscard]] Trajectory<Pose> followed_by(const Trajectory<Pose>& later) const {
     Trajectory<Pose> all = top.trajectory();
@@ -38,8 +29,9 @@ struct EarlierMap {
     return all;
   }
 
-  void persist(Archive& archive) {
-    archive(top, start, guess, sought);
+  void persist(Archive& archive, const TopCodec<Pose>& codec) {
+    top.persist(archive, codec);
+    archive(start, guess, sought);
     archive.require(top.store().size() > 0, "the earlier map is empty");
   }
 };

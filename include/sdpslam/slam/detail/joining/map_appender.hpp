@@ -18,10 +18,9 @@ struct Tie {
 };
 
 /// Makes one map of two.
-template <class Top>
+template <RigidPose Pose>
 struct MapAppender {
-  static_assert(AnyTopLevel<Top>);
-  using Pose = typename Top::Pose;
+  using Top = TopLevel<Pose>;
 
   /// Takes in the chosen submaps of a later recording, after `finish()`. `ties`, of which there is at least one, lead
   /// from the segments of `map` to that one's, in the order of those.
@@ -34,7 +33,7 @@ struct MapAppender {
       SegmentNode<Pose> node = later.graph_.segments[i];
       node.map_from_segment = map.graph_.segments[tie.target].map_from_segment * tie.match.target_from_source.mean *
                               between(later.graph_.segments[tie.source].map_from_segment, node.map_from_segment);
-      typename Top::Store::Stored segment{later.store_[i].input, {later.store_.chosen(i)}, {}, later.store_[i].entry};
+      Segment<Pose> segment{later.store_[i].input, {later.store_.chosen(i)}, {}, later.store_[i].entry};
       for (StoredKeyScan<Pose>& key : segment.input.keys) {
         if (key.anchor) {
           key.anchor->key += first_key;
@@ -44,7 +43,7 @@ struct MapAppender {
         // Nothing was measured between the recordings, so this link is too loose to pull or to be projected along.
         segment.entry = {between(map.open_frame_.mean, node.map_from_segment), isotropic_covariance<Pose>(30.0, 1.0)};
       }
-      map.search_.add_segment(std::span(&segment.submaps.front().log_weight, 1), map.random_);
+      map.policies_->add_segment(std::span(&segment.submaps.front().log_weight, 1), map.random_);
       map.store_.add(std::move(segment));
       map.graph_.segments.push_back(std::move(node));
     }

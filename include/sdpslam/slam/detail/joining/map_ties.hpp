@@ -15,16 +15,16 @@
 namespace sdpslam::detail {
 
 /// Looks for the segments of one map, the sought one, in another, and ties the two together by matches of submaps.
-template <AnyTopLevel Top, Executor Runner>
+template <RigidPose Pose>
 class MapTies {
  public:
-  using Pose = typename Top::Pose;
+  using Top = TopLevel<Pose>;
 
   /// `finder` has the key scans of `known`. All must outlive this.
-  MapTies(const Top& known, const PlaceFinder<Pose>& finder, const Top& sought, const Runner& executor)
+  MapTies(const Top& known, const PlaceFinder<Pose>& finder, const Top& sought)
       : known_(known),
         sought_(sought),
-        executor_(executor),
+        executor_(sought.policies().executor()),
         map_from_grid_(finder.map().surfaces().map_from_grid()),
         search_(finder, sought.graph(), sought.key_scans(), [&sought](std::size_t segment) {
           const Scan<Pose> origin;
@@ -115,8 +115,8 @@ class MapTies {
       const auto& own = sought_.store().chosen(segment).features;
       const UncertainPose<Pose> prior{between(nodes[other].map_from_segment, frame),
                                       isotropic_covariance<Pose>(0.1, 0.015)};
-      if (const auto match = reversed ? sought_.match_policy().match(own, old, prior.inverse())
-                                      : known_.match_policy().match(old, own, prior)) {
+      if (const auto match = reversed ? sought_.policies().match(own, old, prior.inverse())
+                                      : known_.policies().match(old, own, prior)) {
         return Tie<Pose>{reversed ? segment : other, reversed ? other : segment, *match};
       }
     }
@@ -125,7 +125,7 @@ class MapTies {
 
   const Top& known_;
   const Top& sought_;
-  const Runner& executor_;
+  ExecutorRef executor_;
   Pose map_from_grid_;
   PlacementSearch<Pose> search_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <span>
 #include <tuple>
@@ -16,6 +17,7 @@
 #include "sdpslam/map/octree_map.hpp"
 #include "sdpslam/map/surface_cell.hpp"
 #include "sdpslam/map/surface_voxel.hpp"
+#include "sdpslam/segmentation/no_segmentation.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/entrance/input_stage.hpp"
 
@@ -25,7 +27,7 @@ template <RigidPose Pose>
 using SurfaceMapOf = std::conditional_t<Pose::kDimension == 2, DPMap<SurfaceCell>, OctreeMap<SurfaceVoxel>>;
 
 /// Follows the robot by its own recent scans, with the bottom level of SdpSlam, and forgets the older ones.
-template <RigidPose Pose, MotionModel<Pose> Motion, SensorModel<Pose, typename SurfaceMapOf<Pose>::View> Sensor>
+template <RigidPose Pose>
 class ScanOdometry {
  public:
   struct Step {
@@ -35,21 +37,25 @@ class ScanOdometry {
     bool broken = false;  ///< The scan does not continue those before it.
   };
 
+  template <MotionModel<Pose> Motion, SensorModel<Pose, typename SurfaceMapOf<Pose>::View> Sensor>
   ScanOdometry(const FilterParameters& parameters, Motion motion, Sensor sensor, Random random)
-      : bottom_(parameters, std::move(motion), std::move(sensor), {}, {}, random) {}
+      : bottom_(parameters,
+                std::make_unique<BottomPoliciesOf<SurfaceMapOf<Pose>, Motion, Sensor, SerialExecutor,
+                                                  ScanMatchedProposal, SelectiveResampling, NoSegmentation>>(
+                    std::move(motion), std::move(sensor), SerialExecutor(), ScanMatchedProposal(),
+                    SelectiveResampling(), NoSegmentation()),
+                random) {}
 
-  template <RawScan<Pose> Sweep>
-  Step update(InputStage<Pose>& entrance, const RawInput<Pose, Sweep>& raw, const InputRules& rules) {
+  Step update(InputStage<Pose>& entrance, const RawInput<Pose>& raw, const InputRules& rules) {
     constexpr std::size_t kMostScans = 1000;  // A robot that stands still makes no key scans.
-    Step step{entrance.check(raw, rules, {bottom_.last_motion()},
-                             [this](const Scan<Pose>& scan, const MotionHint<Pose>& hint) {
-                               return bottom_.fit(0, scan, hint, {});
-                             }),
+    Step step{entrance.check(
+                  raw, rules, {bottom_.last_motion()},
+                  [this](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return bottom_.fit(0, scan, hint); }),
               {}};
     // The map must not span a leap, or a long way without a hit.
     const bool leap = step.input.hint.measured && step.input.hint.step.translation().norm() > kFar;
     step.input.hint.step = leap ? Pose() : step.input.hint.step;
-    step.key = bottom_.track(step.input, {}) || bottom_.input().stamps.size() >= kMostScans;
+    step.key = bottom_.track(step.input) || bottom_.input().stamps.size() >= kMostScans;
     step.input.scan = bottom_.latest();
     const UncertainPose<Pose> here = bottom_.pose(origin_, Pose::Matrix::Zero(), Pose());
     pose_ = here.mean;
@@ -68,7 +74,7 @@ class ScanOdometry {
 
   /// In a frame of its own, which drifts.
   [[nodiscard]] const Pose& pose() const { return pose_; }
-  [[nodiscard]] const Sensor& sensor() const { return bottom_.sensor(); }
+
   [[nodiscard]] Mishap& mishap() const { return bottom_.mishap(); }
 
   /// The recent key scans in that frame, oldest first, and then the `latest` scan unless it is one.
@@ -97,7 +103,7 @@ class ScanOdometry {
 
   /// Whether more of the scan ends in space that was just seen clear than people would explain.
   [[nodiscard]] bool contradicts_trail(const Scan<Pose>& scan) const requires(Pose::kDimension == 2) {
-    const DPMap<SurfaceCell>::View map = bottom_.particles().map().view(0);
+    const DPMap<SurfaceCell>::View map = ParticleMapsOf<DPMap<SurfaceCell>>::of(bottom_.particles().maps()).view(0);
     const SurfelMover<2> move(between(origin_, pose_));
     double agreed = 0.0;
     double conflict = 0.0;
@@ -122,7 +128,7 @@ class ScanOdometry {
     if (bottom_.input().stamps.empty()) {
       return;  // The map was renewed at this very scan.
     }
-    bottom_.add_key_scan({});
+    bottom_.add_key_scan();
     if (bottom_.input().keys.size() >= kTrail || between(origin_, pose_).translation().norm() > kFar) {
       renew_map();
     }
@@ -132,7 +138,7 @@ class ScanOdometry {
     if (!bottom_.input().keys.empty()) {
       std::ignore = bottom_.release(bottom_.input().keys.size());
     }
-    std::ignore = bottom_.particles().anchor();
+    bottom_.particles().anchor();
     origin_ = pose_;
     for (std::size_t i = trail_.size() - std::min(trail_.size(), bottom_.parameters().seam_scans); i < trail_.size();
          ++i) {
@@ -140,7 +146,7 @@ class ScanOdometry {
     }
   }
 
-  BottomLevel<SurfaceMapOf<Pose>, Motion, Sensor, SerialExecutor, ScanMatchedProposal, SelectiveResampling> bottom_;
+  BottomLevel<Pose> bottom_;
   std::deque<std::pair<Pose, Scan<Pose>>> trail_;
   Pose origin_;  ///< Of the bottom level's map.
   Pose key_pose_;

@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <span>
 #include <utility>
-#include <variant>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
@@ -104,12 +103,13 @@ class PatchPaths {
   }
 
   void persist(Archive& archive) {
-    archive(store_, refined_);
+    store_.persist(archive, no_features);
+    archive(refined_);
     archive.require(refined_.empty() || refined_.size() == size() + 1, "the refined frames do not fit the stretches");
   }
 
  private:
-  using Store = SegmentStore<Pose, std::monostate>;
+  using Store = SegmentStore<Pose>;
 
   [[nodiscard]] const Pose& frame(const PatchCluster<Pose>& cluster, std::size_t stretch) const {
     return refined_.empty() ? cluster.graph.segments[stretch].map_from_segment : refined_[stretch];

@@ -11,27 +11,23 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/map/map_entropy.hpp"
+#include "sdpslam/slam/detail/blueprint.hpp"
 #include "sdpslam/slam/detail/seg/particle_choices.hpp"
 
 namespace sdpslam::detail {
 
 /// Segments as SegSLAM has them: each particle changes its submap by itself, and the visits form a SegMap.
-/// If `Refines`, the visits from which all particles descend go on to the top level, as its segments.
-template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match,
-          SegmentationPolicy<typename Map::Pose> Segmentation, bool Refines>
+/// With a refinement, the visits from which all particles descend go on to the top level, as its segments.
+template <RigidPose Pose>
 class OwnChoices {
  public:
-  using Pose = typename Map::Pose;
+  explicit OwnChoices(const Blueprint<Pose>& blueprint)
+      : settings_(blueprint.reentry),
+        refines_(blueprint.composition.refines),
+        random_(Random(blueprint.seed).fork(2)),
+        ties_(random_.fork(0)) {}
 
-  template <ReenteringSearch Search>
-  OwnChoices(Segmentation segmentation, const Search& search, Random random)
-      : segmentation_(std::move(segmentation)),
-        settings_(reentry_settings(search)),
-        random_(random),
-        ties_(random.fork(0)) {}
-
-  template <AnyLevels Parts>
-  void start(const Parts& levels) {
+  void start(const Levels<Pose>& levels) {
     Particle<Pose> first = levels.bottom.particles().all().front();
     first.visit = shelf_.open({}, 0);
     levels.bottom.particles().regroup({{first, 0}}, std::vector<std::size_t>{0});
@@ -39,11 +35,10 @@ class OwnChoices {
   }
 
   /// Call after each key scan, with what it added.
-  template <AnyLevels Parts>
-  void decide(const Parts& levels, const Mileage<Pose>& stride) {
+  void decide(const Levels<Pose>& levels, const Mileage<Pose>& stride) {
     advance(levels.bottom, stride);
-    ParticleChoices<Map, Match, Parts> choices(levels, settings_, shelf_, now_);
-    choices.draw(segmentation_, random_);
+    ParticleChoices<Pose> choices(levels, settings_, shelf_, now_);
+    choices.draw(random_);
     bool moved = choices.apply();
     levels.bottom.mishap().attempt([&] { moved = (settings_.entropy_samples == 0 && hand_over(levels)) || moved; });
     if (moved) {
@@ -51,10 +46,9 @@ class OwnChoices {
     }
   }
 
-  template <AnyLevels Parts>
-  void finish(const Parts& levels, const Mileage<Pose>& stride) {
+  void finish(const Levels<Pose>& levels, const Mileage<Pose>& stride) {
     advance(levels.bottom, stride);
-    ParticleChoices<Map, Match, Parts> choices(levels, settings_, shelf_, now_);
+    ParticleChoices<Pose> choices(levels, settings_, shelf_, now_);
     choices.gather();
     choices.apply();
     levels.bottom.mishap().attempt([&] {
@@ -66,8 +60,7 @@ class OwnChoices {
   }
 
   /// The robot after `further` odometry, from the end of the top level's segments.
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] UncertainPose<Pose> pose(const Bottom& bottom, const Pose& further) const {
+  [[nodiscard]] UncertainPose<Pose> pose(const BottomLevel<Pose>& bottom, const Pose& further) const {
     const std::size_t visit = best_visit(bottom);
     const UncertainPose<Pose>& frame = located_.at(visit).frame;
     const UncertainPose<Pose> key = frame * seg_map()[visit].entry * shelf_[visit].mileage.travelled;
@@ -75,27 +68,22 @@ class OwnChoices {
   }
 
   /// The bottom level's scans in the same frame, with their segments counted from zero.
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] Trajectory<Pose> open_path(const Bottom& bottom) const {
+  [[nodiscard]] Trajectory<Pose> open_path(const BottomLevel<Pose>& bottom) const {
     return path_of(bottom, recent_history(best_visit(bottom)), ties_);
   }
 
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] std::size_t open_segments(const Bottom& bottom) const {
+  [[nodiscard]] std::size_t open_segments(const BottomLevel<Pose>& bottom) const {
     return located_.at(best_visit(bottom)).closed + (bottom.particles().path(0).poses.empty() ? 0 : 1);
   }
 
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] std::size_t loop_closures(const Bottom& bottom) const {
-    return Refines ? 0 : located_.at(best_visit(bottom)).reentries;
+  [[nodiscard]] std::size_t loop_closures(const BottomLevel<Pose>& bottom) const {
+    return refines_ ? 0 : located_.at(best_visit(bottom)).reentries;
   }
 
   [[nodiscard]] const SegMap<Pose>& seg_map() const { return shelf_.visits(); }
 
   /// `bottom` has been loaded already.
-  template <AnyBottomLevel Bottom>
-  void persist(Archive& archive, const Bottom& bottom) {
-    archive.part("segmentation", segmentation_);
+  void persist(Archive& archive, const BottomLevel<Pose>& bottom) {
     archive(random_, ties_, now_, handed_over_);
     shelf_.persist(archive, bottom.particles().shelved());
     archive.require(fits(bottom), "the visits do not fit the open scans");
@@ -114,13 +102,11 @@ class OwnChoices {
     std::size_t reentries = 0;
   };
 
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] static std::size_t best_visit(const Bottom& bottom) {
+  [[nodiscard]] static std::size_t best_visit(const BottomLevel<Pose>& bottom) {
     return bottom.particles().all().front().visit;
   }
 
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] static std::vector<std::size_t> live_visits(const Bottom& bottom) {
+  [[nodiscard]] static std::vector<std::size_t> live_visits(const BottomLevel<Pose>& bottom) {
     std::vector<std::size_t> live;
     for (const Particle<Pose>& particle : bottom.particles().all()) {
       if (std::count(live.begin(), live.end(), particle.visit) == 0) {
@@ -130,8 +116,7 @@ class OwnChoices {
     return live;
   }
 
-  template <AnyBottomLevel Bottom>
-  void advance(const Bottom& bottom, const Mileage<Pose>& stride) {
+  void advance(const BottomLevel<Pose>& bottom, const Mileage<Pose>& stride) {
     now_ += stride.key_scans;
     for (const std::size_t visit : live_visits(bottom)) {
       shelf_[visit].mileage.add(stride);
@@ -139,11 +124,10 @@ class OwnChoices {
   }
 
   /// Whether every visit and every particle has the path that the bottom level's scans call for.
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] bool fits(const Bottom& bottom) const {
+  [[nodiscard]] bool fits(const BottomLevel<Pose>& bottom) const {
     const SegmentInput<Pose>& input = bottom.input();
     if (now_ < handed_over_ || now_ - handed_over_ != input.keys.size() || now_ >= std::size_t{1} << 62U ||
-        (!Refines && handed_over_ > 0)) {
+        (!refines_ && handed_over_ > 0)) {
       return false;
     }
     const auto scans_before = [&](std::size_t key) {
@@ -174,7 +158,7 @@ class OwnChoices {
 
   /// The visits up to `last` that the top level does not have.
   [[nodiscard]] History recent_history(std::size_t last) const {
-    if (!Refines) {
+    if (!refines_) {
       return seg_map().lineage(last);
     }
     History history{last};
@@ -185,8 +169,7 @@ class OwnChoices {
     return history;
   }
 
-  template <AnyBottomLevel Bottom>
-  void locate(const Bottom& bottom) {
+  void locate(const BottomLevel<Pose>& bottom) {
     located_.clear();
     for (const std::size_t visit : live_visits(bottom)) {
       const History history = recent_history(visit);
@@ -199,8 +182,7 @@ class OwnChoices {
   }
 
   /// `history` ends in the best particle's visit.
-  template <AnyBottomLevel Bottom>
-  [[nodiscard]] Trajectory<Pose> path_of(const Bottom& bottom, const History& history, Random ties) const {
+  [[nodiscard]] Trajectory<Pose> path_of(const BottomLevel<Pose>& bottom, const History& history, Random ties) const {
     const std::vector<UncertainPose<Pose>> frames = seg_map().place(history, ties);
     const Pose origin = frames.front().mean * seg_map()[history.front()].entry.mean;
     const Path<Pose> open = bottom.particles().path(0);
@@ -215,8 +197,7 @@ class OwnChoices {
   }
 
   /// Adopts the history whose map has the least entropy, among the present one and others (SegSLAM, 5.4).
-  template <AnyLevels Parts>
-  void minimise_entropy(const Parts& levels) {
+  void minimise_entropy(const Levels<Pose>& levels) {
     if (settings_.entropy_samples == 0) {
       return;
     }
@@ -225,14 +206,14 @@ class OwnChoices {
     PlacedHistory<Pose> mended{seg_map().lineage(last), ties_};
     for (std::size_t i = 0; i < settings_.entropy_samples; ++i) {
       // With a top level, loops are its to close.
-      History history = Refines ? seg_map().sample(last, random_) : shelf_.mend(mended, random_);
+      History history = refines_ ? seg_map().sample(last, random_) : shelf_.mend(mended, random_);
       std::erase_if(history, [&](std::size_t visit) { return seg_map()[visit].first < handed_over_; });
       if (seg_map()[history.front()].first == handed_over_) {
-        tried.emplace_back(std::move(history), Refines ? Random(random_.bits()) : mended.ties);
+        tried.emplace_back(std::move(history), refines_ ? Random(random_.bits()) : mended.ties);
       }
     }
     std::vector<double> entropies(tried.size());
-    levels.executor.for_each(tried.size(), [&](std::size_t i) {
+    levels.executor().for_each(tried.size(), [&](std::size_t i) {
       const Trajectory<Pose> path = path_of(levels.bottom, tried[i].first, tried[i].second);
       std::vector<PlacedScan<Pose>> scans;
       for (const StoredKeyScan<Pose>& key : levels.bottom.input().keys) {
@@ -248,9 +229,8 @@ class OwnChoices {
 
   /// Gives the top level the oldest visit that it lacks, if all particles descend from that. Its submap is built again
   /// from its own scans, so that a loop never rests on what a re-entry took for granted.
-  template <AnyLevels Parts>
-  bool hand_over(const Parts& levels) {
-    if (!Refines) {
+  bool hand_over(const Levels<Pose>& levels) {
+    if (!refines_) {
       return false;
     }
     const std::size_t oldest = recent_history(best_visit(levels.bottom)).front();
@@ -265,18 +245,18 @@ class OwnChoices {
     for (Pose& pose : path.poses) {
       pose = between(visit.entry.mean, pose);
     }
-    Map map(levels.bottom.parameters().resolution);
-    if (const auto& store = levels.top().store(); store.size() > 0) {
-      for (const PlacedScan<Pose>& seam : store.last_scans(store.size() - 1, levels.bottom.parameters().seam_scans)) {
-        map.insert(0, seam.map_from_robot, *seam.scan);
-      }
+    const SegmentStore<Pose>& store = levels.top().store();
+    std::vector<PlacedScan<Pose>> scans;
+    if (store.size() > 0) {
+      scans = store.last_scans(store.size() - 1, levels.bottom.parameters().seam_scans);
     }
     for (const StoredKeyScan<Pose>& key : std::span(levels.bottom.input().keys).first(visit.end - visit.first)) {
-      map.insert(0, path.poses[key.index], key.scan);
+      scans.push_back({path.poses[key.index], &key.scan});
     }
     const UncertainPose<Pose> end = path_end(levels.bottom.input(), path);
-    Segment<Pose, typename Match::Features> segment;
-    segment.submaps.push_back({std::move(path), end, 0.0, levels.top().match_policy().describe(map.view(0))});
+    Segment<Pose> segment;
+    segment.submaps.push_back(
+        {std::move(path), end, 0.0, levels.top().policies().describe(*levels.bottom.map_of(scans), 0)});
     const std::size_t added =
         levels.top().add(std::move(segment), [&] { return levels.bottom.release(visit.end - visit.first); });
     shelf_[oldest].path = {};
@@ -286,11 +266,11 @@ class OwnChoices {
     return true;
   }
 
-  Segmentation segmentation_;
   SegMapSearch settings_;
+  bool refines_;
   Random random_;
   Random ties_;  ///< Breaks the ties when the reported history is placed.
-  SubmapShelf<Pose, typename Match::Features> shelf_;
+  SubmapShelf<Pose> shelf_;
   std::map<std::size_t, Location> located_;
   std::size_t now_ = 0;          ///< Key scans so far,
   std::size_t handed_over_ = 0;  ///< and those that the top level has.

@@ -15,14 +15,13 @@ namespace sdpslam::detail {
 
 /// The choices of all particles at one key scan: to stay, to start a submap or to re-enter one (SegSLAM, eq. 3).
 /// Those that make the same move become one particle, since their pasts can stand in for each other.
-template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match, AnyLevels Parts>
+template <RigidPose Pose>
 class ParticleChoices {
  public:
-  using Pose = typename Map::Pose;
-  using Shelf = SubmapShelf<Pose, typename Match::Features>;
+  using Shelf = SubmapShelf<Pose>;
 
   /// `now` counts the key scans so far.
-  ParticleChoices(const Parts& levels, const SegMapSearch& settings, Shelf& shelf, std::size_t now)
+  ParticleChoices(const Levels<Pose>& levels, const SegMapSearch& settings, Shelf& shelf, std::size_t now)
       : levels_(levels),
         settings_(settings),
         shelf_(shelf),
@@ -32,8 +31,7 @@ class ParticleChoices {
         ways_(1) {}
 
   /// Lets every copy of every particle choose.
-  template <SegmentationPolicy<Pose> Segmentation>
-  void draw(Segmentation& segmentation, Random& random) {
+  void draw(Random& random) {
     // The heaviest comes first, since an update affords only a few matches.
     std::vector<std::pair<std::size_t, std::vector<std::size_t>>> groups;
     for (std::size_t i = 0; i < particles_.all().size(); ++i) {
@@ -57,7 +55,7 @@ class ParticleChoices {
       std::vector<double> weights{settings_.stay_weight};
       levels_.bottom.mishap().attempt([&] {
         for (std::size_t k = 0; k < peers.size(); ++k) {
-          splits[k] = segmentation.should_split(levels_.progress(mileage, peers, group.second[k]));
+          splits[k] = levels_.should_split(mileage, peers, group.second[k]);
         }
         if (due || std::count(splits.begin(), splits.end(), true) > 0) {
           for (const Reentry<Pose>& reentry : search_.find(peers.front(), window(group.second.front()), random)) {
@@ -122,7 +120,7 @@ class ParticleChoices {
         }
       }
     };
-    levels_.bottom.mishap().attempt([&] { levels_.executor.for_each(particles_.all().size(), sow); });
+    levels_.bottom.mishap().attempt([&] { levels_.executor().for_each(particles_.all().size(), sow); });
     return true;
   }
 
@@ -143,7 +141,7 @@ class ParticleChoices {
   /// The scans to match: the look-ahead window, unless the scans just behind are placed better than by odometry.
   [[nodiscard]] std::vector<PlacedScan<Pose>> window(std::size_t particle) const {
     std::vector<PlacedScan<Pose>> scans = last_scans(particles_.path(particle), levels_.bottom.parameters().seam_scans);
-    if (!levels_.bottom.kMatchesScans) {
+    if (!levels_.bottom.matches_scans()) {
       const std::vector<PlacedScan<Pose>> ahead = levels_.ahead.key_scans();
       scans.insert(scans.end(), ahead.begin(), ahead.end());
     }
@@ -217,12 +215,12 @@ class ParticleChoices {
            static_cast<double>(along) >= settings_.merge_overlap * static_cast<double>(scans.size());
   }
 
-  const Parts& levels_;
+  const Levels<Pose>& levels_;
   const SegMapSearch& settings_;
   Shelf& shelf_;
   std::size_t now_;
-  ParticleSet<Map>& particles_;
-  ReentrySearch<Map, Match, Parts> search_;
+  ParticleSet<Pose>& particles_;
+  ReentrySearch<Pose> search_;
   std::vector<Way> ways_;  ///< The first leads to a new submap.
   std::vector<Move<Pose>> moves_;
 };

@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <set>
 #include <span>
 #include <vector>
 
 #include "sdpslam/filter/detail/trial_localisation.hpp"
-#include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/slam/detail/levels.hpp"
 #include "sdpslam/slam/detail/seg/submap_shelf.hpp"
 #include "sdpslam/topology/seg_map_search.hpp"
@@ -25,13 +25,12 @@ struct Reentry {
 };
 
 /// Looks for the old submaps that the robot is in, at one key scan (SegSLAM, 4.5).
-template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match, AnyLevels Parts>
+template <RigidPose Pose>
 class ReentrySearch {
  public:
-  using Pose = typename Map::Pose;
-  using Shelf = SubmapShelf<Pose, typename Match::Features>;
+  using Shelf = SubmapShelf<Pose>;
 
-  ReentrySearch(const Parts& levels, const SegMapSearch& settings, Shelf& shelf)
+  ReentrySearch(const Levels<Pose>& levels, const SegMapSearch& settings, Shelf& shelf)
       : levels_(levels), settings_(settings), shelf_(shelf) {
     std::vector<float> ranges;
     for (const Beam<Pose::kDimension>& beam : levels.bottom.input().keys.back().scan.hits) {
@@ -61,17 +60,13 @@ class ReentrySearch {
     if (candidates.empty()) {
       return {};
     }
-    Map recent(levels_.bottom.parameters().resolution);
-    for (const PlacedScan<Pose>& placed : window) {
-      recent.insert(0, placed.map_from_robot, *placed.scan);
-    }
+    const std::unique_ptr<ParticleMaps<Pose>> recent = levels_.bottom.map_of(window);
     std::vector<Reentry<Pose>> found(candidates.size());
     const Random streams(random.bits());
-    const Match& policy = levels_.top().match_policy();
-    const typename Match::Features source =
-        settings_.trial_particles > 0 ? typename Match::Features() : policy.describe(recent.view(0));
-    levels_.executor.for_each(candidates.size(), [&](std::size_t i) {
-      found[i] = settings_.trial_particles > 0 ? localise(candidates[i], window, recent, streams.fork(i))
+    const TopPolicies<Pose>& policy = levels_.top().policies();
+    const AnyFeatures source = settings_.trial_particles > 0 ? nullptr : policy.describe(*recent, 0);
+    levels_.executor().for_each(candidates.size(), [&](std::size_t i) {
+      found[i] = settings_.trial_particles > 0 ? localise(candidates[i], window, *recent, streams.fork(i))
                                                : align(policy, candidates[i], source);
       found[i].weight *= plausibility(candidates[i], found[i].submap_from_robot.mean);
     });
@@ -129,13 +124,13 @@ class ReentrySearch {
   }
 
   /// By the MatchPolicy, weighed by the error of its pairs (eq. 18).
-  [[nodiscard]] Reentry<Pose> align(const Match& policy, const Candidate& candidate,
-                                    const typename Match::Features& source) const {
-    std::optional<typename Match::Features>& target = shelf_[candidate.holder].features;
+  [[nodiscard]] Reentry<Pose> align(const TopPolicies<Pose>& policy, const Candidate& candidate,
+                                    const AnyFeatures& source) const {
+    AnyFeatures& target = shelf_[candidate.holder].features;
     if (!target) {
-      target = policy.describe(levels_.bottom.particles().map().view(candidate.map));
+      target = policy.describe(levels_.bottom.particles().maps(), candidate.map);
     }
-    const std::optional<SubmapMatch<Pose>> match = policy.match(*target, source, candidate.submap_from_robot);
+    const std::optional<SubmapMatch<Pose>> match = policy.match(target, source, candidate.submap_from_robot);
     if (!match) {
       return {};
     }
@@ -146,17 +141,19 @@ class ReentrySearch {
 
   /// By a localisation filter, weighed by how well the map predicts the scans and how small the cloud ends (eq. 19).
   [[nodiscard]] Reentry<Pose> localise(const Candidate& candidate, std::span<const PlacedScan<Pose>> window,
-                                       const Map& recent, Random random) const {
+                                       const ParticleMaps<Pose>& recent, Random random) const {
     constexpr std::size_t kBeams = 400;
     constexpr double kScoreSigma = 0.3;
-    const auto& sensor = levels_.bottom.sensor();
+    const BottomLevel<Pose>& bottom = levels_.bottom;
     const double resolution = levels_.bottom.parameters().resolution;
-    const typename Map::View map = levels_.bottom.particles().map().view(candidate.map);
+    const auto in_submap = [&](const Pose& frame, std::span<const PlacedScan<Pose>> scans, std::size_t beams) {
+      return bottom.mean_log_likelihood(bottom.particles().maps(), candidate.map, frame, scans, beams);
+    };
     UncertainPose<Pose> pose =
-        localise_trial(sensor, map, window, candidate.submap_from_robot, settings_.trial_particles, random);
-    const ScoreScale scale{mean_log_likelihood(sensor, Map(resolution).view(0), Pose(), window, kBeams),
-                           mean_log_likelihood(sensor, recent.view(0), Pose(), window, kBeams)};
-    const double error = (1.0 - scale(mean_log_likelihood(sensor, map, pose.mean, window, kBeams))) / kScoreSigma;
+        localise_trial(in_submap, window, candidate.submap_from_robot, settings_.trial_particles, random);
+    const ScoreScale scale{bottom.mean_log_likelihood(*bottom.map_of({}), 0, Pose(), window, kBeams),
+                           bottom.mean_log_likelihood(recent, 0, Pose(), window, kBeams)};
+    const double error = (1.0 - scale(in_submap(pose.mean, window, kBeams))) / kScoreSigma;
     const double spread = position_sigma(pose) / (2.0 * resolution);
     pose.covariance += isotropic_covariance<Pose>(0.5 * resolution, 0.005);
     return {candidate.visit, pose, std::exp(-0.5 * (error * error + spread * spread))};
@@ -172,7 +169,7 @@ class ReentrySearch {
     return std::exp(-0.5 * square / Pose::kDof);
   }
 
-  const Parts& levels_;
+  const Levels<Pose>& levels_;
   const SegMapSearch& settings_;
   Shelf& shelf_;
   double reach_ = 0.0;

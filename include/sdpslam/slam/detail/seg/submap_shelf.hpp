@@ -14,12 +14,13 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/seg/history_mending.hpp"
+#include "sdpslam/slam/detail/top/top_policies.hpp"
 #include "sdpslam/topology/seg_map.hpp"
 
 namespace sdpslam::detail {
 
 /// What belongs to a visit beside its place in the SegMap.
-template <RigidPose Pose, std::movable Features>
+template <RigidPose Pose>
 struct VisitRecord {
   Mileage<Pose> mileage{};
   std::size_t visits = 1;  ///< That built its submap, itself included.
@@ -27,7 +28,7 @@ struct VisitRecord {
   std::optional<std::size_t> holder{};
   std::vector<typename Pose::Point> route{};  ///< The key scans of all those visits, in the submap's frame.
   Path<Pose> path{};                          ///< Once it is closed, and until the top level takes it.
-  std::optional<Features> features{};         ///< Described when first needed.
+  AnyFeatures features{};                     ///< Described when first needed.
   bool superseded = false;                    ///< A later submap holds all of it, and every history has that one.
 
   [[nodiscard]] bool locked(std::size_t lock_after) const { return lock_after > 0 && visits >= lock_after; }
@@ -48,10 +49,10 @@ struct VisitRecord {
 
 /// The SegMap with its records, and the order of its submaps on the shelf of the ParticleSet. The shelf's first
 /// map is an empty one, from which new submaps start.
-template <RigidPose Pose, std::movable Features>
+template <RigidPose Pose>
 class SubmapShelf {
  public:
-  using Record = VisitRecord<Pose, Features>;
+  using Record = VisitRecord<Pose>;
 
   [[nodiscard]] const SegMap<Pose>& visits() const { return visits_; }
   [[nodiscard]] const Record& operator[](std::size_t visit) const { return records_.at(visit); }

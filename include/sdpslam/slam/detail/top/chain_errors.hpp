@@ -9,8 +9,6 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/core/executor.hpp"
-#include "sdpslam/map/particle_map.hpp"
 #include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
 #include "sdpslam/topology/chain_search.hpp"
@@ -22,14 +20,12 @@ namespace sdpslam::detail {
 /// pair is matched once, and a chain then costs a few pose products per loop.
 ///
 /// Scoring matches nothing itself. A sibling stands in for a pair that is new, and the pair waits for `match_wanted`.
-template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match>
+template <RigidPose Pose>
 class ChainErrors {
  public:
-  using Pose = typename Map::Pose;
-
   struct Sources {
-    const Match& match;
-    const SegmentStore<Pose, typename Match::Features>& store;
+    const TopPolicies<Pose>& policies;
+    const SegmentStore<Pose>& store;
     const SegmentGraph<Pose>& graph;
   };
 
@@ -55,8 +51,7 @@ class ChainErrors {
 
   /// Matches up to `count` of the pairs that chains have asked for, those of the chosen chain first and then the
   /// newest. A sibling stands in for a pair that will not match. Returns how many there were.
-  template <Executor Runner>
-  std::size_t match_wanted(std::size_t count, const Sources& from, const Runner& executor) {
+  std::size_t match_wanted(std::size_t count, const Sources& from) {
     std::vector<Wanted> taken;
     for (const bool chosen : {true, false}) {
       for (auto next = wanted_.size(); next-- > 0 && taken.size() < count;) {
@@ -72,9 +67,9 @@ class ChainErrors {
       forget_errors();
     }
     std::vector<std::optional<SubmapMatch<Pose>>> found(taken.size());
-    executor.for_each(taken.size(), [&](std::size_t i) {
+    from.policies.executor().for_each(taken.size(), [&](std::size_t i) {
       const Loop<Pose>& loop = from.graph.loops[taken[i][0]];
-      found[i] = from.match.match(
+      found[i] = from.policies.match(
           from.store[loop.target].submaps[taken[i][1]].features, from.store[loop.source].submaps[taken[i][2]].features,
           UncertainPose<Pose>{loop.target_from_source.mean, isotropic_covariance<Pose>(0.1, 0.015)});
     });

@@ -11,11 +11,10 @@ namespace sdpslam::detail {
 
 /// Scores chains where a refinement will spread the drift, which therefore must not count against a chain: by how
 /// unlikely the tightest cycle through each segment with a choice then is, and by the weights of the submaps.
-template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match>
+template <RigidPose Pose>
 class CycleErrors {
  public:
-  using Pose = typename Map::Pose;
-  using Matches = ChainErrors<Map, Match>;
+  using Matches = ChainErrors<Pose>;
   using Sources = typename Matches::Sources;
 
   /// Call when the accepted loops or their matches have changed.

@@ -2,15 +2,13 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/core/executor.hpp"
-#include "sdpslam/map/particle_map.hpp"
-#include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/slam/detail/change/change_log.hpp"
 #include "sdpslam/slam/detail/change/renewal.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
@@ -20,18 +18,16 @@ namespace sdpslam::detail {
 
 /// Offers each closed segment in turn to the map that is there already. First its scans renew those that they outdate.
 /// Then those that the map explains are anchored, and their beams freed.
-template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match,
-          Refinement<typename Map::Pose> Refine>
+template <RigidPose Pose>
 class Revisits {
  public:
-  using Pose = typename Map::Pose;
-  using Store = SegmentStore<Pose, typename Match::Features>;
+  using Store = SegmentStore<Pose>;
 
   struct Parts {
     Store& store;
     SegmentGraph<Pose>& graph;
-    const Match& match;
-    const Refine& refinement;
+    const TopPolicies<Pose>& policies;
+    bool refines;
   };
 
   /// Of the submaps, in metres.
@@ -48,21 +44,21 @@ class Revisits {
   }
 
   /// One bounded piece of work, if any is waiting.
-  template <Executor Runner>
-  bool work(const Parts& parts, const Runner& executor) {
-    if constexpr (Pose::kDimension == 2 && Refining<Refine, Pose>) {
+
+  bool work(const Parts& parts) {
+    if constexpr (Pose::kDimension == 2) {
       if (!outdated_.empty()) {
         describe_again(parts);
         return true;
       }
-      if (segment_ < parts.store.size() && !std::exchange(renewed_, true) && renew(parts, executor)) {
+      if (parts.refines && segment_ < parts.store.size() && !std::exchange(renewed_, true) && renew(parts)) {
         return true;
       }
     }
     if (segment_ == parts.store.size()) {
       return false;
     }
-    anchor_some(parts, executor);
+    anchor_some(parts);
     return true;
   }
 
@@ -119,8 +115,8 @@ class Revisits {
   }
 
   /// Returns whether there was anything to compare the segment with.
-  template <Executor Runner>
-  bool renew(const Parts& parts, const Runner& executor) {
+
+  bool renew(const Parts& parts) requires(Pose::kDimension == 2) {
     const std::vector<KeyScan<Pose>> old = around(parts);
     std::vector<KeyScan<Pose>> own;
     parts.store.append_keys(segment_, Pose(), own);
@@ -130,7 +126,7 @@ class Revisits {
     }
     Eigen::AlignedBox2f box = parts.graph.segments[segment_].box.template cast<float>();
     box = {box.min().array() - 0.5F, box.max().array() + 0.5F};
-    const Difference difference(placed(old), placed(own), box, executor);
+    const Difference difference(placed(old), placed(own), box, parts.policies.executor());
     // Where more differs than agrees, the poses are the likelier fault, and the verdict must still see it.
     if (difference.gone().size() + difference.came().size() > difference.confirmed()) {
       return true;
@@ -139,7 +135,7 @@ class Revisits {
     const Renewal renewal(difference);
     const bool any = !difference.gone().empty() || !difference.came().empty();
     std::vector<std::size_t> changed(old.size());
-    executor.for_each(old.size(), [&](std::size_t i) {
+    parts.policies.executor().for_each(old.size(), [&](std::size_t i) {
       const KeyScan<Pose>& key = old[i];
       Scan<Pose>& scan = parts.store.stored(key).scan;
       changed[i] = any ? renewal.cut(key.map_from_robot, scan) : 0;
@@ -171,24 +167,24 @@ class Revisits {
     outdated_.pop_back();
     std::vector<KeyScan<Pose>> keys;
     parts.store.append_keys(segment, Pose(), keys);
-    Map map(resolution_);
+    const std::unique_ptr<ParticleMaps<Pose>> map = parts.policies.make_maps(resolution_);
     for (const KeyScan<Pose>& key : keys) {
-      map.insert(0, key.map_from_robot, *key.scan);
+      map->insert(0, key.map_from_robot, *key.scan);
     }
-    parts.store.describe(segment, parts.match.describe(map.view(0)));
+    parts.store.describe(segment, parts.policies.describe(*map, 0));
   }
 
   /// Offers the next few key scans to the established map. A segment that is nearly all anchored is absorbed.
-  template <Executor Runner>
-  void anchor_some(const Parts& parts, const Runner& executor) {
+
+  void anchor_some(const Parts& parts) {
     std::vector<KeyScan<Pose>> established = around(parts);
     std::vector<KeyScan<Pose>> keys;
     parts.store.append_keys(segment_, Pose(), keys);
     const std::size_t left = keys.size() - key_;
     std::vector<std::optional<Anchor<Pose>>> anchors(established.empty() ? 0 : std::min(left, kAnchorsPerUpdate));
-    executor.for_each(anchors.size(), [&](std::size_t i) {
+    parts.policies.executor().for_each(anchors.size(), [&](std::size_t i) {
       if (!keys[key_ + i].anchor) {
-        anchors[i] = parts.refinement.find_anchor(keys[key_ + i], std::span<const KeyScan<Pose>>(established));
+        anchors[i] = parts.policies.find_anchor(keys[key_ + i], std::span<const KeyScan<Pose>>(established));
       }
     });
     for (const std::optional<Anchor<Pose>>& anchor : anchors) {

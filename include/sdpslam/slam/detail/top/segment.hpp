@@ -11,6 +11,7 @@
 #include "sdpslam/filter/detail/particle_set.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/scan/scan.hpp"
+#include "sdpslam/slam/detail/top/top_policies.hpp"
 #include "sdpslam/topology/refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
@@ -43,13 +44,13 @@ struct SegmentInput {
 };
 
 /// A closed segment. A submap is kept as its path, which with the shared scans gives its cells again at any time.
-template <RigidPose Pose, std::movable Features>
+template <RigidPose Pose>
 struct Segment {
   struct Submap {
     Path<Pose> path;
     UncertainPose<Pose> end;
     double log_weight = 0.0;
-    Features features;
+    AnyFeatures features;
   };
 
   SegmentInput<Pose> input;
@@ -58,7 +59,7 @@ struct Segment {
   /// After a break or between recordings: its frame, which is its first scan, from the end of the segment before.
   std::optional<UncertainPose<Pose>> entry{};
 
-  void persist(Archive& archive) {
+  void persist(Archive& archive, FeatureCodec persist_features) {
     archive(input);
     persist_poses(archive, refined);
     archive(entry);
@@ -67,7 +68,8 @@ struct Segment {
                     "a segment does not end on a key scan");
     archive.require(refined.empty() || refined.size() == scans, "a refined path does not fit its segment");
     archive.list(submaps, [&](Submap& submap) {
-      archive(submap.path, submap.end, submap.log_weight, submap.features);
+      archive(submap.path, submap.end, submap.log_weight);
+      persist_features(archive, submap.features);
       archive.require(submap.path.spans(scans, input.keys.size()), "a path does not fit its segment");
     });
   }
@@ -82,8 +84,8 @@ template <RigidPose Pose>
 
 /// Drops most anchored key scans that are not `needed`, and returns which of all have stayed. The refined path becomes
 /// the `chosen` one, so that the scans between them keep their places.
-template <RigidPose Pose, std::movable Features>
-[[nodiscard]] std::vector<bool> retire_segment(Segment<Pose, Features>& segment, std::size_t chosen,
+template <RigidPose Pose>
+[[nodiscard]] std::vector<bool> retire_segment(Segment<Pose>& segment, std::size_t chosen,
                                                std::span<const char> needed) {
   constexpr std::size_t kFarthestApart = 12;  // Key scans.
   std::vector<StoredKeyScan<Pose>>& keys = segment.input.keys;

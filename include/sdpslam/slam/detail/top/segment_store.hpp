@@ -13,11 +13,14 @@
 
 namespace sdpslam::detail {
 
+/// The FeatureCodec of a store that describes no submap.
+inline void no_features(Archive& /*archive*/, AnyFeatures& /*features*/) {}
+
 /// The closed segments with their submaps, and the chain that is chosen among them.
-template <RigidPose Pose, std::movable Features>
+template <RigidPose Pose>
 class SegmentStore {
  public:
-  using Stored = Segment<Pose, Features>;
+  using Stored = Segment<Pose>;
 
   [[nodiscard]] std::size_t size() const { return segments_.size(); }
   [[nodiscard]] std::size_t key_count() const { return first_key_.back(); }
@@ -104,7 +107,7 @@ class SegmentStore {
   }
 
   /// Gives the chosen submap other features.
-  void describe(std::size_t segment, Features features) {
+  void describe(std::size_t segment, AnyFeatures features) {
     segments_[segment].submaps[chain_[segment]].features = std::move(features);
   }
 
@@ -117,7 +120,7 @@ class SegmentStore {
   /// Frees a segment's submaps, all but their paths.
   void absorb(std::size_t segment) {
     for (typename Stored::Submap& submap : segments_[segment].submaps) {
-      submap.features = Features();
+      submap.features.reset();
     }
   }
 
@@ -186,8 +189,9 @@ class SegmentStore {
     return frames;
   }
 
-  void persist(Archive& archive) {
-    archive(segments_, chain_);
+  void persist(Archive& archive, FeatureCodec persist_features) {
+    archive.list(segments_, [&](Stored& segment) { segment.persist(archive, persist_features); });
+    archive(chain_);
     archive.require(is_chain_of(chain_, submap_counts()), "the chosen chain does not fit the segments");
     std::size_t number = 0;
     for (const Stored& segment : segments_) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <span>
 #include <tuple>
@@ -9,54 +10,35 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/random.hpp"
-#include "sdpslam/map/particle_map.hpp"
-#include "sdpslam/matching/match_policy.hpp"
 #include "sdpslam/slam/detail/top/chain_errors.hpp"
 #include "sdpslam/slam/detail/top/cycle_errors.hpp"
 #include "sdpslam/slam/detail/top/revisits.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
-#include "sdpslam/topology/chain_search.hpp"
+#include "sdpslam/slam/detail/top/top_policies.hpp"
 #include "sdpslam/topology/detail/graph_state.hpp"
 #include "sdpslam/topology/detail/plumb_line.hpp"
-#include "sdpslam/topology/loop_search.hpp"
-#include "sdpslam/topology/refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
 namespace sdpslam::detail {
 
-template <class Top>
+template <RigidPose Pose>
 struct MapAppender;
 
-/// Any TopLevel.
-template <class Top>
-concept AnyTopLevel = RigidPose<typename Top::Pose> && requires(const Top top) {
-  top.graph();
-  top.store();
-};
-
 /// The closed segments: matches their submaps, chooses a chain of them and places it in the map's frame.
-template <ParticleMap Map, MatchPolicy<typename Map::Pose, typename Map::View> Match, ChainSearch Search,
-          LoopSearch<typename Map::Pose> Loops, Refinement<typename Map::Pose> Refine, Executor Runner>
+template <RigidPose Pose>
 class TopLevel {
  public:
-  using Pose = typename Map::Pose;
-  using Store = SegmentStore<Pose, typename Match::Features>;
+  using Store = SegmentStore<Pose>;
 
-  TopLevel(Match match, Search search, Loops loops, Refine refinement, Random random, double resolution)
-      : match_(std::move(match)),
-        search_(std::move(search)),
-        loop_search_(std::move(loops)),
-        refinement_(std::move(refinement)),
-        random_(random),
-        revisits_(resolution) {}
+  /// `resolution` is that of the submaps. `refines` is whether loops move the segments.
+  TopLevel(std::unique_ptr<TopPolicies<Pose>> policies, Random random, double resolution, bool refines)
+      : policies_(std::move(policies)), refines_(refines), random_(random), revisits_(resolution) {}
 
-  [[nodiscard]] const Match& match_policy() const { return match_; }
+  [[nodiscard]] const TopPolicies<Pose>& policies() const { return *policies_; }
   [[nodiscard]] const SegmentGraph<Pose>& graph() const { return graph_; }
   [[nodiscard]] const Store& store() const { return store_; }
   [[nodiscard]] const ChangeLog& changes() const { return revisits_.changes(); }
-  [[nodiscard]] const Search& chain_search() const { return search_; }
 
   /// The open segment's frame in the map's.
   [[nodiscard]] const UncertainPose<Pose>& open_frame() const { return open_frame_; }
@@ -85,15 +67,14 @@ class TopLevel {
   }
 
   /// Adds a segment and returns its number. Its input comes from `release()`, once no policy can throw any more.
-  template <std::invocable Release>
-  std::size_t add(typename Store::Stored segment, const Release& release) {
+  std::size_t add(Segment<Pose> segment, FunctionRef<SegmentInput<Pose>()> release) {
     std::vector<double> log_weights;
     log_weights.reserve(segment.submaps.size());
     for (const auto& submap : segment.submaps) {
       // Resampling may have left the first submap with fewer copies than a later one.
       log_weights.push_back(log_weights.empty() ? submap.log_weight : std::min(submap.log_weight, log_weights.back()));
     }
-    search_.add_segment(log_weights, random_);
+    policies_->add_segment(log_weights, random_);
     has_choice_ = has_choice_ || log_weights.size() > 1;
     segment.input = release();
     segment.entry = std::exchange(entry_, std::nullopt);
@@ -124,7 +105,7 @@ class TopLevel {
   /// Starts the search for a segment's loops.
   void consider(std::size_t segment) {
     if (!graph_.segments[segment].absorbed) {
-      loop_search_.consider(graph_, segment);
+      policies_->consider(graph_, segment);
       heed_loops();
     }
   }
@@ -140,10 +121,10 @@ class TopLevel {
   }
 
   /// One bounded piece of work, if any is waiting: the matches that are left, the placement, or a few revisited scans.
-  bool work(const Runner& executor) {
+  bool work() {
     const std::size_t matches = std::exchange(matches_left_, kMatchesPerUpdate);
-    return matches == 0 || match_some(matches, executor) || place() ||
-           revisits_.work({store_, graph_, match_, refinement_}, executor) || match_siblings(matches, executor);
+    return matches == 0 || match_some(matches) || place() || revisits_.work({store_, graph_, *policies_, refines_}) ||
+           match_siblings(matches);
   }
 
   [[nodiscard]] double chain_error() { return errors_.error(store_.chain(), sources()); }
@@ -152,11 +133,11 @@ class TopLevel {
   void search() {
     if (has_choice_ && graph_.accepted_loops() > 0) {
       const auto error = [this](const Chain& chain) {
-        return kRefines ? cycles_.error(chain, errors_, sources()) : errors_.error(chain, sources());
+        return refines_ ? cycles_.error(chain, errors_, sources()) : errors_.error(chain, sources());
       };
-      search_.step(error, random_);
-      if (search_.best() != store_.chain()) {
-        store_.choose(search_.best());
+      policies_->search(error, random_);
+      if (const Chain best = policies_->best(); best != store_.chain()) {
+        store_.choose(best);
         for (std::size_t i = 0; i < store_.size(); ++i) {
           graph_.segments[i].end = link(i);
         }
@@ -168,23 +149,21 @@ class TopLevel {
   }
 
   /// Does all that is left, with a second look for the loops that were too uncertain when their segments closed.
-  void finish(const Runner& executor) {
+  void finish() {
     constexpr int kLastSearchSteps = 100;
     end_update();
-    while (work(executor)) {
+    while (work()) {
     }
     for (std::size_t segment = 0; segment < store_.size(); ++segment) {
       consider(segment);
-      while (match_some(kMatchesPerUpdate, executor)) {
+      while (match_some(kMatchesPerUpdate)) {
       }
     }
-    if constexpr (requires { loop_search_.conclude(graph_); }) {
-      loop_search_.conclude(graph_);
-      heed_loops();
-    }
+    policies_->conclude(graph_);
+    heed_loops();
     for (int i = 0; i < kLastSearchSteps; ++i) {
       search();
-      while (match_siblings(kMatchesPerUpdate, executor)) {
+      while (match_siblings(kMatchesPerUpdate)) {
       }
     }
     place();
@@ -193,10 +172,10 @@ class TopLevel {
     for (std::size_t i = 0; i < store_.size(); ++i) {
       store_.append_keys(i, graph_.segments[i].map_from_segment, keys);
     }
-    refinement_.place_key_scans(graph_, std::span(keys), executor);
+    policies_->place_key_scans(graph_, std::span(keys));
     Pose origin;
     if constexpr (Pose::kDimension == 3) {
-      origin = stand_upright(keys, graph_.segments.empty() ? Pose() : graph_.segments.front().map_from_segment);
+      origin = stand_upright<Pose>(keys, graph_.segments.empty() ? Pose() : graph_.segments.front().map_from_segment);
     }
     const std::vector<Pose> frames = store_.bend_through(keys, origin);
     for (std::size_t i = 0; i < store_.size(); ++i) {
@@ -206,7 +185,7 @@ class TopLevel {
   }
 
   /// Thins out what is kept of the absorbed segments. Call after `finish()`, before another recording is taken in.
-  void retire(const Loops& unused) {
+  void retire(const TopPolicies<Pose>& unused) {
     store_.retire([this](std::size_t segment) { return graph_.segments[segment].absorbed; });
     for (SegmentNode<Pose>& node : graph_.segments) {
       if (node.absorbed) {
@@ -223,19 +202,15 @@ class TopLevel {
       }
     }
     errors_.keep_loops(kept);
-    if constexpr (!requires { loop_search_.fits(store_.size()); }) {
-      loop_search_ = unused;  // It may have noted loops by their numbers.
-    }
+    policies_->renumber_loops(unused);
     heeded_ = accepted();
     cycles_.forget();
   }
 
-  void persist(Archive& archive) {
-    archive.part("match", match_);
-    archive.part("search", search_);
-    archive.part("loops", loop_search_);
-    archive.part("refinement", refinement_);
-    archive(random_, store_);
+  void persist(Archive& archive, const TopCodec<Pose>& codec) {
+    codec.policies(archive, *policies_);
+    archive(random_);
+    store_.persist(archive, codec.features);
     persist_graph(archive, graph_);
     errors_.persist(archive, sources());
     archive(open_frame_, has_choice_, stale_);
@@ -254,26 +229,19 @@ class TopLevel {
         graph_.segments[i].starts_anew = store_[i].entry.has_value();
       }
     }
-    archive.require(is_chain_of(search_.best(), submaps), "the search does not fit the segments");
-    if constexpr (requires { search_.fits(submaps); }) {
-      archive.require(search_.fits(submaps), "the search does not fit the segments");
-    }
-    if constexpr (requires { loop_search_.fits(submaps.size()); }) {
-      archive.require(loop_search_.fits(submaps.size()), "the loop search names a segment that is not there");
-    }
+    codec.require_fit(archive, *policies_, submaps);
   }
 
  private:
-  friend MapAppender<TopLevel>;
+  friend MapAppender<Pose>;
 
-  static constexpr bool kRefines = Refining<Refine, Pose>;
   /// Work is taken in the same portions on any executor, so that the results are the same.
   static constexpr std::size_t kMatchesPerUpdate = 2;
 
-  [[nodiscard]] typename ChainErrors<Map, Match>::Sources sources() const { return {match_, store_, graph_}; }
+  [[nodiscard]] typename ChainErrors<Pose>::Sources sources() const { return {*policies_, store_, graph_}; }
 
   [[nodiscard]] UncertainPose<Pose> link(std::size_t segment) const {
-    return kRefines ? store_.open_link(segment, store_.chain()[segment])
+    return refines_ ? store_.open_link(segment, store_.chain()[segment])
                     : store_.link(segment, store_.chain()[segment]);
   }
 
@@ -316,27 +284,27 @@ class TopLevel {
     }
   }
 
-  bool match_siblings(std::size_t count, const Runner& executor) {
-    const bool any = errors_.match_wanted(count, sources(), executor) > 0;
+  bool match_siblings(std::size_t count) {
+    const bool any = errors_.match_wanted(count, sources()) > 0;
     if (any) {
       follow_chain();
     }
     return any;
   }
 
-  bool match_some(std::size_t count, const Runner& executor) {
+  bool match_some(std::size_t count) {
     std::vector<LoopQuery<Pose>> queries;
     while (queries.size() < count) {
-      const std::optional<LoopQuery<Pose>> query = loop_search_.next(graph_);
+      const std::optional<LoopQuery<Pose>> query = policies_->next(graph_);
       if (!query) {
         break;
       }
       queries.push_back(*query);
     }
     std::vector<std::optional<SubmapMatch<Pose>>> matches(queries.size());
-    executor.for_each(queries.size(), [&](std::size_t i) {
-      matches[i] = match_.match(store_.chosen(queries[i].target).features, store_.chosen(queries[i].source).features,
-                                queries[i].target_from_source);
+    policies_->executor().for_each(queries.size(), [&](std::size_t i) {
+      matches[i] = policies_->match(store_.chosen(queries[i].target).features,
+                                    store_.chosen(queries[i].source).features, queries[i].target_from_source);
     });
     for (std::size_t i = 0; i < queries.size(); ++i) {
       const LoopQuery<Pose>& query = queries[i];
@@ -344,7 +312,7 @@ class TopLevel {
         graph_.loops.push_back({query.target, query.source, match->target_from_source, match->conclusive});
         errors_.add_loop(store_.chain()[query.target], store_.chain()[query.source], *match);
       }
-      loop_search_.judge(graph_, query, matches[i].has_value());
+      policies_->judge(graph_, query, matches[i].has_value());
       heed_loops();
     }
     return !queries.empty();
@@ -354,7 +322,7 @@ class TopLevel {
     if (!stale_) {
       return false;
     }
-    refinement_.place_segments(graph_);
+    policies_->place_segments(graph_);
     heed_loops();
     stale_ = false;
     store_.forget_refinement();
@@ -364,16 +332,14 @@ class TopLevel {
     return true;
   }
 
-  Match match_;
-  Search search_;
-  Loops loop_search_;
-  Refine refinement_;
+  std::unique_ptr<TopPolicies<Pose>> policies_;
+  bool refines_;
   Random random_;
   Store store_;
-  Revisits<Map, Match, Refine> revisits_;
+  Revisits<Pose> revisits_;
   SegmentGraph<Pose> graph_;
-  ChainErrors<Map, Match> errors_;
-  CycleErrors<Map, Match> cycles_;
+  ChainErrors<Pose> errors_;
+  CycleErrors<Pose> cycles_;
   UncertainPose<Pose> open_frame_;
   std::optional<UncertainPose<Pose>> entry_;  ///< Of the open segment, if tracking broke before it.
   std::vector<std::size_t> heeded_;           ///< The loops that were accepted when last looked at.

@@ -1,0 +1,9 @@
+#pragma once
+
+// The definitions that filter.inc instantiates.
+#include "sdpslam/filter/scan_matched_proposal.ipp"
+#include "sdpslam/matching/detail/surface_alignment.ipp"
+#include "sdpslam/matching/surface_match.ipp"
+#include "sdpslam/slam/detail/bottom/bottom_level.ipp"
+#include "sdpslam/slam/detail/engine_recordings.ipp"
+#include "sdpslam/topology/least_squares_refinement.ipp"

@@ -1,0 +1,128 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "sdpslam/core/detail/sorting.hpp"
+#include "sdpslam/filter/detail/scan_tracker.hpp"
+#include "sdpslam/filter/scan_matched_proposal.hpp"
+
+namespace sdpslam {
+
+namespace detail {
+
+inline constexpr float kMatchSpacing = 0.05F;  ///< Between the points that are matched, in metres.
+inline constexpr double kPoorShare = 0.8;      ///< Of the usual overlap.
+inline constexpr double kHopeless = 7.0;       ///< Log weight behind the best. A rival may fall back twice as far.
+inline constexpr double kChanceWeight = 4.0;   ///< Log weight that one scan gives or takes for no good reason.
+
+template <RigidPose Pose>
+struct Hypothesis {
+  std::size_t parent;
+  std::size_t visit;
+  const ScanMode<Pose>* mode;
+  double log_weight;  ///< Of all its copies together.
+};
+
+template <RigidPose Pose>
+[[nodiscard]] std::vector<Surfel<Pose::kDimension>> points_of(const Scan<Pose>& scan) {
+  constexpr std::size_t kCloudPoints = 700;
+  std::vector<Surfel<Pose::kDimension>> points = scan_surfels(scan, kMatchSpacing);
+  if constexpr (Pose::kDimension == 3) {
+    return balanced_surfels<3>(points, kCloudPoints);
+  }
+  return points;
+}
+
+/// So far apart that only a loop could make up for the wrong choice.
+template <RigidPose Pose>
+[[nodiscard]] bool are_rivals(const Pose& a, const Pose& b) {
+  const Pose difference = between(a, b);
+  return difference.translation().norm() > 0.4 || difference.turn() > 0.15;
+}
+
+/// The best `count` that have a chance and lie apart.
+template <RigidPose Pose>
+[[nodiscard]] std::vector<Hypothesis<Pose>> distinct(const std::vector<Hypothesis<Pose>>& ranked, std::size_t count) {
+  std::vector<Hypothesis<Pose>> kept;
+  for (const Hypothesis<Pose>& next : ranked) {
+    const bool apart = std::none_of(kept.begin(), kept.end(), [&next](const Hypothesis<Pose>& better) {
+      return better.visit == next.visit && same_basin(better.mode->pose.mean, next.mode->pose.mean);
+    });
+    const bool rival = next.visit == ranked.front().visit &&
+                       std::all_of(kept.begin(), kept.end(), [&next](const Hypothesis<Pose>& better) {
+                         return are_rivals(better.mode->pose.mean, next.mode->pose.mean);
+                       });
+    if (apart && kept.size() < count &&
+        next.log_weight >= ranked.front().log_weight - (rival ? 2.0 : 1.0) * kHopeless) {
+      kept.push_back(next);
+    }
+  }
+  return kept;
+}
+
+/// Copies are shared out evenly and the weights carry the odds, so that a runner-up is not lost by chance.
+template <RigidPose Pose>
+[[nodiscard]] std::vector<Candidate<Pose>> share_copies(const std::vector<Hypothesis<Pose>>& kept, std::size_t copies) {
+  constexpr double kLeastOverlap = 0.1;
+  std::vector<Candidate<Pose>> candidates;
+  for (const Hypothesis<Pose>& next : kept) {
+    const std::size_t share = copies / kept.size() + (candidates.size() < copies % kept.size() ? 1 : 0);
+    const double log_weight = next.log_weight - std::log(static_cast<double>(share));
+    candidates.push_back({next.parent,
+                          {next.mode->pose.mean, log_weight, share, next.mode->pose.covariance},
+                          next.mode->overlap >= kLeastOverlap,
+                          next.mode->overlap});
+  }
+  return candidates;
+}
+
+}  // namespace detail
+
+template <RigidPose Pose>
+std::vector<Candidate<Pose>> ScanMatchedProposal::match(const detail::MatchStep<Pose>& step) {
+  using namespace detail;
+  const auto points = points_of(step.scan);
+  std::vector<std::vector<ScanMode<Pose>>> modes(step.particles.size());
+  step.executor.for_each(modes.size(), [&](std::size_t parent) {
+    modes[parent] =
+        ScanTracker<Pose>(step, parent, points).find_modes(kPoorShare * usual_overlap_, search_distance, search_angle);
+  });
+
+  std::vector<Hypothesis<Pose>> ranked;
+  std::size_t copies = 0;
+  const auto gain = [&modes](std::size_t parent) {
+    return std::ranges::max_element(modes[parent], {}, &ScanMode<Pose>::log_weight)->log_weight;
+  };
+  for (std::size_t parent = 0; parent < modes.size(); ++parent) {
+    const Particle<Pose>& particle = step.particles[parent];
+    const Particle<Pose>& leader = step.particles.front();
+    copies += particle.copies;
+    // Each fits the scan to a map of its own making. Small differences are chance, and must not add up to a verdict.
+    const double chance = particle.visit == leader.visit && are_rivals(particle.pose, leader.pose)
+                              ? std::clamp(gain(parent) - gain(0), -kChanceWeight, kChanceWeight)
+                              : 0.0;
+    for (const ScanMode<Pose>& mode : modes[parent]) {
+      ranked.push_back({parent, particle.visit, &mode, total_log_weight(particle) + mode.log_weight - chance});
+    }
+  }
+  sort_by(ranked, [](const auto& next) { return -next.log_weight; });
+  usual_overlap_ += 0.2 * (ranked.front().mode->overlap - usual_overlap_);
+  return share_copies(distinct(ranked, copies), copies);
+}
+
+template <RigidPose Pose>
+double ScanMatchedProposal::overlap_share(const detail::MatchStep<Pose>& step, std::size_t particle) const {
+  using namespace detail;
+  const auto points = points_of(step.scan);
+  double overlap = 0.0;
+  for (const auto& mode :
+       ScanTracker<Pose>(step, particle, points).find_modes(kPoorShare * usual_overlap_, 0.0, search_angle)) {
+    overlap = std::max(overlap, mode.overlap);
+  }
+  return overlap / std::max(usual_overlap_, 0.01);
+}
+
+}  // namespace sdpslam

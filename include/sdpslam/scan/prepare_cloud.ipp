@@ -1,0 +1,121 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/scan/detail/cloud_planes.hpp"
+#include "sdpslam/scan/detail/cube_table.hpp"
+#include "sdpslam/scan/prepare_cloud.hpp"
+
+namespace sdpslam {
+
+namespace detail {
+
+/// Leaves one of the `chosen` points in each cube, in their order. The first of each would favour the start of the
+/// sweep, and the edge at which a ring enters.
+inline void thin_to_cubes(std::span<const Eigen::Vector3f> points, double side, std::vector<std::uint32_t>& chosen) {
+  const auto lot = [](std::uint32_t index) { return index * 0x9E3779B1U; };
+  CubeTable table(chosen.size());
+  std::vector<std::uint32_t> winners;
+  for (const std::uint32_t index : chosen) {
+    if (const std::uint32_t cube = table.add(cube_at(points[index], 1.0 / side)); cube == winners.size()) {
+      winners.push_back(index);
+    } else if (lot(index) < lot(winners[cube])) {
+      winners[cube] = index;
+    }
+  }
+  std::vector<bool> won(points.size(), false);
+  for (const std::uint32_t index : winners) {
+    won[index] = true;
+  }
+  std::erase_if(chosen, [&won](std::uint32_t index) { return !won[index]; });
+}
+
+/// Adds one beam for each of the finest cubes, and its time. `delay` is the cloud's stamp from the scan's.
+inline void add_cloud(const PointCloud& cloud, double delay, double max_range, Scan<Pose3>& scan) {
+  constexpr double kNearest = 0.05;  // Metres; drivers write zeros for no return.
+  constexpr double kFarthest = 1e6;
+  constexpr std::size_t kInstants = 256;  // For which the sensor's pose is worked out.
+  const TimeSpan span = time_span(cloud).value_or(TimeSpan{});
+  const bool timed = span.last > span.first;
+  // Stamps that count sweeps leave no other measure of time.
+  const double unit = timed && cloud.stamp_counts_sweeps ? 1.0 / (span.last - span.first) : 1.0;
+  const double pitch = timed ? (span.last - span.first) / (kInstants - 1) : 0.0;
+  const auto time_of = [&](std::size_t instant) {
+    return delay + unit * (span.first + pitch * static_cast<double>(instant));
+  };
+  std::vector<Pose3> sensors;
+  sensors.reserve(kInstants);
+  for (std::size_t instant = 0; instant < (timed ? kInstants : 1); ++instant) {
+    sensors.push_back(moved_at(scan.velocity, time_of(instant)) * cloud.robot_from_sensor);
+  }
+  std::vector<std::uint32_t> chosen;
+  for (std::size_t i = 0; i < cloud.points.size(); ++i) {
+    if (const double range = cloud.points[i].norm(); range > kNearest && range <= std::min(max_range, kFarthest)) {
+      chosen.push_back(static_cast<std::uint32_t>(i));
+    }
+  }
+  thin_to_cubes(cloud.points, kFinestCloud, chosen);
+  for (const std::uint32_t i : chosen) {
+    const auto instant =
+        timed ? static_cast<std::size_t>(floor_to_int((cloud.times[i] - span.first) / pitch + 0.5)) : 0;
+    const Pose3& sensor = sensors[instant];
+    scan.hits.push_back({sensor.translation().cast<float>(),
+                         (sensor * Point3(cloud.points[i].cast<double>())).cast<float>(), Eigen::Vector3f::Zero(),
+                         intensity_of(cloud.intensities, cloud.points.size(), i)});
+    scan.times.push_back(static_cast<float>(time_of(instant)));
+  }
+}
+
+/// Keeps few enough hits, one in each of the smallest cubes that do so, and gives them the normals that all show.
+inline void thin_and_orient(Scan<Pose3>& scan, bool timed) {
+  std::vector<Eigen::Vector3f> ends;
+  ends.reserve(scan.hits.size());
+  for (const Beam<3>& beam : scan.hits) {
+    ends.push_back(beam.end);
+  }
+  std::vector<std::uint32_t> chosen(ends.size());
+  std::iota(chosen.begin(), chosen.end(), 0U);
+  for (double side = kFinestCloud; chosen.size() > kMostCloudBeams;) {
+    side *= std::max(1.15, std::sqrt(static_cast<double>(chosen.size()) / kMostCloudBeams));
+    thin_to_cubes(ends, side, chosen);
+  }
+  const CloudPlanes planes(scan.hits);
+  Scan<Pose3> kept{{}, {}, {}, scan.velocity};
+  kept.hits.reserve(chosen.size());
+  for (const std::uint32_t i : chosen) {
+    kept.hits.push_back(scan.hits[i]);
+    kept.hits.back().normal = planes.normal(scan.hits[i]);
+    if (timed) {
+      kept.times.push_back(scan.times[i]);
+    }
+  }
+  scan = std::move(kept);
+}
+
+}  // namespace detail
+
+SDPSLAM_INLINE std::optional<Scan<Pose3>> prepare_scan(std::span<const PointCloud> clouds, double max_range,
+                                                       const Pose3::Tangent& velocity, BeamOrder /*order*/) {
+  Scan<Pose3> scan{{}, {}, {}, velocity};
+  bool timed = false;
+  for (const PointCloud& cloud : clouds) {
+    if (!(cloud.robot_from_sensor.tangent().norm() < detail::kFarthestMount)) {
+      return std::nullopt;
+    }
+    const double delay = cloud.stamp - clouds.front().stamp;
+    detail::add_cloud(cloud, std::abs(delay) < detail::kLongestSweep ? delay : 0.0, max_range, scan);
+    timed = timed || detail::time_span(cloud).has_value();
+  }
+  detail::thin_and_orient(scan, timed);
+  return scan;
+}
+
+}  // namespace sdpslam

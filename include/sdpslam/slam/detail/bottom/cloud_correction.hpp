@@ -1,0 +1,22 @@
+#pragma once
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/slam/detail/bottom/elevation_bias.hpp"
+#include "sdpslam/slam/detail/bottom/straightener.hpp"
+
+namespace sdpslam::detail {
+
+/// What a filter that matches clouds corrects in them by its map. Planar sweeps need none of it.
+template <RigidPose Pose>
+struct CloudCorrection {};
+
+template <RigidPose Pose>
+requires SpatialPose<Pose>
+struct CloudCorrection<Pose> {
+  Straightener<Pose> straightener;
+  ElevationBias<Pose> elevation;
+
+  void persist(Archive& archive) { archive(straightener, elevation); }
+};
+
+}  // namespace sdpslam::detail

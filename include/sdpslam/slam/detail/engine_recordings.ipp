@@ -1,0 +1,175 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/errors.hpp"
+#include "sdpslam/slam/detail/engine.ipp"
+#include "sdpslam/slam/detail/joining/map_ties.hpp"
+#include "sdpslam/slam/detail/state_bounds.hpp"
+
+namespace sdpslam::detail {
+
+// A later recording is mapped by itself, so resuming and merging both come down to joining two top levels.
+
+template <RigidPose Pose>
+[[nodiscard]] PlaceFinder<Pose> finder_of(const TopLevel<Pose>& top) {
+  return PlaceFinder<Pose>(FixedMapOf<Pose>(top.key_scans()));
+}
+
+template <RigidPose Pose>
+[[nodiscard]] bool is_near(const TopLevel<Pose>& top, const Pose& pose) {
+  constexpr double kFarthest = 100.0;
+  bool near = pose.translation().norm() < kFarthest;
+  for (const SegmentNode<Pose>& node : top.graph().segments) {
+    near = near || (node.map_from_segment.translation() - pose.translation()).norm() < kFarthest;
+  }
+  return near && pose.tangent().allFinite();
+}
+
+/// The ties from the earlier map to the later, once there is no more doubt. Until then the guess is improved.
+template <RigidPose Pose>
+[[nodiscard]] std::vector<Tie<Pose>> seek(EarlierMap<Pose>& earlier, const PlaceFinder<Pose>& finder,
+                                          const TopLevel<Pose>& later, bool last) {
+  for (std::optional<Pose> start = earlier.start;; start.reset()) {
+    MapTies<Pose> search(earlier.top, finder, later);
+    search.search(last ? 0 : earlier.sought, start);
+    if (const MergeResult found = search.result(); found.merged()) {
+      earlier.guess = {search.origin(), isotropic_covariance<Pose>(0.2, 0.02)};
+      // A short stretch of another floor may happen to fit, and waiting costs nothing while more is to come.
+      const bool enough = found.segments >= 8 || (found.segments >= 3 && found.conflict < 0.02);
+      return last || enough ? search.ties(false) : std::vector<Tie<Pose>>();
+    }
+    if (!start) {
+      return {};
+    }
+  }
+}
+
+template <RigidPose Pose>
+[[nodiscard]] std::unique_ptr<EarlierMap<Pose>> set_aside(TopLevel<Pose> top) {
+  auto aside = std::make_unique<EarlierMap<Pose>>(EarlierMap<Pose>{std::move(top)});
+  // The finder follows from the earlier map, which no longer changes, so it is drawn when first needed and not saved.
+  aside->join = [&earlier = *aside, finder = std::optional<PlaceFinder<Pose>>()](TopLevel<Pose>& later,
+                                                                                 bool last) mutable {
+    const std::size_t segments = later.store().size();
+    if (segments <= (last ? 0 : earlier.sought)) {
+      return false;
+    }
+    if (!finder) {
+      finder = finder_of(earlier.top);
+    }
+    const std::vector<Tie<Pose>> ties = seek(earlier, *finder, later, last);
+    earlier.sought = segments;
+    if (!ties.empty()) {
+      MapAppender<Pose>::append(earlier.top, later, ties);
+      later = std::move(earlier.top);
+    }
+    return !ties.empty();
+  };
+  return aside;
+}
+
+template <RigidPose Pose, bool Reenters>
+void Engine<Pose, Reenters>::start_recording(const std::optional<Pose>& start) {
+  if (start && !is_near(state_->mapped(), *start)) {
+    throw ParameterError("the pose at which a recording starts must be finite and within 100 m of the map's route");
+  }
+  finish();
+  TopLevel<Pose> top = std::move(placed() ? *state_->top : state_->earlier->top);
+  const Calibration learnt = calibration();
+  *this = Engine(state_->blueprint);
+  state_->input.robot().inherit(learnt);
+  if (top.store().size() > 0) {
+    top.retire(*state_->blueprint.top);
+    state_->earlier = set_aside(std::move(top));
+    state_->earlier->start = start;
+    state_->earlier->guess = {start.value_or(Pose()),
+                              start ? isotropic_covariance<Pose>(0.5, 0.2) : isotropic_covariance<Pose>(1000.0, 2.0)};
+  }
+}
+
+template <RigidPose Pose, bool Reenters>
+MergeResult Engine<Pose, Reenters>::merge(Engine& other) {
+  if (this == &other) {
+    throw ParameterError("a map cannot be merged with itself");
+  }
+  finish();
+  other.finish();
+  if (!placed() || !other.placed()) {
+    throw ParameterError("a map cannot be merged while its last recording has not been found in it");
+  }
+  TopLevel<Pose>& own = *state_->top;
+  const TopLevel<Pose>& added = *other.state_->top;
+  // A view of the larger map could show more than all of the smaller.
+  const bool reversed = added.store().key_count() > own.store().key_count();
+  const PlaceFinder<Pose> finder = finder_of(reversed ? added : own);
+  MapTies<Pose> search(reversed ? added : own, finder, reversed ? own : added);
+  search.search(0);
+  const std::vector<Tie<Pose>> ties = search.ties(reversed);
+  MergeResult result = search.result();
+  if (ties.empty()) {
+    result.status = result.merged() ? MergeStatus::kNoOverlap : result.status;
+    return result;
+  }
+  const std::size_t first = own.store().size();
+  Engine both(state_->blueprint);
+  State& joined = *both.state_;
+  joined.input.robot().inherit(calibration());
+  joined.input.robot().inherit(other.calibration());
+  *joined.top = std::move(own);
+  MapAppender<Pose>::append(*joined.top, added, ties);
+  joined.adopt_map();
+  joined.pose.place(joined.top->open_frame(), {});
+  *this = std::move(both);
+  const Pose& origin = graph().segments[first].map_from_segment;
+  if constexpr (Pose::kDimension == 2) {
+    result.map_from_other = origin;
+    result.map_from_other_3d = lifted(origin);
+  } else {
+    result.map_from_other = flatten(origin);
+    result.map_from_other_3d = origin;
+  }
+  return result;
+}
+
+template <RigidPose Pose, bool Reenters>
+void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& bottom, const TopCodec<Pose>& top) {
+  State& state = *state_;
+  const double resolution = state.blueprint.parameters.resolution;
+  persist_length_limit(archive, state.extent, trajectory(), resolution);
+  bool seeking = !placed();
+  archive(state.blueprint.seed, seeking);
+  archive.require(!seeking || state.blueprint.joins, "this system takes no later recordings");
+  if (seeking) {
+    state.earlier = archive.loading() ? set_aside(state.new_top()) : std::move(state.earlier);
+    state.earlier->persist(archive, top);
+  }
+  archive(state.input, state.extent, state.ahead);
+  state.bottom.persist(archive, bottom);
+  state.top->persist(archive, top);
+  archive(state.pose);
+  bottom.segmentation(archive, state.bottom.policies());
+  state.splits.persist(archive, state.bottom);
+  // The bound itself could be the false number.
+  const double longest = archive.limit_lengths(0.0);
+  Archive needed;
+  persist_length_limit(needed, state.extent, trajectory(), resolution);
+  archive.require(longest < 2.0 * needed.limit_lengths(0.0), "the map is smaller than it is said to be");
+  archive.limit_lengths(longest);
+  require_drawable(archive, key_scans(), resolution);
+  if (archive.loading()) {
+    // The saved pose may lag behind the top level. A system that lags too goes on from it, as the unbroken run does.
+    const Pose saved = state.pose.mean();
+    state.locate(true);
+    state.bottom.mishap() = {};  // The motion model was asked only for a covariance, which is not used.
+    if (state.bottom.policies().traits().lag > 0) {
+      state.pose.set_mean(saved);
+    }
+  }
+}
+
+}  // namespace sdpslam::detail
