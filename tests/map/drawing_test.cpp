@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "sdpslam/core/random.hpp"
-#include "sdpslam/map/detail/draw_map.hpp"
+#include "sdpslam/drawing/detail/draw_map.hpp"
 #include "sdpslam/map/dp_map.hpp"
 #include "support/catch.hpp"
 

@@ -40,7 +40,7 @@ TEMPLATE_TEST_CASE("the vectorised fit equals the one taken pair by pair", "", P
       CHECK(expected.inliers >= 0.4 * static_cast<double>(count));
       CHECK_THAT(fit.inliers, WithinAbs(expected.inliers, 1e-3));
       CHECK((fit.information - expected.information).norm() <= 1e-3 * expected.information.norm());
-      CHECK((fit.pull - expected.pull).norm() <= 1e-3 * expected.pull.norm());
+      CHECK((fit.gradient - expected.gradient).norm() <= 1e-3 * expected.gradient.norm());
     }
   }
 }

@@ -19,7 +19,7 @@ template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
   const auto add = [&fit](const Tangent& jacobian, double distance, double weight) {
     const Tangent weighted = weight * jacobian;
     fit.information += outer(weighted, jacobian);
-    fit.pull += distance * weighted;
+    fit.gradient += distance * weighted;
   };
   for_each_pair(target, source, target_from_source, [&](const Piece& own, const Piece& other) {
     const Point point = own.position.template cast<double>();
@@ -50,7 +50,7 @@ template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
   });
   discount_noise<Pose>(fit, fit.information - noise);
   fit.information /= kPointSigma * kPointSigma;
-  fit.pull /= kPointSigma * kPointSigma;
+  fit.gradient /= kPointSigma * kPointSigma;
   return fit;
 }
 

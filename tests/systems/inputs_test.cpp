@@ -132,7 +132,7 @@ TEST_CASE("any mount is mapped") {
   }
 }
 
-TEST_CASE("sweeps whose beams carry times are straightened") {
+TEST_CASE("sweeps whose beams carry times are deskewed") {
   sim::Scenario room = input_room();
   room.lasers = {{.first_angle = 0.0, .last_angle = 6.27, .sweep_time = 0.199}};
   room.route.speed = 1.0;

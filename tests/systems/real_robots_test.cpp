@@ -10,9 +10,9 @@
 #include <string>
 #include <vector>
 
+#include "sdpslam/drawing/detail/draw_map.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/geometry/detail/upright.hpp"
-#include "sdpslam/map/detail/draw_map.hpp"
 #include "sdpslam/sim/garage.hpp"
 #include "support/catch.hpp"
 #include "support/mapping.hpp"

@@ -43,27 +43,27 @@ struct TwinMatrices {
     }
   }
 
-  double residual(const Eigen::VectorXd& solution, const Eigen::VectorXd& pull) const {
-    return (dense.lazyProduct(solution) - pull).norm() / pull.norm();
+  double residual(const Eigen::VectorXd& solution, const Eigen::VectorXd& gradient) const {
+    return (dense.lazyProduct(solution) - gradient).norm() / gradient.norm();
   }
 };
 
 TEMPLATE_TEST_CASE_SIG("block equations are solved as their dense twin says", "", ((int Size), Size), 3, 6) {
-  const Eigen::VectorXd pull = Eigen::VectorXd::LinSpaced(kBlocks * Size, -1.0, 2.0);
+  const Eigen::VectorXd gradient = Eigen::VectorXd::LinSpaced(kBlocks * Size, -1.0, 2.0);
   for (const int ties : {0, 10, 200}) {
     const TwinMatrices<Size> twin(7, ties);
-    CHECK(twin.residual(pull, twin.sparse.times(pull)) < 1e-12);
+    CHECK(twin.residual(gradient, twin.sparse.times(gradient)) < 1e-12);
     detail::BlockCholesky<Size> factor(twin.sparse);
     REQUIRE(factor.factorise(twin.sparse));
-    CHECK(twin.residual(factor.solve(pull), pull) < 1e-9);
+    CHECK(twin.residual(factor.solve(gradient), gradient) < 1e-9);
     // If draws have the inverse as their covariance, the matrix measures each as long as the noise that it came from.
-    const Eigen::VectorXd draw = factor.solve_transposed(pull);
-    CHECK(std::abs(draw.dot(twin.dense.lazyProduct(draw)) / pull.squaredNorm() - 1.0) < 1e-9);
+    const Eigen::VectorXd draw = factor.solve_transposed(gradient);
+    CHECK(std::abs(draw.dot(twin.dense.lazyProduct(draw)) / gradient.squaredNorm() - 1.0) < 1e-9);
 
     const TwinMatrices<Size> denser(7, ties + 3);
-    CHECK(denser.residual(factor.solve(pull), pull) > 0.01);
-    CHECK(denser.residual(detail::solve_like(factor, denser.sparse, pull, 1e-6, 60), pull) < 2e-6);
-    CHECK(detail::solve_like(factor, denser.sparse, Eigen::VectorXd::Zero(pull.size()), 1e-6, 60).isZero(0.0));
+    CHECK(denser.residual(factor.solve(gradient), gradient) > 0.01);
+    CHECK(denser.residual(detail::solve_like(factor, denser.sparse, gradient, 1e-6, 60), gradient) < 2e-6);
+    CHECK(detail::solve_like(factor, denser.sparse, Eigen::VectorXd::Zero(gradient.size()), 1e-6, 60).isZero(0.0));
 
     detail::BlockMatrix<Size> indefinite = twin.sparse;
     indefinite.entries.back().block *= 1e3;

@@ -32,7 +32,7 @@ struct OdometryProposal {
   double culling_margin = 12.0;    ///< How far behind the best a particle may fall, in log weight.
   double beam_weight = 1.0;        ///< Below 1, beams count as less than independent.
   std::size_t max_beams = 2000;    ///< Of each scan that are weighed; more are thinned evenly.
-  /// If above `draws`, all particles try the same motions, which are sifted from up to this many draws.
+  /// If above `draws`, all particles try the same motions, which are filtered from up to this many draws.
   std::size_t pool = 0;
   bool learn_errors =
       true;  ///< With a pool: learn how the run differs from the motion model, and draw with heavy tails.
@@ -49,7 +49,7 @@ struct OdometryProposal {
     settings.add("culling_margin", culling_margin, 0.0, 1e6, "", "log weight by which a particle may trail the best");
     settings.add("beam_weight", beam_weight, 1e-4, 1.0, "", "factor on each beam's log likelihood");
     settings.add("max_beams", max_beams, 1, 1e6, "", "beams of each scan that are weighed");
-    settings.add("pool", pool, 0, 1e6, "", "most draws from which a step's motions are sifted; 0 sifts none");
+    settings.add("pool", pool, 0, 1e6, "", "most draws from which a step's motions are filtered; 0 filters none");
     settings.add("learn_errors", learn_errors, "with a pool, learn the odometry's errors and draw with heavy tails");
   }
 
@@ -75,7 +75,7 @@ struct OdometryProposal {
     if (pool <= draws) {
       return draw_for_each(step);
     }
-    const detail::Shortlist<Pose> list = sift(step);
+    const detail::Shortlist<Pose> list = filter(step);
     std::vector<Candidate<Pose>> candidates = try_out(step, list);
     learnt.usual_fit = 0.9 * learnt.usual_fit.value_or(list.fit) + 0.1 * list.fit;
     if (learn_errors && step.hint.measured) {
@@ -87,7 +87,7 @@ struct OdometryProposal {
   /// The same, but it learns nothing.
   template <AnyFilterStep Step>
   [[nodiscard]] std::vector<Candidate<typename Step::Pose>> propose(const Step& step) const {
-    return pool <= draws ? draw_for_each(step) : try_out(step, sift(step));
+    return pool <= draws ? draw_for_each(step) : try_out(step, filter(step));
   }
 
   void persist(std::same_as<Archive> auto& archive) { archive(learnt.errors, learnt.usual_fit); }
@@ -96,7 +96,7 @@ struct OdometryProposal {
   static constexpr std::size_t kBlindDraws = 100;
 
   template <AnyFilterStep Step>
-  [[nodiscard]] detail::Shortlist<typename Step::Pose> sift(const Step& step) const {
+  [[nodiscard]] detail::Shortlist<typename Step::Pose> filter(const Step& step) const {
     using Pose = typename Step::Pose;
     const UncertainPose<Pose> motion = detail::predict(step.motion, step.hint);
     const auto draw_one = [&](Random& random, bool in_doubt) {

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "sdpslam/io/open_cloud_recording.hpp"
-#include "sdpslam/slam/detail/entrance/input_stage.hpp"
+#include "sdpslam/preprocessing/detail/preprocessor.hpp"
 
 namespace sdpslam::io {
 
@@ -39,7 +39,7 @@ namespace detail {
   return (fewest < most ? std::to_string(fewest) + " to " : "") + std::to_string(most);
 }
 
-/// Passes measurements through the systems' own entrance checks, and counts.
+/// Passes measurements through the systems' own preprocessing, and counts.
 class Inspector {
  public:
   Inspector() { stage_.robot().keep_no_opening(); }
@@ -101,7 +101,7 @@ class Inspector {
     }
   }
 
-  sdpslam::detail::InputStage<Pose2> stage_;
+  sdpslam::detail::Preprocessor<Pose2> stage_;
   Warnings problems_;
   std::size_t updates_ = 0;
   std::size_t sweeps_ = 0;

@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
-#include "sdpslam/map/detail/draw_map.hpp"
+#include "sdpslam/drawing/detail/draw_map.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
 #include "sdpslam/scan/height_band.hpp"
 #include "sdpslam/scan/scan.hpp"

@@ -37,7 +37,7 @@ class LandmarkFit {
     Pose2 pose = start;
     for (const double gate : {2.5 * kGate, 1.5 * kGate, kGate}) {
       pair_up(target, source, pose, gate);
-      pose = pose * Pose2::from_tangent(times(inverted(with_ridge(information_, 1.0)), pull_));
+      pose = pose * Pose2::from_tangent(times(inverted(with_ridge(information_, 1.0)), gradient_));
     }
     grip = 0.5 * (facing_.trace() - std::hypot(facing_(0, 0) - facing_(1, 1), 2.0 * facing_(0, 1)));
     match.target_from_source = {pose, overlap_covariance<Pose2>(information_, middle_)};
@@ -70,7 +70,7 @@ class LandmarkFit {
 
   void pair_up(std::span<const Landmark> target, std::span<const Landmark> source, const Pose2& pose, double gate) {
     information_.setZero();
-    pull_.setZero();
+    gradient_.setZero();
     facing_.setZero();
     middle_.setZero();
     match.pairs = {};
@@ -104,7 +104,7 @@ class LandmarkFit {
     const Point2 point = own.pose * Point2(own.line ? shared_middle(own, other, seen) : 0.0, 0.0);
     const auto add = [this](const Eigen::Vector3d& jacobian, double distance, double variance) {
       information_ += outer<3>(jacobian, jacobian / variance);
-      pull_ += jacobian * distance / variance;
+      gradient_ += jacobian * distance / variance;
     };
     const Eigen::Vector3d variances = own.sigma.cwiseAbs2() + other.sigma.cwiseAbs2();
     for (int axis = own.line ? 1 : 0; axis < 2; ++axis) {
@@ -121,7 +121,7 @@ class LandmarkFit {
   }
 
   Eigen::Matrix3d information_;
-  Eigen::Vector3d pull_;
+  Eigen::Vector3d gradient_;
   Eigen::Matrix2d facing_;  ///< The second moment of the directions that the pairs hold.
   Point2 middle_;
 };

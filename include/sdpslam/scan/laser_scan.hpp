@@ -27,7 +27,7 @@ struct LaserScan {
   bool upside_down = false;     ///< The laser is rolled half a turn about its own x axis.
   double time_increment = 0.0;  ///< Seconds between beams; zero takes them all at `stamp`.
   /// How the robot moved from the first beam to the last, where odometry tells. Without it, a sweep whose beams
-  /// carry times is straightened with the robot's latest velocity.
+  /// carry times is deskewed with the robot's latest velocity.
   std::optional<Pose2> sweep_motion;
   /// The strength of each echo, in the driver's own unit. Ignored unless there is one for each range.
   std::vector<float> intensities{};

@@ -23,7 +23,7 @@ inline constexpr double kFinestCloud = 0.1;  ///< The side of the smallest cubes
 }
 
 /// Checks the clouds of one update and joins them in the robot's frame at the first one's stamp. `velocity`, per second
-/// in the robot's frame, also straightens those whose points carry times. Points that are not finite, at the sensor or
+/// in the robot's frame, also deskews those whose points carry times. Points that are not finite, at the sensor or
 /// beyond `max_range` (metres) are dropped. Gives nothing if a mount makes no sense.
 [[nodiscard]] SDPSLAM_INLINE std::optional<Scan<Pose3>> prepare_scan(
     std::span<const PointCloud> clouds, double max_range, const Pose3::Tangent& velocity = Pose3::Tangent::Zero(),

@@ -60,7 +60,7 @@ inline constexpr double kFarthestMount = 100.0;  ///< Metres.
 }
 
 /// Checks the sweeps of one update and joins them in the robot's frame at the first one's stamp. Returns beyond
-/// `max_range` (metres) become misses. `velocity`, per second in the robot's frame, straightens sweeps that carry
+/// `max_range` (metres) become misses. `velocity`, per second in the robot's frame, deskews sweeps that carry
 /// beam times and no motion of their own. Gives nothing if a sweep's geometry makes no sense.
 [[nodiscard]] SDPSLAM_INLINE std::optional<Scan<Pose2>> prepare_scan(
     std::span<const LaserScan> sweeps, double max_range, const Pose2::Tangent& velocity = Pose2::Tangent::Zero(),

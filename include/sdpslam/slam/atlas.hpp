@@ -12,15 +12,15 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
+#include "sdpslam/drawing/detail/draw_map.hpp"
 #include "sdpslam/filter/detail/key_steps.hpp"
-#include "sdpslam/map/detail/draw_map.hpp"
 #include "sdpslam/map/map_extent.hpp"
+#include "sdpslam/preprocessing/detail/map_settings.hpp"
+#include "sdpslam/preprocessing/detail/preprocessor.hpp"
 #include "sdpslam/scan/detail/echo_buffer.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/slam/detail/atlas/frame_visits.hpp"
 #include "sdpslam/slam/detail/atlas/hypothesis_set.hpp"
-#include "sdpslam/slam/detail/entrance/input_stage.hpp"
-#include "sdpslam/slam/detail/entrance/map_settings.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
 #include "sdpslam/slam/detail/state_bounds.hpp"
 #include "sdpslam/slam/detail/verdict/judge_map.hpp"
@@ -127,7 +127,7 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
     while (work()) {
     }
     visits_.refine(frames_, by_laser_, parameters_.executor);
-    hypotheses_.mishap().rethrow();
+    hypotheses_.deferred().rethrow();
   }
 
   /// The robot at the last scan, in the map's frame, whose origin is the robot at the first scan.
@@ -244,7 +244,7 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
       visits_.add_scan(input.stamp, local_pose().mean);
     }
     work();
-    hypotheses_.mishap().rethrow();
+    hypotheses_.deferred().rethrow();
     return {fits ? input.status : Status::kUnmatched, pose(),
             (UncertainPose<Pose>{Pose(), frame_covariance_} * drifted(local_pose())).covariance, input.faults};
   }
@@ -252,7 +252,7 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
   void add_key(double stamp, const UncertainPose<Pose>& step) {
     const Pose before = pose_in(dominant()).mean;
     std::optional<typename Mapper::Observation> observed;
-    hypotheses_.mishap().attempt([&] { observed = parameters_.mapper.observe({step, latest_, echoes_.all()}); });
+    hypotheses_.deferred().attempt([&] { observed = parameters_.mapper.observe({step, latest_, echoes_.all()}); });
     if (!observed) {
       visits_.add_scan(stamp, local_pose().mean);
       return;
@@ -296,7 +296,7 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
   /// Offers the newest frame, which is the dominant one, for map matching.
   void describe() {
     features_.resize(frames_.size());
-    hypotheses_.mishap().attempt([&] { features_.back() = mapper().describe(hypotheses_.map(dominant())); });
+    hypotheses_.deferred().attempt([&] { features_.back() = mapper().describe(hypotheses_.map(dominant())); });
     frames_.outline(dominant(), visits_.outline());
     frames_.consider(dominant());
   }
@@ -307,7 +307,7 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
         [this](const LoopQuery<Pose>& query) {
           std::optional<SubmapMatch<Pose>> found;
           if (const auto& target = features_[query.target], &source = features_[query.source]; target && source) {
-            hypotheses_.mishap().attempt([&] { found = mapper().match(*target, *source, query.target_from_source); });
+            hypotheses_.deferred().attempt([&] { found = mapper().match(*target, *source, query.target_from_source); });
           }
           return found;
         },
@@ -316,7 +316,7 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
 
   Parameters parameters_;
   std::uint64_t seed_;
-  detail::InputStage<Pose> input_;
+  detail::Preprocessor<Pose> input_;
   detail::MapExtent<Pose> extent_;
   detail::KeySteps steps_;
   detail::EchoBuffer echoes_;

@@ -3,7 +3,7 @@
 #include <cstddef>
 
 #include "sdpslam/core/settings.hpp"
-#include "sdpslam/slam/detail/entrance/map_settings.hpp"
+#include "sdpslam/preprocessing/detail/map_settings.hpp"
 
 namespace sdpslam {
 

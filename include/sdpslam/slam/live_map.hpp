@@ -10,13 +10,13 @@
 #include <vector>
 
 #include "sdpslam/core/errors.hpp"
+#include "sdpslam/drawing/detail/approximate_map.hpp"
+#include "sdpslam/drawing/detail/canvas.hpp"
+#include "sdpslam/drawing/detail/fair_copy.hpp"
 #include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/grid_view.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
 #include "sdpslam/scan/scan.hpp"
-#include "sdpslam/slam/detail/live/canvas.hpp"
-#include "sdpslam/slam/detail/live/fair_copy.hpp"
-#include "sdpslam/slam/detail/live/sketch.hpp"
 
 namespace sdpslam {
 
@@ -65,13 +65,13 @@ class LiveMap {
     if (!fair_ || resolution != grid().resolution()) {
       *this = LiveMap(budget_, redrawing_);
       canvas_ = detail::Canvas({0, 0, resolution, Point2::Zero()});
-      sketch_ = detail::Sketch(resolution);
+      approximate_ = detail::ApproximateMap(resolution);
       fair_ = std::make_unique<detail::FairCopy>(budget_, redrawing_ == Redrawing::kInBackground);
     }
     quiet_calls_ = take_in(scans) ? 0 : quiet_calls_ + 1;
     settled_ = settled_ && quiet_calls_ > 0;
     if (!settled_) {
-      sketch_.follow(scans, budget_, canvas_);
+      approximate_.follow(scans, budget_, canvas_);
     }
     if (settled_ || quiet_calls_ < kPatience) {
       fair_->rest();
@@ -86,15 +86,15 @@ class LiveMap {
   bool take_in(std::span<const PlacedScan<Pose2>> scans) {
     bool any = scans.size() != seen_.size();
     for (; seen_.size() > scans.size(); seen_.pop_back()) {
-      sketch_.suspect(seen_.size() - 1);
+      approximate_.suspect(seen_.size() - 1);
     }
     for (std::size_t i = 0; i < seen_.size(); ++i) {
       const auto& [pose, scan] = scans[i];
-      // Beams are slow to reach. A renewal that keeps their number can wait for a call in which nothing else changes.
+      // Beams are slow to reach. An update that keeps their number can wait for a call in which nothing else changes.
       if (seen_[i].first.translation() != pose.translation() || seen_[i].first.rotation() != pose.rotation() ||
           seen_[i].second.hits != scan->hits.size() || (!any && seen_[i].second != detail::ScanPrint(*scan))) {
         seen_[i] = {pose, detail::ScanPrint(*scan)};
-        sketch_.suspect(i);
+        approximate_.suspect(i);
         any = true;
       }
     }
@@ -107,7 +107,7 @@ class LiveMap {
   std::size_t budget_;
   Redrawing redrawing_;
   std::vector<std::pair<Pose2, detail::ScanPrint>> seen_;  ///< The key scans at the last call.
-  detail::Sketch sketch_;
+  detail::ApproximateMap approximate_;
   detail::Canvas canvas_;
   std::unique_ptr<detail::FairCopy> fair_;
   CellBounds changed_{};

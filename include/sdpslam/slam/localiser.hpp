@@ -8,17 +8,17 @@
 #include <vector>
 
 #include "sdpslam/core/settings.hpp"
+#include "sdpslam/localisation/detail/hindsight.hpp"
+#include "sdpslam/localisation/detail/place_tracker.hpp"
 #include "sdpslam/motion/odometry_motion.hpp"
+#include "sdpslam/preprocessing/detail/map_settings.hpp"
+#include "sdpslam/preprocessing/detail/preprocessor.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/scan/prepare_cloud.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
 #include "sdpslam/slam/detail/default_parameters.hpp"
-#include "sdpslam/slam/detail/entrance/input_stage.hpp"
-#include "sdpslam/slam/detail/entrance/map_settings.hpp"
-#include "sdpslam/slam/detail/localisation/hindsight.hpp"
-#include "sdpslam/slam/detail/localisation/place_tracker.hpp"
-#include "sdpslam/slam/detail/localisation/scan_odometry.hpp"
+#include "sdpslam/slam/detail/scan_odometry.hpp"
 
 namespace sdpslam {
 
@@ -118,7 +118,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
       tracker_.search(odometry_.trail(scan), step.key, [this](const Scan<Pose>& view, const Pose& pose) {
         const std::vector<PlacedScan<Pose>> scans{{Pose(), &view}};
         double mean = 0.0;
-        odometry_.mishap().attempt(
+        odometry_.deferred().attempt(
             [&] { mean = detail::mean_log_likelihood<Pose>(parameters_.sensor, sensed(), pose, scans, 100); });
         return mean;
       });
@@ -128,7 +128,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
     if (parameters_.keep_trajectory) {
       hindsight_.add({step.input.stamp, result.pose}, odometry_.pose(), result.fix, tracker_.placed(), carried);
     }
-    odometry_.mishap().rethrow();
+    odometry_.deferred().rethrow();
     return result;
   }
 
@@ -154,7 +154,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
 
   Parameters parameters_;
   std::uint64_t seed_;
-  detail::InputStage<Pose> input_;
+  detail::Preprocessor<Pose> input_;
   detail::ScanOdometry<Pose> odometry_;
   detail::PlaceTracker<Pose> tracker_;
   detail::Hindsight<Pose> hindsight_;

@@ -13,19 +13,19 @@
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/core/settings.hpp"
+#include "sdpslam/drawing/detail/draw_map.hpp"
 #include "sdpslam/filter/resampling.hpp"
 #include "sdpslam/filter/scan_matched_proposal.hpp"
-#include "sdpslam/map/detail/draw_map.hpp"
 #include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/map_extent.hpp"
 #include "sdpslam/map/surface_cell.hpp"
 #include "sdpslam/motion/odometry_motion.hpp"
+#include "sdpslam/preprocessing/detail/map_settings.hpp"
+#include "sdpslam/preprocessing/detail/preprocessor.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/segmentation/no_segmentation.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
-#include "sdpslam/slam/detail/entrance/input_stage.hpp"
-#include "sdpslam/slam/detail/entrance/map_settings.hpp"
 #include "sdpslam/slam/detail/patch/cluster_set.hpp"
 #include "sdpslam/slam/detail/patch/patch_paths.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
@@ -103,7 +103,7 @@ class PatchFilter : public detail::StagedCalls<PatchFilter<Motion, Sensor, Resam
       paths_.refine(best(), {.rounds = parameters_.refinement_rounds}, parameters_.executor);
       open_frame_.mean = paths_.end(best());
     }
-    local_.mishap().rethrow();
+    local_.deferred().rethrow();
   }
 
   /// The robot at the last scan, in the map's frame, whose origin is the robot at the first scan.
@@ -194,11 +194,11 @@ class PatchFilter : public detail::StagedCalls<PatchFilter<Motion, Sensor, Resam
     if (local_.track(input)) {
       travelled_ = travelled_ * local_.add_key_scan().travelled;
       if (local_.input().keys.size() >= parameters_.patches.key_scans) {
-        local_.mishap().attempt([this] { close_stretch(); });
+        local_.deferred().attempt([this] { close_stretch(); });
       }
     }
     const UncertainPose<Pose> now = estimate();
-    local_.mishap().rethrow();
+    local_.deferred().rethrow();
     return {input.status, now.mean, now.covariance, input.faults};
   }
 
@@ -223,7 +223,7 @@ class PatchFilter : public detail::StagedCalls<PatchFilter<Motion, Sensor, Resam
     paths_.add(std::move(input), std::move(path));
     detail::PatchEvidence<Map, Sensor, Runner> evidence(*patch, parameters_.match, parameters_.sensor,
                                                         parameters_.patches.evidence_beams, parameters_.executor,
-                                                        local_.mishap());
+                                                        local_.deferred());
     clusters_.step(patch, node, evidence);
     open_frame_ = {paths_.end(best()), (graph().relate(0, patch->segment) * node.end).covariance};
     travelled_ = {};
@@ -232,7 +232,7 @@ class PatchFilter : public detail::StagedCalls<PatchFilter<Motion, Sensor, Resam
 
   Parameters parameters_;
   std::uint64_t seed_;
-  detail::InputStage<Pose> input_;
+  detail::Preprocessor<Pose> input_;
   detail::MapExtent<Pose> extent_;
   /// Matches each scan with the local map, which is the same for all particles (eq. 3).
   detail::BottomLevel<Pose> local_;

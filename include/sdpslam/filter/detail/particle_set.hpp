@@ -50,12 +50,12 @@ struct Path {
 template <RigidPose Pose>
 struct Move {
   Particle<Pose> particle;
-  std::size_t map = 0;  ///< A particle, whose path it continues, or a place on the shelf, with which it starts a path.
+  std::size_t map = 0;  ///< A particle, whose path it continues, or a place in the store, with which it starts a path.
 };
 
 /// The particles of the open segment, with their maps and paths. They are kept heaviest first.
 ///
-/// Further maps can wait on a shelf. To the ParticleMap they are particles that never move, numbered after the others,
+/// Further maps can wait in a store. To the ParticleMap they are particles that never move, numbered after the others,
 /// so that shelving a map and going on from a copy of it cost no more than resampling.
 template <RigidPose Pose>
 class ParticleSet {
@@ -83,14 +83,14 @@ class ParticleSet {
       next.push_back(candidate.particle);
       next.back().visit = particles_[candidate.parent].visit;
     }
-    std::vector<std::size_t> shelf(shelved_);
-    std::iota(shelf.begin(), shelf.end(), particles_.size());
-    replace(std::move(next), std::move(parents), shelf);
+    std::vector<std::size_t> store(stored_);
+    std::iota(store.begin(), store.end(), particles_.size());
+    replace(std::move(next), std::move(parents), store);
     return candidates.front();
   }
 
-  /// Replaces the particles and the shelf. Both name maps by their present numbers.
-  void regroup(std::vector<Move<Pose>> moves, std::span<const std::size_t> shelf) {
+  /// Replaces the particles and the store. Both name maps by their present numbers.
+  void regroup(std::vector<Move<Pose>> moves, std::span<const std::size_t> store) {
     sort_by(moves, [](const Move<Pose>& move) { return -total_log_weight(move.particle); });
     std::vector<Particle<Pose>> next;
     std::vector<std::size_t> parents;
@@ -98,7 +98,7 @@ class ParticleSet {
       next.push_back(move.particle);
       parents.push_back(move.map);
     }
-    replace(std::move(next), std::move(parents), shelf);
+    replace(std::move(next), std::move(parents), store);
   }
 
   /// Adds a scan to every path, at `offset` from the particle.
@@ -129,10 +129,10 @@ class ParticleSet {
     maps_->insert(particle, segment_from_robot, scan);
   }
 
-  /// Empties every map, those on the shelf too.
+  /// Empties every map, those in the store too.
   void clear_maps() {
     maps_->clear();
-    maps_->branch(std::vector<std::size_t>(particles_.size() + shelved_, 0));
+    maps_->branch(std::vector<std::size_t>(particles_.size() + stored_, 0));
   }
 
   [[nodiscard]] Path<Pose> path(std::size_t particle) const {
@@ -149,11 +149,11 @@ class ParticleSet {
     maps_->clear();
   }
 
-  [[nodiscard]] std::size_t shelved() const { return shelved_; }
+  [[nodiscard]] std::size_t stored() const { return stored_; }
 
   /// `persist_maps` gives their number.
   void persist(Archive& archive, std::size_t (*persist_maps)(Archive&, ParticleMaps<Pose>&)) {
-    archive(particles_, shelved_, effective_);
+    archive(particles_, stored_, effective_);
     std::size_t copies = 0;
     for (const Particle<Pose>& particle : particles_) {
       archive.require(particle.copies > 0 && particle.copies <= count_, "a particle has too few or too many copies");
@@ -163,34 +163,34 @@ class ParticleSet {
     paths_.persist(archive,
                    [&archive](Path<Pose>& path, std::span<const Path<Pose>* const> /*ancestors*/) { archive(path); });
     const std::size_t maps = persist_maps(archive, *maps_);
-    archive.require(paths_.leaf_count() == particles_.size() + (shelved_ > 0 ? 1 : 0) && maps > shelved_ &&
-                        maps - shelved_ == particles_.size(),
+    archive.require(paths_.leaf_count() == particles_.size() + (stored_ > 0 ? 1 : 0) && maps > stored_ &&
+                        maps - stored_ == particles_.size(),
                     "the particles do not each have a map and a path");
-    archive.require(shelved_ == 0 || path(particles_.size()).spans(0, 0), "the shelf has a path");
+    archive.require(stored_ == 0 || path(particles_.size()).spans(0, 0), "the store has a path");
   }
 
  private:
   void restart() {
     particles_ = {{Pose(), 0.0, count_}};
     paths_ = {};
-    shelved_ = 0;
+    stored_ = 0;
   }
 
-  void replace(std::vector<Particle<Pose>> next, std::vector<std::size_t> parents, std::span<const std::size_t> shelf) {
+  void replace(std::vector<Particle<Pose>> next, std::vector<std::size_t> parents, std::span<const std::size_t> store) {
     const std::size_t before = particles_.size();
     particles_ = std::move(next);
     const double lead = particles_.front().log_weight;
     for (Particle<Pose>& particle : particles_) {
       particle.log_weight -= lead;
     }
-    if (before == 1 && parents == std::vector<std::size_t>{0} && shelf.size() == shelved_ &&
-        std::is_sorted(shelf.begin(), shelf.end()) && (shelf.empty() || shelf.front() == 1)) {
+    if (before == 1 && parents == std::vector<std::size_t>{0} && store.size() == stored_ &&
+        std::is_sorted(store.begin(), store.end()) && (store.empty() || store.front() == 1)) {
       return;
     }
-    parents.insert(parents.end(), shelf.begin(), shelf.end());
+    parents.insert(parents.end(), store.begin(), store.end());
     maps_->branch(parents);
-    shelved_ = shelf.size();
-    // One empty path, after those of the particles, stands for the whole shelf.
+    stored_ = store.size();
+    // One empty path, after those of the particles, stands for the whole store.
     parents.resize(std::min(parents.size(), particles_.size() + 1));
     for (std::size_t& parent : parents) {
       parent = std::min(parent, before);
@@ -239,7 +239,7 @@ class ParticleSet {
   std::unique_ptr<ParticleMaps<Pose>> maps_;
   AncestryTree<Path<Pose>> paths_;
   std::vector<Particle<Pose>> particles_;
-  std::size_t shelved_ = 0;
+  std::size_t stored_ = 0;
   double effective_;
 };
 

@@ -23,7 +23,8 @@ template <SpatialPose Pose>
       const SurfaceFit<Pose> fit = fit_partners(partners, pose, 0.5 * reach, RobustLoss::kGemanMcClure);
       // A direction that only a point or two speak for stays as it is.
       const typename Pose::Matrix damping = isotropic_covariance<Pose>(1.0 / kPointSigma, 5.0 / kPointSigma);
-      const Pose step = Pose::from_tangent(times(inverted(typename Pose::Matrix(fit.information + damping)), fit.pull));
+      const Pose step =
+          Pose::from_tangent(times(inverted(typename Pose::Matrix(fit.information + damping)), fit.gradient));
       pose = pose * step;
       if (step.translation().norm() + 10.0 * step.turn() < 0.05 * reach) {
         break;

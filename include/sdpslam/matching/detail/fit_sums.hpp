@@ -18,8 +18,8 @@ enum class RobustLoss : std::uint8_t { kLorentzian, kGemanMcClure };
 template <RigidPose Pose>
 struct SurfaceFit {
   typename Pose::Matrix information = Pose::Matrix::Zero();
-  typename Pose::Tangent pull = Pose::Tangent::Zero();  ///< `information` times the step to the minimum.
-  double inliers = 0.0;                                 ///< The points that fit, each counted by its weight.
+  typename Pose::Tangent gradient = Pose::Tangent::Zero();  ///< `information` times the step to the minimum.
+  double inliers = 0.0;                                     ///< The points that fit, each counted by its weight.
 };
 
 /// Pairs of surfels, over which the terms of a surface fit are summed. Finding a pair is all branches, and weighing it
@@ -165,7 +165,7 @@ class FitSums {
     }
     Wide weights;
     Wide noise_weights;
-    Wide pulls;
+    Wide weighted;
     Wide inliers;
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
       const float shrink = 1.0F / (dot(normal, normal, lane) + 1e-12F);
@@ -177,14 +177,14 @@ class FitSums {
       const float weight = say * (kPostWeight + (1.0F - kPostWeight) * block.both[lane]) * shrink;
       weights.data()[lane] = weight;
       noise_weights.data()[lane] = 0.25F * say * block.both[lane];
-      pulls.data()[lane] = weight * distance;
+      weighted.data()[lane] = weight * distance;
       inliers.data()[lane] = fitness * (1.0F - post * (1.0F - 1.0F / kAxes));
     }
     const Jacobians rows = jacobians(lever, normal);
     add_products(rows, weights, fit.information);
     add_products(jacobians(lever, apart), noise_weights, noise);
     for (std::size_t i = 0; i < kDof; ++i) {
-      fit.pull.data()[i] += pulls.dot(rows[i]);
+      fit.gradient.data()[i] += weighted.dot(rows[i]);
     }
     fit.inliers += inliers.sum();
   }

@@ -114,7 +114,7 @@ void discount_chance(SurfaceFit<Pose>& fit, std::size_t count, double sound) {
   if (const double enough = sound * static_cast<double>(count); fit.inliers < enough) {
     const double worth = std::pow(fit.inliers / enough, 6);
     fit.information *= worth;
-    fit.pull *= worth;
+    fit.gradient *= worth;
   }
 }
 

@@ -22,7 +22,7 @@ void discount_noise(SurfaceFit<Pose>& fit, const typename Pose::Matrix& agreed) 
   }
   const Matrix filter = times(root, shares.matrix());
   fit.information = times(filter, transposed(root));
-  fit.pull = times(filter, times(whiten, fit.pull));
+  fit.gradient = times(filter, times(whiten, fit.gradient));
 }
 
 template <RigidPose Pose>
@@ -34,10 +34,10 @@ SurfaceFit<Pose> fit_partners(const FitSums<Pose>& partners, const Pose& target_
   const typename Pose::Matrix turn =
       between(target_from_source, shifted<Pose>(target_from_source.translation())).adjoint();
   fit.information = congruent(turn, fit.information);
-  fit.pull = times(turn, fit.pull);
+  fit.gradient = times(turn, fit.gradient);
   discount_noise<Pose>(fit, fit.information - congruent(turn, noise));
   fit.information /= kPointSigma * kPointSigma;
-  fit.pull /= kPointSigma * kPointSigma;
+  fit.gradient /= kPointSigma * kPointSigma;
   return fit;
 }
 
@@ -67,7 +67,7 @@ Alignment<Pose> descend(PartnerSearch<Pose> search, std::size_t count, const Pos
     const Matrix held = inverted(loosened);
     result.target_from_source.covariance = inverted(Matrix(result.fit.information + held));
     const Pose step = Pose::from_tangent(
-        times(result.target_from_source.covariance, typename Pose::Tangent(result.fit.pull + times(held, error))));
+        times(result.target_from_source.covariance, typename Pose::Tangent(result.fit.gradient + times(held, error))));
     pose = pose * step;
     const double moved = step.translation().norm() + 4.0 * step.turn();
     since_search += moved;

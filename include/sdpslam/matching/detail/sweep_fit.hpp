@@ -58,7 +58,7 @@ class SweepFit {
       for (int axis = 0; axis < 3; ++axis) {
         equations.hold(12 + axis, -bend.swing[axis], spread[3 + axis]);
       }
-      const Unknowns step = equations.information.llt().solve(equations.pull);
+      const Unknowns step = equations.information.llt().solve(equations.gradient);
       const Pose shift = Pose::from_tangent(step.template head<6>());
       const Pose further = Pose::from_tangent(step.template segment<6>(6));
       pose = pose * shift;
@@ -80,13 +80,13 @@ class SweepFit {
 
   struct Equations {
     SquareMatrix<kUnknowns> information = SquareMatrix<kUnknowns>::Zero();  ///< Only its lower half.
-    Unknowns pull = Unknowns::Zero();
+    Unknowns gradient = Unknowns::Zero();
 
     /// With heavy tails.
     void hold(int unknown, double step, double sigma) {
       const double weight = 1.0 / (sigma * sigma + step * step / 9.0);
       information(unknown, unknown) += weight;
-      pull[unknown] += weight * step;
+      gradient[unknown] += weight * step;
     }
   };
 
@@ -111,7 +111,7 @@ class SweepFit {
         row[k] = k < 6 ? rigid[k] : k < 12 ? phase * rigid[k - 6] : SweepBend<Pose>::bow(phase) * rigid[k - 9];
       }
       for (int k = 0; k < kUnknowns; ++k) {
-        equations.pull[k] += weight * distance * row[k];
+        equations.gradient[k] += weight * distance * row[k];
         for (int j = k; j < kUnknowns; ++j) {
           equations.information(j, k) += weight * row[k] * row[j];
         }

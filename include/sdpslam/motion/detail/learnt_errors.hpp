@@ -38,7 +38,7 @@ class LearntErrors {
     if (causes.size < 0.01) {
       return;
     }
-    typename Pose::Tangent pull = Pose::Tangent::Zero();
+    typename Pose::Tangent gradient = Pose::Tangent::Zero();
     typename Pose::Tangent growth = Pose::Tangent::Zero();
     for (std::size_t i = 0; i < motions.size(); ++i) {
       typename Pose::Tangent error = between(expected.mean, motions[i]).tangent();
@@ -49,7 +49,7 @@ class LearntErrors {
       }
       for (int axis = 0; axis < Pose::kDof; ++axis) {
         const double trust = weights[i] * (kFreedom + 1.0) / (kFreedom + squares[axis]);
-        pull[axis] += trust * error[axis];
+        gradient[axis] += trust * error[axis];
         growth[axis] += trust * squares[axis];
       }
     }
@@ -57,7 +57,7 @@ class LearntErrors {
       const double evidence = causes.amount[kind] * causes.amount[kind] / causes.size;
       seen_[kind] = std::min(seen_[kind] + evidence, kMemory);
       for (int axis = 0; axis < Pose::kDof; ++axis) {
-        shift_(axis, kind) += causes.amount[kind] / causes.size * pull[axis] / seen_[kind];
+        shift_(axis, kind) += causes.amount[kind] / causes.size * gradient[axis] / seen_[kind];
         const double rate = 0.05 * causes.share[kind];
         factor_(axis, kind) = std::clamp(factor_(axis, kind) * (1.0 + rate * (growth[axis] - 1.0)), 0.1, 25.0);
       }

@@ -150,16 +150,16 @@ class EchoWindow {
     for (int round = 0; round < 2 && reflector.support.size() >= kLeastSupport; ++round) {
       const Point2 along(reflector.normal.y(), -reflector.normal.x());
       Eigen::Matrix2d information = Eigen::Matrix2d::Zero();
-      Point2 pull = Point2::Zero();
+      Point2 gradient = Point2::Zero();
       for (const std::size_t i : reflector.support) {
         const Echo& echo = heard_[i].echo;
         const Point2 way = reflector.way(echo);
         const Point2 slope =
             reflector.line ? Point2(-1.0, along.dot(echo.sonar.translation() - reflector.point)) : way.normalized();
         information += outer(slope, slope);
-        pull += slope * (echo.range - way.norm());
+        gradient += slope * (echo.range - way.norm());
       }
-      const Point2 change = times(inverted(with_ridge(information, 1e-3)), pull);
+      const Point2 change = times(inverted(with_ridge(information, 1e-3)), gradient);
       reflector.point += reflector.line ? Point2(change.x() * reflector.normal) : change;
       reflector.normal = (reflector.normal + (reflector.line ? change.y() : 0.0) * along).normalized();
     }

@@ -10,9 +10,9 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
+#include "sdpslam/preprocessing/detail/raw_input.hpp"
 #include "sdpslam/slam/calibration.hpp"
 #include "sdpslam/slam/detail/blueprint.hpp"
-#include "sdpslam/slam/detail/entrance/raw_input.hpp"
 #include "sdpslam/slam/merge_result.hpp"
 #include "sdpslam/slam/site_change.hpp"
 #include "sdpslam/slam/update_result.hpp"

@@ -10,10 +10,10 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/map/detail/draw_map.hpp"
+#include "sdpslam/drawing/detail/draw_map.hpp"
+#include "sdpslam/preprocessing/detail/preprocessor.hpp"
 #include "sdpslam/slam/detail/bottom/joint_splits.hpp"
 #include "sdpslam/slam/detail/engine.hpp"
-#include "sdpslam/slam/detail/entrance/input_stage.hpp"
 #include "sdpslam/slam/detail/joining/earlier_map.hpp"
 #include "sdpslam/slam/detail/reported_pose.hpp"
 #include "sdpslam/slam/detail/seg/own_choices.hpp"
@@ -24,11 +24,11 @@ namespace sdpslam::detail {
 template <RigidPose Pose, bool Reenters>
 struct Engine<Pose, Reenters>::State {
   Blueprint<Pose> blueprint;
-  InputStage<Pose> input;
+  Preprocessor<Pose> input;
   MapExtent<Pose> extent;
   LookAhead<Pose> ahead;
   BottomLevel<Pose> bottom;
-  Workplace<TopLevel<Pose>> top;
+  TaskQueue<TopLevel<Pose>> top;
   std::conditional_t<Reenters, OwnChoices<Pose>, JointSplits<Pose>> splits;
   ReportedPose<Pose> pose;
   std::unique_ptr<EarlierMap<Pose>> earlier;
@@ -51,7 +51,7 @@ struct Engine<Pose, Reenters>::State {
     const UncertainPose<Pose> robot = work_and_locate();
     result.pose = robot.mean;
     result.covariance = robot.covariance;
-    bottom.mishap().rethrow();
+    bottom.deferred().rethrow();
     return result;
   }
 
@@ -128,7 +128,7 @@ struct Engine<Pose, Reenters>::State {
     }
     attempt([&] { top.take_up(); });
     locate(true);
-    bottom.mishap().rethrow();
+    bottom.deferred().rethrow();
   }
 
   /// Brings `pose` up to date, and gives it with its covariance. Unless `afresh`, the open segment stays where it was
@@ -149,7 +149,7 @@ struct Engine<Pose, Reenters>::State {
     return true;
   }
 
-  /// Call once the top level holds scans that did not come through this entrance.
+  /// Call once the top level holds scans that did not come through this preprocessor.
   void adopt_map() {
     input.robot().keep_no_opening();
     extent = {};
@@ -173,7 +173,7 @@ struct Engine<Pose, Reenters>::State {
 
   [[nodiscard]] Levels<Pose> levels() { return {bottom, top, ahead}; }
   [[nodiscard]] const TopLevel<Pose>& mapped() const { return earlier ? earlier->top : *top; }
-  bool attempt(FunctionRef<void()> step) { return bottom.mishap().attempt(step); }
+  bool attempt(FunctionRef<void()> step) { return bottom.deferred().attempt(step); }
 };
 
 template <RigidPose Pose, bool Reenters>

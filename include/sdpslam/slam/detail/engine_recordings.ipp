@@ -165,7 +165,7 @@ void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& 
     // The saved pose may lag behind the top level. A system that lags too goes on from it, as the unbroken run does.
     const Pose saved = state.pose.mean();
     state.locate(true);
-    state.bottom.mishap() = {};  // The motion model was asked only for a covariance, which is not used.
+    state.bottom.deferred() = {};  // The motion model was asked only for a covariance, which is not used.
     if (state.bottom.policies().traits().lag > 0) {
       state.pose.set_mean(saved);
     }

@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <span>
 
-#include "sdpslam/core/detail/workplace.hpp"
+#include "sdpslam/core/detail/task_queue.hpp"
 #include "sdpslam/segmentation/segmentation_policy.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 #include "sdpslam/slam/detail/bottom/look_ahead.hpp"
@@ -15,11 +15,11 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 struct Levels {
   BottomLevel<Pose>& bottom;
-  Workplace<TopLevel<Pose>>& workplace;
+  TaskQueue<TopLevel<Pose>>& queue;
   const LookAhead<Pose>& ahead;
 
   /// Waits for the top level's work, so call it only where it is needed.
-  [[nodiscard]] TopLevel<Pose>& top() const { return workplace.visit(); }
+  [[nodiscard]] TopLevel<Pose>& top() const { return queue.visit(); }
   [[nodiscard]] ExecutorRef executor() const { return bottom.policies().executor(); }
 
   /// Asks the SegmentationPolicy about the submap of `particle`, which has come this far together with `peers`.

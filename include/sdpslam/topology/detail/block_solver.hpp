@@ -172,22 +172,22 @@ class BlockCholesky {
   std::vector<SquareMatrix<Size>> pivots_;  ///< The inverses of those on it.
 };
 
-/// Conjugate gradients, led by the factor of a `similar` matrix, until the residual is a `share` of `pull`.
+/// Conjugate gradients, led by the factor of a `similar` matrix, until the residual is a `share` of `gradient`.
 template <int Size>
 [[nodiscard]] Eigen::VectorXd solve_like(const BlockCholesky<Size>& similar, const BlockMatrix<Size>& matrix,
-                                         Eigen::VectorXd pull, double share, int most_steps) {
-  const double enough = share * share * pull.squaredNorm();
-  Eigen::VectorXd solution = Eigen::VectorXd::Zero(pull.size());
+                                         Eigen::VectorXd gradient, double share, int most_steps) {
+  const double enough = share * share * gradient.squaredNorm();
+  Eigen::VectorXd solution = Eigen::VectorXd::Zero(gradient.size());
   Eigen::VectorXd direction = solution;
   double energy = 1.0;
-  for (int step = 0; step < most_steps && pull.squaredNorm() > enough; ++step) {
-    const Eigen::VectorXd led = similar.solve(pull);
-    const double before = std::exchange(energy, pull.dot(led));
+  for (int step = 0; step < most_steps && gradient.squaredNorm() > enough; ++step) {
+    const Eigen::VectorXd led = similar.solve(gradient);
+    const double before = std::exchange(energy, gradient.dot(led));
     direction = led + energy / before * direction;
     const Eigen::VectorXd effect = matrix.times(direction);
     const double length = energy / direction.dot(effect);
     solution += length * direction;
-    pull -= length * effect;
+    gradient -= length * effect;
   }
   return solution;
 }

@@ -10,8 +10,8 @@
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/matching/detail/pose_search.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
+#include "sdpslam/topology/detail/gravity_prior.hpp"
 #include "sdpslam/topology/detail/key_pairs.hpp"
-#include "sdpslam/topology/detail/plumb_line.hpp"
 #include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
@@ -110,7 +110,7 @@ class KeyGraph {
         SurfaceFit<Pose> fit = fit_surfaces<Pose>(index, other, placed, tolerance);
         discount_chance(fit, other.size(), kSoundOverlap);
         const bool overlap = fit.inliers > kLeastOverlap * static_cast<double>(other.size());
-        edge.measured = placed * Pose::from_tangent(times(inverted(with_ridge(fit.information, 1.0)), fit.pull));
+        edge.measured = placed * Pose::from_tangent(times(inverted(with_ridge(fit.information, 1.0)), fit.gradient));
         edge.information = (overlap ? 1.0 : 0.0) * fit.information;
       }
     });
@@ -124,7 +124,7 @@ class KeyGraph {
   /// Ties the tilt of each scan to what its IMU felt, so that a long way does not curl.
   void hold_upright(std::span<const KeyScan<Pose>> keys) requires(Pose::kDimension == 3) {
     constexpr double kSigma = 0.02;  // Radians.
-    const auto line = plumb_line(keys);
+    const auto line = gravity_prior(keys);
     for (const KeyScan<Pose>& key : keys) {
       if (line && key.number > 0 && !key.anchor && !key.scan->up.isZero(0.0)) {
         const typename Pose::Point felt = (key.scan->up - line->bias).normalized();

@@ -50,7 +50,7 @@ template <RigidPose Pose>
 template <RigidPose Pose>
 struct NormalEquations {
   BlockMatrix<Pose::kDof> matrix;
-  Eigen::VectorXd pull;
+  Eigen::VectorXd gradient;
 };
 
 template <RigidPose Pose>
@@ -65,7 +65,7 @@ template <RigidPose Pose>
   const auto add = [&](std::size_t pose, const Matrix& block, const typename Pose::Tangent& push) {
     if (pose > 0) {
       equations.matrix.diagonal[pose - 1] += block;
-      part_of<Pose::kDof>(equations.pull, unknown(pose)) -= push;
+      part_of<Pose::kDof>(equations.gradient, unknown(pose)) -= push;
     }
   };
   for (const GraphEdge<Pose>& edge : edges) {
@@ -144,7 +144,7 @@ void solve_pose_graph(std::span<Pose> poses, std::span<const GraphEdge<Pose>> ed
       return;
     }
     const Eigen::VectorXd step =
-        dense ? solve_like(*factor, whole.matrix, whole.pull, 3e-3, 40) : factor->solve(whole.pull);
+        dense ? solve_like(*factor, whole.matrix, whole.gradient, 3e-3, 40) : factor->solve(whole.gradient);
     const std::span<const double> parts(step.data(), static_cast<std::size_t>(step.size()));
     if (!std::all_of(parts.begin(), parts.end(), [](double part) { return std::isfinite(part); })) {
       return;

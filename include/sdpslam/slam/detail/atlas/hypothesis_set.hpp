@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/core/detail/mishap.hpp"
+#include "sdpslam/core/detail/deferred_exception.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/slam/frame_hypotheses.hpp"
@@ -39,7 +39,7 @@ class FrameHypotheses {
   [[nodiscard]] double quality() const { return all_[dominant_].quality; }
   [[nodiscard]] std::size_t dominant() const { return dominant_; }
   [[nodiscard]] const Map& map(std::size_t frame) const { return maps_[frame]; }
-  [[nodiscard]] Mishap& mishap() { return mishap_; }
+  [[nodiscard]] DeferredException& deferred() { return deferred_; }
 
   /// The robot in a live frame, at the last key scan.
   [[nodiscard]] UncertainPose<Pose2> pose(const Mapper& mapper, std::size_t frame) const {
@@ -58,7 +58,7 @@ class FrameHypotheses {
       std::optional<UncertainPose<Pose2>>& owed = owed_[live_[i]];
       const UncertainPose<Pose2> whole = owed ? *owed * step : step;
       double quality = hypothesis.quality;
-      const bool moved = mishap_.attempt([&] { quality = mapper.track(maps_[live_[i]], whole, seen, !juvenile); });
+      const bool moved = deferred_.attempt([&] { quality = mapper.track(maps_[live_[i]], whole, seen, !juvenile); });
       owed = moved ? std::nullopt : std::optional(whole);
       const double rate = juvenile ? std::max(1.0 / static_cast<double>(keys_ - hypothesis.since), kRate) : kRate;
       hypothesis.quality += rate * (quality - hypothesis.quality);
@@ -116,7 +116,7 @@ class FrameHypotheses {
 
   /// Adds an observation to the dominant frame, and says whether that fills it.
   bool extend(const Mapper& mapper, const typename Mapper::Observation& seen) {
-    mishap_.attempt([&] { mapper.extend(maps_[dominant_], seen); });
+    deferred_.attempt([&] { mapper.extend(maps_[dominant_], seen); });
     return mapper.full(maps_[dominant_]);
   }
 
@@ -147,7 +147,7 @@ class FrameHypotheses {
       UncertainPose<Pose2> robot = seed(frame);
       // The seed only guides the pairing. The map itself must fix the pose, or the two frames would not be independent.
       robot.covariance = 2.0 * robot.covariance + isotropic_covariance<Pose2>(0.05, 0.02);
-      if (!mishap_.attempt([&] { mapper.enter(maps_[frame], robot); })) {
+      if (!deferred_.attempt([&] { mapper.enter(maps_[frame], robot); })) {
         continue;
       }
       owed_[frame].reset();
@@ -203,7 +203,7 @@ class FrameHypotheses {
   TraversalParameters parameters_;
   std::deque<Map> maps_;
   std::vector<std::optional<UncertainPose<Pose2>>> owed_;  ///< Motion that a map lacks, because its mapper threw.
-  Mishap mishap_;
+  DeferredException deferred_;
   std::vector<FrameHypothesis> all_;
   std::vector<std::size_t> live_;
   std::size_t dominant_ = 0;

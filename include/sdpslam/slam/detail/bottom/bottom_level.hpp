@@ -7,15 +7,15 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/deferred_exception.hpp"
 #include "sdpslam/core/detail/function_ref.hpp"
-#include "sdpslam/core/detail/mishap.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/filter/detail/particle_set.hpp"
+#include "sdpslam/preprocessing/detail/checked_input.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_policies.hpp"
 #include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/detail/bottom/cloud_correction.hpp"
 #include "sdpslam/slam/detail/bottom/motion_ledger.hpp"
-#include "sdpslam/slam/detail/entrance/checked_input.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 
@@ -44,7 +44,7 @@ struct Mileage {
 };
 
 /// The scans that no closed segment holds yet: follows the robot with a particle filter and builds one submap per
-/// particle. It keeps its books whatever a policy throws, and holds the exception back in `mishap()`.
+/// particle. It keeps its books whatever a policy throws, and holds the exception back in `deferred()`.
 template <RigidPose Pose>
 class BottomLevel {
  public:
@@ -63,7 +63,7 @@ class BottomLevel {
   [[nodiscard]] const Pose& last_motion() const { return last_motion_; }
   [[nodiscard]] double match_quality() const { return quality_; }
   [[nodiscard]] const Scan<Pose>& latest() const { return latest_; }
-  [[nodiscard]] Mishap& mishap() const { return mishap_; }
+  [[nodiscard]] DeferredException& deferred() const { return deferred_; }
 
   /// The best particle after `further` odometry. Its submap lies at `frame`, and `at_key` is the covariance of its
   /// last key scan.
@@ -112,10 +112,10 @@ class BottomLevel {
   [[nodiscard]] bool follows_first(const CheckedInput<Pose>& input) const;
 
   /// Takes what is left of the robot's motion out of a cloud whose points carry times.
-  void straighten(CheckedInput<Pose>& input);
+  void deskew(CheckedInput<Pose>& input);
 
   /// The first step tells how the robot moved during the first two sweeps.
-  void straighten_first(CheckedInput<Pose>& input);
+  void deskew_first(CheckedInput<Pose>& input);
 
   /// `hint` is of the whole way since the last match.
   [[nodiscard]] std::optional<Break<Pose>> find_break(std::span<const Candidate<Pose>> candidates,
@@ -133,7 +133,7 @@ class BottomLevel {
   BreakWatch<Pose> watch_;
   MotionLedger<Pose> ledger_;
   CloudCorrection<Pose> cloud_;
-  mutable Mishap mishap_;
+  mutable DeferredException deferred_;
   SegmentInput<Pose> input_;
   Scan<Pose> latest_;
   std::optional<ScoreScale> scale_;  ///< Of the sensor model, at the last scan that it was asked about.

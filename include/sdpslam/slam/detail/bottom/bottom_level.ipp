@@ -39,18 +39,18 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   } else if (!input.hint.measured && !input.hint.by_gyro) {
     input.hint.step = last_motion_;
   }
-  straighten(input);
+  deskew(input);
   MotionHint<Pose> hint = input.hint;
   hint.step = pending_ * hint.step;
   if (matches_scans()) {
     hint.previous = pending_ * hint.previous;  // A stall or a jump is of one step, not of a whole blind stretch.
   }
   const auto ask = [&] { appraise(input.scan, particles_.all().front().pose * hint.step); };
-  const bool usable = !input.scan.hits.empty() && (!matches_scans() || mishap_.attempt(ask));
+  const bool usable = !input.scan.hits.empty() && (!matches_scans() || deferred_.attempt(ask));
   std::vector<Candidate<Pose>> candidates;
   if (scans_ > 0 && usable && mapped_ &&
       (matches_scans() || !measured_ || !hint.measured || is_key_motion(parameters_, hint.step))) {
-    mishap_.attempt([&] {
+    deferred_.attempt([&] {
       if (!matches_scans()) {
         ask();
       }
@@ -78,7 +78,7 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
       candidate.particle.covariance +=
           gap && !entered ? gap->link.covariance : typename Pose::Matrix(Pose::Matrix::Zero());
     }
-    mishap_.attempt([&] {
+    deferred_.attempt([&] {
       const bool matched = adopt(std::move(candidates), input.scan);
       motion = gap ? std::nullopt : std::optional(last_motion_);
       last_motion_ = between(waiting, last_motion_);
@@ -95,7 +95,7 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   if (usable) {
     watch_.note(input.stamp, motion, quality_);
   }
-  straighten_first(input);
+  deskew_first(input);
 
   ++scans_;
   particles_.record(pending_);
@@ -110,7 +110,7 @@ Mileage<Pose> BottomLevel<Pose>::add_key_scan() {
     return {};
   }
   if (matches_scans() && traits_.learns && measured_ && mapped_) {
-    mishap_.attempt([&] { policies_->learn(odometry_, since_key()); });
+    deferred_.attempt([&] { policies_->learn(odometry_, since_key()); });
   }
   UncertainPose<Pose> rest{pending_};
   if (!pending_.tangent().isZero(0.0)) {
@@ -118,7 +118,7 @@ Mileage<Pose> BottomLevel<Pose>::add_key_scan() {
   }
   Mileage<Pose> stride{1, (moved_ * pending_).translation().norm(), since_key() * rest, predict(odometry_)};
   particles_.mark_key(rest);
-  mishap_.attempt([&] { particles_.insert(latest_, policies_->executor()); });
+  deferred_.attempt([&] { particles_.insert(latest_, policies_->executor()); });
   mapped_ = mapped_ || !latest_.hits.empty();
   input_.keys.push_back({input_.stamps.size() - 1, as_key_scan(parameters_, latest_), Pose::Point::Zero(), {}});
   pending_ = moved_ = odometry_ = Pose();
@@ -132,7 +132,7 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Sca
   const Candidate<Pose> best = particles_.advance(std::move(candidates), [this](std::span<const double> log_weights) {
     return policies_->resample(log_weights, random_.fork(scans_).fork(1));
   });
-  mishap_.attempt([&] {
+  deferred_.attempt([&] {
     constexpr std::size_t kBeams = 50;
     const PlacedScan<Pose> placed{Pose(), &scan};
     const auto mean = [&] {
@@ -178,12 +178,12 @@ std::optional<Break<Pose>> BottomLevel<Pose>::find_break(std::span<const Candida
 
 template <RigidPose Pose>
 bool BottomLevel<Pose>::follows_first(const CheckedInput<Pose>& input) const {
-  return scans_ == 1 && input_.keys.size() == 1 && particles_.shelved() <= 1 && !latest_.times.empty() &&
+  return scans_ == 1 && input_.keys.size() == 1 && particles_.stored() <= 1 && !latest_.times.empty() &&
          !input.scan.times.empty() && input.stamp > input_.stamps.front() + 1e-3;
 }
 
 template <RigidPose Pose>
-void BottomLevel<Pose>::straighten([[maybe_unused]] CheckedInput<Pose>& input) {
+void BottomLevel<Pose>::deskew([[maybe_unused]] CheckedInput<Pose>& input) {
   if constexpr (SpatialPose<Pose>) {
     if (!corrects_clouds_) {
       return;
@@ -192,18 +192,17 @@ void BottomLevel<Pose>::straighten([[maybe_unused]] CheckedInput<Pose>& input) {
     if (follows_first(input)) {
       set_velocity(input.scan, latest_.velocity);  // Two sweeps that are bent alike fit each other.
     } else if (mapped_ && !input.scan.times.empty()) {
-      const Pose step =
-          cloud_.straightener.straighten(*particles_.maps().surfaces(0), particles_.all().front().pose * pending_,
-                                         input.hint.step, input.stamp, input.scan);
+      const Pose step = cloud_.deskewer.deskew(*particles_.maps().surfaces(0), particles_.all().front().pose * pending_,
+                                               input.hint.step, input.stamp, input.scan);
       input.hint.step = input.hint.measured ? input.hint.step : step;
     } else {
-      cloud_.straightener.note(input.stamp, input.scan);
+      cloud_.deskewer.note(input.stamp, input.scan);
     }
   }
 }
 
 template <RigidPose Pose>
-void BottomLevel<Pose>::straighten_first([[maybe_unused]] CheckedInput<Pose>& input) {
+void BottomLevel<Pose>::deskew_first([[maybe_unused]] CheckedInput<Pose>& input) {
   if constexpr (SpatialPose<Pose>) {
     if (!corrects_clouds_) {
       return;
@@ -212,7 +211,7 @@ void BottomLevel<Pose>::straighten_first([[maybe_unused]] CheckedInput<Pose>& in
       for (Scan<Pose>* scan : {&latest_, &input.scan}) {
         set_velocity(*scan, velocity_over(last_motion_, input.stamp - input_.stamps.front()));
       }
-      cloud_.straightener.note(input.stamp, input.scan);
+      cloud_.deskewer.note(input.stamp, input.scan);
       input_.keys.front().scan = as_key_scan(parameters_, latest_);
       particles_.clear_maps();
       for (std::size_t i = 0; i < particles_.all().size(); ++i) {
@@ -226,7 +225,7 @@ void BottomLevel<Pose>::straighten_first([[maybe_unused]] CheckedInput<Pose>& in
 template <RigidPose Pose>
 UncertainPose<Pose> BottomLevel<Pose>::predict(const Pose& step) const {
   UncertainPose<Pose> motion{step, isotropic_covariance<Pose>(0.1, 0.1)};
-  mishap_.attempt([&] { motion = policies_->predict(step); });
+  deferred_.attempt([&] { motion = policies_->predict(step); });
   return motion;
 }
 
@@ -242,7 +241,7 @@ template <RigidPose Pose>
 double BottomLevel<Pose>::fit(std::size_t particle, const Scan<Pose>& scan, const MotionHint<Pose>& hint) const {
   double share = 1.0;
   if (traits_.fits && mapped_ && !scan.hits.empty()) {
-    mishap_.attempt([&] {
+    deferred_.attempt([&] {
       share = policies_->fit(
           {particles_.all(), particles_.maps(), scan, hint, random_, scale_.value_or(ScoreScale{-1.6, 0.0})}, particle);
     });
@@ -303,7 +302,7 @@ SegmentInput<Pose> BottomLevel<Pose>::release(std::size_t key_scans) {
 template <RigidPose Pose>
 void BottomLevel<Pose>::set_frame(const Pose& map_from_submap) {
   frame_ = map_from_submap;
-  mishap_.attempt([this] { policies_->set_frame(frame_); });
+  deferred_.attempt([this] { policies_->set_frame(frame_); });
 }
 
 template <RigidPose Pose>

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/slam/detail/bottom/cloud_deskewer.hpp"
 #include "sdpslam/slam/detail/bottom/elevation_bias.hpp"
-#include "sdpslam/slam/detail/bottom/straightener.hpp"
 
 namespace sdpslam::detail {
 
@@ -13,10 +13,10 @@ struct CloudCorrection {};
 template <RigidPose Pose>
 requires SpatialPose<Pose>
 struct CloudCorrection<Pose> {
-  Straightener<Pose> straightener;
+  CloudDeskewer<Pose> deskewer;
   ElevationBias<Pose> elevation;
 
-  void persist(Archive& archive) { archive(straightener, elevation); }
+  void persist(Archive& archive) { archive(deskewer, elevation); }
 };
 
 }  // namespace sdpslam::detail

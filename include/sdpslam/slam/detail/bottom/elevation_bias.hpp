@@ -94,15 +94,15 @@ class ElevationBias {
     SquareMatrix<kUnknowns> covariance = SquareMatrix<kUnknowns>::Identity();
     for (int round = 0; round < 4; ++round) {
       SquareMatrix<kUnknowns> information = SquareMatrix<kUnknowns>::Identity();
-      Row pull = Row::Zero();
+      Row gradient = Row::Zero();
       for (const auto& [row, distance] : pairs) {
         const double left = distance - row.dot(solution);
         const double weight = 1.0 / (kPointSigma * kPointSigma + 4.0 * left * left);
         information += outer<kUnknowns>(row, weight * row);
-        pull += weight * distance * row;
+        gradient += weight * distance * row;
       }
       covariance = inverted(information);
-      solution = times(covariance, pull);
+      solution = times(covariance, gradient);
     }
     return covariance(6, 6) < 0.002 * 0.002 ? std::optional(solution[6]) : std::nullopt;
   }

@@ -68,7 +68,7 @@ class JointSplits {
   /// `bottom` has been loaded already.
   void persist(Archive& archive, const BottomLevel<Pose>& bottom) {
     archive(mileage_);
-    archive.require(bottom.particles().shelved() == 0, "there are maps that belong to no particle");
+    archive.require(bottom.particles().stored() == 0, "there are maps that belong to no particle");
     for (std::size_t i = 0; i < bottom.particles().all().size(); ++i) {
       archive.require(bottom.particles().path(i).spans(bottom.input().stamps.size(), bottom.input().keys.size()),
                       "a path does not fit the open segment");

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/slam/detail/entrance/checked_input.hpp"
+#include "sdpslam/preprocessing/detail/checked_input.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 
 namespace sdpslam::detail {

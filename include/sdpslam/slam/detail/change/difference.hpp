@@ -83,8 +83,8 @@ class Difference {
         gone_.push_back(old.all()[look.mark]);
       }
     }
-    gone_ = things(
-        sifted(things(gone_), before, [](std::uint32_t scans, std::uint32_t pierced) { return pierced < 4 * scans; }));
+    gone_ = things(filtered(things(gone_), before,
+                            [](std::uint32_t scans, std::uint32_t pierced) { return pierced < 4 * scans; }));
     confirmed_ = static_cast<std::size_t>(std::ranges::count(found, true));
     std::vector<Surfel<2>> surfels;
     for (const Mark<2>& mark : old.all()) {
@@ -107,11 +107,11 @@ class Difference {
     }
     // The pass itself sees through a person who walks on, and the old scans through glass.
     fresh = things(
-        sifted(things(fresh), now, [](std::uint32_t scans, std::uint32_t pierced) { return 3 * pierced < scans; }),
+        filtered(things(fresh), now, [](std::uint32_t scans, std::uint32_t pierced) { return 3 * pierced < scans; }),
         now);
     // Faces that old beams only grazed are part of the thing.
     const SurfaceMarks<Pose2> sure(
-        things(sifted(fresh, before, [](std::uint32_t /*scans*/, std::uint32_t pierced) { return pierced >= 2; })),
+        things(filtered(fresh, before, [](std::uint32_t /*scans*/, std::uint32_t pierced) { return pierced >= 2; })),
         kPitch, 8.0);
     std::ranges::copy_if(fresh, std::back_inserter(came_),
                          [&](const Mark<2>& mark) { return beside(sure, mark.surfel.position); });
@@ -131,7 +131,7 @@ class Difference {
   }
 
   /// Those of which `keep(scans that hit it, those of these that see through it)` holds.
-  [[nodiscard]] static Marks sifted(const Marks& marks, Scans scans, bool (*keep)(std::uint32_t, std::uint32_t)) {
+  [[nodiscard]] static Marks filtered(const Marks& marks, Scans scans, bool (*keep)(std::uint32_t, std::uint32_t)) {
     std::vector<std::uint32_t> pierced(marks.size(), 0);
     for (const auto& look :
          SurfaceMarks<Pose2>(marks, kPitch, 12.0, kSlack).look(scans, false, [](std::uint32_t /*mark*/) {

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/matching/detail/place_search.hpp"
+#include "sdpslam/localisation/detail/place_search.hpp"
 #include "sdpslam/slam/merge_result.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/core/detail/mishap.hpp"
+#include "sdpslam/core/detail/deferred_exception.hpp"
 #include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/filter/resampling_policy.hpp"
@@ -62,7 +62,7 @@ class ClusterSet {
       }
       const std::size_t rank = next.size();
       const std::size_t count = particles_ / heirs.size() + (rank < particles_ % heirs.size() ? 1 : 0);
-      populate(heir.cluster, heir.branch, count, random.fork(2 * rank + 1), evidence.executor(), evidence.mishap());
+      populate(heir.cluster, heir.branch, count, random.fork(2 * rank + 1), evidence.executor(), evidence.deferred());
       next.push_back(std::move(heir.cluster));
     }
     clusters_ = std::move(next);
@@ -153,12 +153,12 @@ class ClusterSet {
   /// Gives the cluster `count` particles, drawn from the members of its branch.
   template <Executor Runner>
   void populate(PatchCluster<Pose>& cluster, const Branch& branch, std::size_t count, Random random,
-                const Runner& executor, Mishap& mishap) const {
+                const Runner& executor, DeferredException& deferred) const {
     const PatchCluster<Pose>& parent = clusters_[branch.parent];
     const bool absorbed = cluster.graph.segments.back().absorbed;
     std::vector<bool> drawn(branch.members.size(), false);
     bool twins = false;
-    for (const Offspring& child : resample(branch, count, random, mishap)) {
+    for (const Offspring& child : resample(branch, count, random, deferred)) {
       twins = twins || drawn[child.parent];
       drawn[child.parent] = true;
       cluster.particles.push_back(follow(parent.particles[branch.members[child.parent]], branch, absorbed, random));
@@ -179,10 +179,10 @@ class ClusterSet {
 
   /// The policy keeps the number of particles, so it can decide only for a cluster that keeps its size.
   [[nodiscard]] std::vector<Offspring> resample(const Branch& branch, std::size_t count, Random& random,
-                                                Mishap& mishap) const {
+                                                DeferredException& deferred) const {
     std::vector<Offspring> offspring;
     if (branch.members.size() == count &&
-        mishap.attempt([&] { offspring = resampling_.resample(branch.log_weights, random); })) {
+        deferred.attempt([&] { offspring = resampling_.resample(branch.log_weights, random); })) {
       return offspring;
     }
     offspring.reserve(count);

@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "sdpslam/core/detail/mishap.hpp"
+#include "sdpslam/core/detail/deferred_exception.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/map/particle_map.hpp"
@@ -34,23 +34,23 @@ class PatchEvidence {
 
   /// The stretch counts as `beams` independent beams, or as none where the sensor model throws.
   PatchEvidence(const Patch<Pose>& stretch, const BasicSurfaceMatch<Pose>& match, const Sensor& sensor, double beams,
-                const Runner& executor, Mishap& mishap)
+                const Runner& executor, DeferredException& deferred)
       : stretch_(stretch),
         match_(match),
         sensor_(sensor),
         executor_(executor),
-        mishap_(mishap),
+        deferred_(deferred),
         beams_(beams),
         scans_(stretch.placed()) {
     const auto weigh = [&] {
       blind_ = mean_log_likelihood<Pose>(sensor, Map(kCell).view(0), Pose(), scans_, kSampledBeams);
     };
-    beams_ = mishap_.attempt(weigh) ? beams : 0.0;
+    beams_ = deferred_.attempt(weigh) ? beams : 0.0;
   }
 
   [[nodiscard]] const Patch<Pose>& stretch() const { return stretch_; }
   [[nodiscard]] const Runner& executor() const { return executor_; }
-  [[nodiscard]] Mishap& mishap() const { return mishap_; }
+  [[nodiscard]] DeferredException& deferred() const { return deferred_; }
 
   /// For each prior, the place near it at which the stretch fits the patch, if there is one.
   [[nodiscard]] std::vector<std::optional<UncertainPose<Pose>>> match(std::span<const PatchPlace<Pose>> priors) {
@@ -92,7 +92,7 @@ class PatchEvidence {
       weights[i] =
           beams_ * (mean_log_likelihood<Pose>(sensor_, view, patch_from_stretch[i], scans_, kSampledBeams) - blind_);
     };
-    const bool weighed = mishap_.attempt([&] { executor_.for_each(weights.size(), weigh); });
+    const bool weighed = deferred_.attempt([&] { executor_.for_each(weights.size(), weigh); });
     return weighed ? weights : std::vector<double>(weights.size());
   }
 
@@ -136,7 +136,7 @@ class PatchEvidence {
   const BasicSurfaceMatch<Pose>& match_;
   const Sensor& sensor_;
   const Runner& executor_;
-  Mishap& mishap_;
+  DeferredException& deferred_;
   double beams_;
   std::vector<PlacedScan<Pose>> scans_;
   double blind_ = 0.0;  ///< The mean log likelihood of a beam in unknown space.

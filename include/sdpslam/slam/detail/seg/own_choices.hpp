@@ -29,7 +29,7 @@ class OwnChoices {
 
   void start(const Levels<Pose>& levels) {
     Particle<Pose> first = levels.bottom.particles().all().front();
-    first.visit = shelf_.open({}, 0);
+    first.visit = store_.open({}, 0);
     levels.bottom.particles().regroup({{first, 0}}, std::vector<std::size_t>{0});
     locate(levels.bottom);
   }
@@ -37,10 +37,10 @@ class OwnChoices {
   /// Call after each key scan, with what it added.
   void decide(const Levels<Pose>& levels, const Mileage<Pose>& stride) {
     advance(levels.bottom, stride);
-    ParticleChoices<Pose> choices(levels, settings_, shelf_, now_);
+    ParticleChoices<Pose> choices(levels, settings_, store_, now_);
     choices.draw(random_);
     bool moved = choices.apply();
-    levels.bottom.mishap().attempt([&] { moved = (settings_.entropy_samples == 0 && hand_over(levels)) || moved; });
+    levels.bottom.deferred().attempt([&] { moved = (settings_.entropy_samples == 0 && hand_over(levels)) || moved; });
     if (moved) {
       locate(levels.bottom);
     }
@@ -48,10 +48,10 @@ class OwnChoices {
 
   void finish(const Levels<Pose>& levels, const Mileage<Pose>& stride) {
     advance(levels.bottom, stride);
-    ParticleChoices<Pose> choices(levels, settings_, shelf_, now_);
+    ParticleChoices<Pose> choices(levels, settings_, store_, now_);
     choices.gather();
     choices.apply();
-    levels.bottom.mishap().attempt([&] {
+    levels.bottom.deferred().attempt([&] {
       minimise_entropy(levels);
       while (hand_over(levels)) {
       }
@@ -63,7 +63,7 @@ class OwnChoices {
   [[nodiscard]] UncertainPose<Pose> pose(const BottomLevel<Pose>& bottom, const Pose& further) const {
     const std::size_t visit = best_visit(bottom);
     const UncertainPose<Pose>& frame = located_.at(visit).frame;
-    const UncertainPose<Pose> key = frame * seg_map()[visit].entry * shelf_[visit].mileage.travelled;
+    const UncertainPose<Pose> key = frame * seg_map()[visit].entry * store_[visit].mileage.travelled;
     return bottom.pose(frame.mean, key.covariance, further);
   }
 
@@ -80,12 +80,12 @@ class OwnChoices {
     return refines_ ? 0 : located_.at(best_visit(bottom)).reentries;
   }
 
-  [[nodiscard]] const SegMap<Pose>& seg_map() const { return shelf_.visits(); }
+  [[nodiscard]] const SegMap<Pose>& seg_map() const { return store_.visits(); }
 
   /// `bottom` has been loaded already.
   void persist(Archive& archive, const BottomLevel<Pose>& bottom) {
     archive(random_, ties_, now_, handed_over_);
-    shelf_.persist(archive, bottom.particles().shelved());
+    store_.persist(archive, bottom.particles().stored());
     archive.require(fits(bottom), "the visits do not fit the open scans");
     if (archive.loading()) {
       locate(bottom);
@@ -119,7 +119,7 @@ class OwnChoices {
   void advance(const BottomLevel<Pose>& bottom, const Mileage<Pose>& stride) {
     now_ += stride.key_scans;
     for (const std::size_t visit : live_visits(bottom)) {
-      shelf_[visit].mileage.add(stride);
+      store_[visit].mileage.add(stride);
     }
   }
 
@@ -133,7 +133,7 @@ class OwnChoices {
     const auto scans_before = [&](std::size_t key) {
       return key > handed_over_ ? input.keys[key - handed_over_ - 1].index + 1 : 0;
     };
-    for (const auto& [number, record] : shelf_.records()) {
+    for (const auto& [number, record] : store_.records()) {
       const Visit<Pose>& visit = seg_map()[number];
       if (visit.end > now_ ||
           (visit.first >= handed_over_ &&
@@ -147,7 +147,7 @@ class OwnChoices {
         return false;
       }
       const Visit<Pose>& visit = seg_map()[number];
-      if (visit.first != visit.end || shelf_[number].mileage.key_scans != now_ - visit.first ||
+      if (visit.first != visit.end || store_[number].mileage.key_scans != now_ - visit.first ||
           seg_map()[recent_history(number).front()].first != handed_over_ ||
           !bottom.particles().path(i).spans(input.stamps.size() - scans_before(visit.first), now_ - visit.first)) {
         return false;
@@ -189,7 +189,7 @@ class OwnChoices {
     Trajectory<Pose> path;
     for (std::size_t i = 0; i < history.size(); ++i) {
       const Pose frame = between(origin, frames[i].mean);
-      for (const Pose& pose : (i + 1 < history.size() ? shelf_[history[i]].path : open).poses) {
+      for (const Pose& pose : (i + 1 < history.size() ? store_[history[i]].path : open).poses) {
         path.push_back({bottom.input().stamps[path.size()], frame * pose, i});
       }
     }
@@ -206,7 +206,7 @@ class OwnChoices {
     PlacedHistory<Pose> mended{seg_map().lineage(last), ties_};
     for (std::size_t i = 0; i < settings_.entropy_samples; ++i) {
       // With a top level, loops are its to close.
-      History history = refines_ ? seg_map().sample(last, random_) : shelf_.mend(mended, random_);
+      History history = refines_ ? seg_map().sample(last, random_) : store_.mend(mended, random_);
       std::erase_if(history, [&](std::size_t visit) { return seg_map()[visit].first < handed_over_; });
       if (seg_map()[history.front()].first == handed_over_) {
         tried.emplace_back(std::move(history), refines_ ? Random(random_.bits()) : mended.ties);
@@ -223,7 +223,7 @@ class OwnChoices {
     });
     const auto best =
         static_cast<std::size_t>(std::min_element(entropies.begin(), entropies.end()) - entropies.begin());
-    shelf_.adopt(tried[best].first);
+    store_.adopt(tried[best].first);
     ties_ = tried[best].second;
   }
 
@@ -241,7 +241,7 @@ class OwnChoices {
         })) {
       return false;
     }
-    Path<Pose> path = shelf_[oldest].path;
+    Path<Pose> path = store_[oldest].path;
     for (Pose& pose : path.poses) {
       pose = between(visit.entry.mean, pose);
     }
@@ -259,10 +259,10 @@ class OwnChoices {
         {std::move(path), end, 0.0, levels.top().policies().describe(*levels.bottom.map_of(scans), 0)});
     const std::size_t added =
         levels.top().add(std::move(segment), [&] { return levels.bottom.release(visit.end - visit.first); });
-    shelf_[oldest].path = {};
+    store_[oldest].path = {};
     handed_over_ = visit.end;
-    shelf_.settle(oldest);
-    levels.bottom.mishap().attempt([&] { levels.top().consider(added); });
+    store_.settle(oldest);
+    levels.bottom.deferred().attempt([&] { levels.top().consider(added); });
     return true;
   }
 
@@ -270,7 +270,7 @@ class OwnChoices {
   bool refines_;
   Random random_;
   Random ties_;  ///< Breaks the ties when the reported history is placed.
-  SubmapShelf<Pose> shelf_;
+  SubmapStore<Pose> store_;
   std::map<std::size_t, Location> located_;
   std::size_t now_ = 0;          ///< Key scans so far,
   std::size_t handed_over_ = 0;  ///< and those that the top level has.

@@ -18,16 +18,16 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 class ParticleChoices {
  public:
-  using Shelf = SubmapShelf<Pose>;
+  using Store = SubmapStore<Pose>;
 
   /// `now` counts the key scans so far.
-  ParticleChoices(const Levels<Pose>& levels, const SegMapSearch& settings, Shelf& shelf, std::size_t now)
+  ParticleChoices(const Levels<Pose>& levels, const SegMapSearch& settings, Store& store, std::size_t now)
       : levels_(levels),
         settings_(settings),
-        shelf_(shelf),
+        store_(store),
         now_(now),
         particles_(levels.bottom.particles()),
-        search_(levels, settings, shelf),
+        search_(levels, settings, store),
         ways_(1) {}
 
   /// Lets every copy of every particle choose.
@@ -41,7 +41,7 @@ class ParticleChoices {
     }
     for (std::size_t rank = 0; rank < groups.size(); ++rank) {
       const auto& group = groups[rank];
-      const Mileage<Pose>& mileage = shelf_[group.first].mileage;
+      const Mileage<Pose>& mileage = store_[group.first].mileage;
       std::vector<Particle<Pose>> peers;
       peers.reserve(group.second.size());
       for (const std::size_t i : group.second) {
@@ -49,11 +49,11 @@ class ParticleChoices {
       }
       std::vector<bool> splits(peers.size(), false);
       // A particle in an old submap has found its place, and looks further only when it is about to leave.
-      const bool due = !shelf_.visits()[group.first].parent && mileage.key_scans >= settings_.period &&
+      const bool due = !store_.visits()[group.first].parent && mileage.key_scans >= settings_.period &&
                        (now_ + rank) % settings_.period == 0;
       const std::size_t first_way = ways_.size();
       std::vector<double> weights{settings_.stay_weight};
-      levels_.bottom.mishap().attempt([&] {
+      levels_.bottom.deferred().attempt([&] {
         for (std::size_t k = 0; k < peers.size(); ++k) {
           splits[k] = levels_.should_split(mileage, peers, group.second[k]);
         }
@@ -83,11 +83,11 @@ class ParticleChoices {
 
   /// Closes every submap and makes all particles one, which the best goes on from.
   void gather() {
-    const bool just_entered = shelf_[particles_.all().front().visit].mileage.key_scans == 0;
+    const bool just_entered = store_[particles_.all().front().visit].mileage.key_scans == 0;
     std::size_t copies = 0;
     for (std::size_t i = 0; i < particles_.all().size(); ++i) {
       copies += particles_.all()[i].copies;
-      if (std::optional<std::size_t> closed; shelf_[particles_.all()[i].visit].mileage.key_scans > 0) {
+      if (std::optional<std::size_t> closed; store_[particles_.all()[i].visit].mileage.key_scans > 0) {
         leave(i, particles_.all()[i].copies, ways_.front(), closed);
       }
     }
@@ -112,7 +112,7 @@ class ParticleChoices {
     for (const Move<Pose>& move : moves_) {
       live.push_back(move.particle.visit);
     }
-    particles_.regroup(std::move(moves_), shelf_.restock(live, particles_.all().size()));
+    particles_.regroup(std::move(moves_), store_.restock(live, particles_.all().size()));
     const auto sow = [&](std::size_t i) {
       if (const auto found = seeds.find(particles_.all()[i].visit); found != seeds.end()) {
         for (const PlacedScan<Pose>& placed : found->second) {
@@ -120,7 +120,7 @@ class ParticleChoices {
         }
       }
     };
-    levels_.bottom.mishap().attempt([&] { levels_.executor().for_each(particles_.all().size(), sow); });
+    levels_.bottom.deferred().attempt([&] { levels_.executor().for_each(particles_.all().size(), sow); });
     return true;
   }
 
@@ -163,7 +163,7 @@ class ParticleChoices {
     if (!closed) {
       Path<Pose> path = particles_.path(index);
       const std::vector<PlacedScan<Pose>> keys = last_scans(path, path.covariances.size());
-      closed = shelf_.close(particle.visit, index, total_log_weight(particle), std::move(path), keys);
+      closed = store_.close(particle.visit, index, total_log_weight(particle), std::move(path), keys);
     }
     const double log_weight = particle.log_weight + std::log(static_cast<double>(copies));
     if (std::all_of(way.log_weights.begin(), way.log_weights.end(), [&](double other) { return other < log_weight; })) {
@@ -177,13 +177,13 @@ class ParticleChoices {
   /// submap that merges with the old one.
   [[nodiscard]] std::pair<std::size_t, std::vector<PlacedScan<Pose>>> enter(const Way& way) {
     Visit<Pose> visit{now_, now_, {}, {}, 0.0, way.previous};
-    const Path<Pose>& path = shelf_[way.previous].path;
+    const Path<Pose>& path = store_[way.previous].path;
     std::vector<PlacedScan<Pose>> scans = last_scans(path, levels_.bottom.parameters().seam_scans);
     std::size_t place = 0;
     if (way.reentry) {
       visit.entry = way.reentry->submap_from_robot;
       visit.parent = way.reentry->visit;
-      place = shelf_.place_of(way.reentry->visit).value_or(0);
+      place = store_.place_of(way.reentry->visit).value_or(0);
       scans = last_scans(path, path.covariances.size());
       if (merges(way, scans)) {
         visit.merged = way.previous;
@@ -191,9 +191,9 @@ class ParticleChoices {
         scans.clear();
       }
     }
-    const std::size_t opened = shelf_.open(visit, settings_.lock_after);
+    const std::size_t opened = store_.open(visit, settings_.lock_after);
     for (std::size_t i = 0; i < scans.size() && visit.merged; ++i) {
-      shelf_[opened].route.push_back(visit.entry.mean * scans[i].map_from_robot.translation());
+      store_[opened].route.push_back(visit.entry.mean * scans[i].map_from_robot.translation());
     }
     const double log_weight = log_sum_exp(way.log_weights) - std::log(static_cast<double>(way.copies));
     moves_.push_back(
@@ -205,19 +205,19 @@ class ParticleChoices {
   [[nodiscard]] bool merges(const Way& way, const std::vector<PlacedScan<Pose>>& scans) const {
     constexpr double kCertain = 0.2;  // Metres.
     const Reentry<Pose>& reentry = way.reentry.value();
-    const auto& old = shelf_[shelf_[reentry.visit].holder.value_or(reentry.visit)];
+    const auto& old = store_[store_[reentry.visit].holder.value_or(reentry.visit)];
     const auto along = std::count_if(scans.begin(), scans.end(), [&](const PlacedScan<Pose>& placed) {
       return old.distance_to_route(reentry.submap_from_robot.mean * placed.map_from_robot.translation()) <
              search_.reach();
     });
-    return !shelf_.visits()[way.previous].parent && !old.locked(settings_.lock_after) &&
+    return !store_.visits()[way.previous].parent && !old.locked(settings_.lock_after) &&
            position_sigma(reentry.submap_from_robot) < kCertain &&
            static_cast<double>(along) >= settings_.merge_overlap * static_cast<double>(scans.size());
   }
 
   const Levels<Pose>& levels_;
   const SegMapSearch& settings_;
-  Shelf& shelf_;
+  Store& store_;
   std::size_t now_;
   ParticleSet<Pose>& particles_;
   ReentrySearch<Pose> search_;

@@ -11,7 +11,7 @@
 
 #include "sdpslam/filter/detail/trial_localisation.hpp"
 #include "sdpslam/slam/detail/levels.hpp"
-#include "sdpslam/slam/detail/seg/submap_shelf.hpp"
+#include "sdpslam/slam/detail/seg/submap_store.hpp"
 #include "sdpslam/topology/seg_map_search.hpp"
 
 namespace sdpslam::detail {
@@ -28,10 +28,10 @@ struct Reentry {
 template <RigidPose Pose>
 class ReentrySearch {
  public:
-  using Shelf = SubmapShelf<Pose>;
+  using Store = SubmapStore<Pose>;
 
-  ReentrySearch(const Levels<Pose>& levels, const SegMapSearch& settings, Shelf& shelf)
-      : levels_(levels), settings_(settings), shelf_(shelf) {
+  ReentrySearch(const Levels<Pose>& levels, const SegMapSearch& settings, Store& store)
+      : levels_(levels), settings_(settings), store_(store) {
     std::vector<float> ranges;
     for (const Beam<Pose::kDimension>& beam : levels.bottom.input().keys.back().scan.hits) {
       ranges.push_back(beam.end.norm());
@@ -86,8 +86,8 @@ class ReentrySearch {
   /// (4.5.1).
   [[nodiscard]] std::optional<Candidate> winnow(const Particle<Pose>& particle, Random& random,
                                                 const std::vector<Candidate>& taken) const {
-    const SegMap<Pose>& visits = shelf_.visits();
-    const Mileage<Pose>& mileage = shelf_[particle.visit].mileage;
+    const SegMap<Pose>& visits = store_.visits();
+    const Mileage<Pose>& mileage = store_[particle.visit].mileage;
     const std::size_t now = visits[particle.visit].first + mileage.key_scans;
     const UncertainPose<Pose> robot{particle.pose, (visits[particle.visit].entry * mileage.travelled).covariance};
     const std::vector<std::size_t> history = visits.sample(particle.visit, random);
@@ -104,15 +104,15 @@ class ReentrySearch {
       if (!passed.insert(visits.frame(history[i])).second || visit.end + settings_.separation > now) {
         continue;
       }
-      const std::size_t holder = shelf_[history[i]].holder.value_or(history[i]);
-      const std::optional<std::size_t> place = shelf_.place_of(history[i]);
+      const std::size_t holder = store_[history[i]].holder.value_or(history[i]);
+      const std::optional<std::size_t> place = store_.place_of(history[i]);
       if (!place ||
           std::any_of(taken.begin(), taken.end(), [holder](const Candidate& c) { return c.holder == holder; })) {
         continue;
       }
       UncertainPose<Pose> prior = frames[i].inverse() * robot;
       const double slack = std::min(3.0 * position_sigma(prior), settings_.max_shift);
-      const double distance = shelf_[holder].distance_to_route(prior.mean.translation());
+      const double distance = store_[holder].distance_to_route(prior.mean.translation());
       if (distance < reach_ + slack && (!best || distance < least)) {
         const double shrink = slack / std::max(3.0 * position_sigma(prior), 1e-9);
         prior.covariance = shrink * shrink * prior.covariance + isotropic_covariance<Pose>(0.1, 0.01);
@@ -126,7 +126,7 @@ class ReentrySearch {
   /// By the MatchPolicy, weighed by the error of its pairs (eq. 18).
   [[nodiscard]] Reentry<Pose> align(const TopPolicies<Pose>& policy, const Candidate& candidate,
                                     const AnyFeatures& source) const {
-    AnyFeatures& target = shelf_[candidate.holder].features;
+    AnyFeatures& target = store_[candidate.holder].features;
     if (!target) {
       target = policy.describe(levels_.bottom.particles().maps(), candidate.map);
     }
@@ -162,7 +162,7 @@ class ReentrySearch {
   /// The last factor of eqs. 18 and 19: a small shift is likelier than a large one.
   [[nodiscard]] double plausibility(const Candidate& candidate, const Pose& found) const {
     const double square = square_mahalanobis(candidate.submap_from_robot, found);
-    if (square > 3.0 * Pose::kDof || shelf_[candidate.holder].distance_to_route(found.translation()) > reach_ ||
+    if (square > 3.0 * Pose::kDof || store_[candidate.holder].distance_to_route(found.translation()) > reach_ ||
         (found.translation() - candidate.submap_from_robot.mean.translation()).norm() > settings_.max_shift) {
       return 0.0;
     }
@@ -171,7 +171,7 @@ class ReentrySearch {
 
   const Levels<Pose>& levels_;
   const SegMapSearch& settings_;
-  Shelf& shelf_;
+  Store& store_;
   double reach_ = 0.0;
 };
 

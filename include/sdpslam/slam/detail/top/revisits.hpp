@@ -10,7 +10,7 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/slam/detail/change/change_log.hpp"
-#include "sdpslam/slam/detail/change/renewal.hpp"
+#include "sdpslam/slam/detail/change/map_update.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
 #include "sdpslam/topology/detail/key_pairs.hpp"
 
@@ -132,18 +132,18 @@ class Revisits {
       return true;
     }
     changes_.add(parts.graph, segment_, difference);
-    const Renewal renewal(difference);
+    const MapUpdate update(difference);
     const bool any = !difference.gone().empty() || !difference.came().empty();
     std::vector<std::size_t> changed(old.size());
     parts.policies.executor().for_each(old.size(), [&](std::size_t i) {
       const KeyScan<Pose>& key = old[i];
       Scan<Pose>& scan = parts.store.stored(key).scan;
-      changed[i] = any ? renewal.cut(key.map_from_robot, scan) : 0;
-      if (Renewal::has_stubs(scan)) {
+      changed[i] = any ? update.cut(key.map_from_robot, scan) : 0;
+      if (MapUpdate::has_stubs(scan)) {
         const KeyScan<Pose>& donor =
             *std::ranges::min_element(own, {}, [&key](const KeyScan<Pose>& next) { return view_distance(key, next); });
         if (view_distance(key, donor) < same_view(key)) {
-          changed[i] += renewal.refill(key.map_from_robot, scan, {donor.map_from_robot, donor.scan});
+          changed[i] += update.refill(key.map_from_robot, scan, {donor.map_from_robot, donor.scan});
           parts.store.stored(key).middle = between(key.map_from_robot, donor.map_from_robot) * donor.middle;
         }
       }

@@ -17,7 +17,7 @@
 #include "sdpslam/slam/detail/top/segment_store.hpp"
 #include "sdpslam/slam/detail/top/top_policies.hpp"
 #include "sdpslam/topology/detail/graph_state.hpp"
-#include "sdpslam/topology/detail/plumb_line.hpp"
+#include "sdpslam/topology/detail/gravity_prior.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
 namespace sdpslam::detail {

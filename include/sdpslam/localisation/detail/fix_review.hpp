@@ -1,0 +1,56 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "sdpslam/localisation/detail/place.hpp"
+
+namespace sdpslam::detail {
+
+/// Asks, scan by scan, whether the map still bears out the pose that is being tracked.
+class FixReview {
+ public:
+  enum class Verdict : std::uint8_t {
+    kHolds,
+    kCarriedOff,    ///< The scans stopped fitting all at once.
+    kContradicted,  ///< They did so by degrees: the robot was never here, or the map is wrong.
+    kOffMap,        ///< The map says too little either way.
+  };
+
+  static constexpr int kMostDoubts = 3;
+
+  /// The scans in a row, up to the latest, that suggest that the robot has been carried off.
+  [[nodiscard]] int doubts() const { return doubts_; }
+
+  /// `broken` says that the scan does not continue those before it.
+  template <RigidPose Pose>
+  [[nodiscard]] Verdict add(const Place<Pose>& place, bool key, bool broken) {
+    constexpr double kSudden = 0.25;
+    constexpr double kMostUnease = 0.3;
+    constexpr double kLeastOverlap = 0.25;
+    constexpr int kMostBlind = 4;
+    constexpr double kAdrift = 1.0;  // Metres.
+    if (place.beams > 0.0 || broken) {
+      const double against = place.objection() / std::max(place.beams, 1.0);
+      if ((doubts_ > 0 || broken || against > usually_against_ + kSudden) && !place.plausible()) {
+        return ++doubts_ >= kMostDoubts ? Verdict::kCarriedOff : Verdict::kHolds;
+      }
+      doubts_ = 0;
+      usually_against_ += 0.5 * (against - usually_against_);
+      unease_ = std::max(0.0, unease_ + (key ? 1.0 : 0.1) * place.contradiction());
+      blind_ = place.overlap() > kLeastOverlap ? 0 : blind_ + (key ? 1 : 0);
+    }
+    if (unease_ > kMostUnease) {
+      return Verdict::kContradicted;
+    }
+    return blind_ >= kMostBlind || position_sigma(place.grid_from_robot) > kAdrift ? Verdict::kOffMap : Verdict::kHolds;
+  }
+
+ private:
+  double usually_against_ = 0.0;  ///< The objection per beam of the last few scans.
+  double unease_ = 0.0;           ///< The contradiction that has added up.
+  int doubts_ = 0;
+  int blind_ = 0;  ///< Key scans in a row that saw little of the map.
+};
+
+}  // namespace sdpslam::detail

@@ -1,0 +1,141 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <concepts>
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/geometry/detail/upright.hpp"
+#include "sdpslam/localisation/fixed_map.hpp"
+#include "sdpslam/map/detail/surface_submap.hpp"
+#include "sdpslam/map/octree.hpp"
+#include "sdpslam/map/surface_voxel.hpp"
+
+namespace sdpslam {
+namespace detail {
+
+template <class System>
+concept SpatialMapSource = requires(const System& system) {
+  { system.key_scans() } -> std::same_as<std::vector<PlacedScan<Pose3>>>;
+};
+
+/// A surface that is neither floor nor ceiling, in a frame that is about level.
+[[nodiscard]] inline bool is_wall(const Surfel<3>& surfel) {
+  return surfel.oriented() && std::abs(surfel.normal.z()) < 0.7F;
+}
+
+/// The turn that makes the floors and ceilings in these scans level, if they are within 40 degrees of that.
+[[nodiscard]] inline Pose3 levelling(std::span<const PlacedScan<Pose3>> scans) {
+  Point3 up = Point3::UnitZ();
+  for (const double cone : {0.75, 0.95, 0.99}) {
+    Point3 sum = 1e-3 * up;
+    for (const auto& [pose, scan] : scans) {
+      for (std::size_t i = 0; i < scan->hits.size(); i += 1 + scan->hits.size() / 500) {
+        const Point3 normal = pose.orientation() * Point3(scan->hits[i].normal.cast<double>());
+        sum += (std::abs(normal.dot(up)) > cone ? normal.dot(up) : 0.0) * normal;
+      }
+    }
+    up = sum.normalized();
+  }
+  return righting(up);
+}
+
+/// What FixedSurfaces is in the plane. Its own frame, the grid's, is the map's turned so that the ground is level.
+class FixedSpace {
+ public:
+  explicit FixedSpace(std::span<const PlacedScan<Pose3>> scans) : grid_from_map_(levelling(scans)) {
+    for (const auto& [pose, scan] : scans) {
+      voxels_.insert(grid_from_map_ * pose, *scan);
+      route_.push_back(grid_from_map_ * pose.translation());
+    }
+    std::vector<Surfel<2>> walls;
+    std::vector<Point2> floors;
+    voxels_.for_each_cell([&](VoxelIndex /*index*/, const SurfaceVoxel& voxel) {
+      if (const Surfel<3>& surfel = voxel.surfel(); voxel.solid() && is_wall(surfel)) {
+        walls.push_back({surfel.position.head<2>()});
+      } else if (voxel.solid() && surfel.oriented()) {
+        floors.emplace_back(surfel.position.x(), surfel.position.y());
+      }
+    });
+    coarse_ = SurfaceSubmap(std::move(walls), kSurfelPitch<3>);
+    for (const Point2& floor : floors) {
+      coarse_.set_clear(cell_at(floor, coarse_.cell_size()), true);
+    }
+    for (const Surfel<2>& wall : coarse_.surfels()) {
+      const CellIndex at = cell_at(wall.position.cast<double>(), coarse_.cell_size());
+      for (int k = 0; k < 9; ++k) {
+        coarse_.set_clear({at.x + k % 3 - 1, at.y + k / 3 - 1}, false);
+      }
+    }
+  }
+
+  [[nodiscard]] const Octree<SurfaceVoxel>& voxels() const { return voxels_; }
+  /// The walls of all storeys from above. A cell is clear if it has a floor, and no wall near it.
+  [[nodiscard]] const SurfaceSubmap& coarse() const { return coarse_; }
+  [[nodiscard]] static double accuracy() { return 0.03; }
+  [[nodiscard]] Pose3 map_from_grid() const { return grid_from_map_.inverse(); }
+  [[nodiscard]] const Surfel<3>* nearest(const Surfel<3>& query) const { return SurfaceVoxel::nearest(voxels_, query); }
+
+  /// The height of the nearest point of the mapping robot's way on each storey, within `reach` metres of this place.
+  [[nodiscard]] std::vector<double> heights_near(const Point2& place, double reach) const {
+    constexpr double kLeastStorey = 2.0;  // Metres.
+    std::vector<std::pair<double, double>> near;
+    for (const Point3& point : route_) {
+      if (const double distance = (point.head<2>() - place).norm(); distance < reach) {
+        near.emplace_back(distance, point.z());
+      }
+    }
+    std::ranges::sort(near);
+    std::vector<double> heights;
+    for (const std::pair<double, double>& next : near) {
+      if (std::ranges::none_of(heights, [&](double known) { return std::abs(known - next.second) < kLeastStorey; })) {
+        heights.push_back(next.second);
+      }
+    }
+    return heights;
+  }
+
+ private:
+  Pose3 grid_from_map_;
+  Octree<SurfaceVoxel> voxels_;
+  SurfaceSubmap coarse_;
+  std::vector<Point3> route_;
+};
+
+}  // namespace detail
+
+/// A map of space to localise in. It cannot change, and copies share it.
+class FixedMap3d {
+ public:
+  /// Of a 3D system's `key_scans()`.
+  explicit FixedMap3d(std::span<const PlacedScan<Pose3>> scans)
+      : surfaces_(std::make_shared<const detail::FixedSpace>(scans)) {}
+
+  /// Of a 3D system as it stands, so best after its `finish()`.
+  template <detail::SpatialMapSource System>
+  explicit FixedMap3d(const System& system) : FixedMap3d(std::span<const PlacedScan<Pose3>>(system.key_scans())) {}
+
+  /// Whether it has no wall, so that no robot can find itself in it.
+  [[nodiscard]] bool empty() const { return surfaces_->coarse().surfels().empty(); }
+  /// For the library's own use.
+  [[nodiscard]] const detail::FixedSpace& surfaces() const { return *surfaces_; }
+
+ private:
+  std::shared_ptr<const detail::FixedSpace> surfaces_;
+};
+
+namespace detail {
+
+template <RigidPose Pose>
+using FixedMapOf = std::conditional_t<Pose::kDimension == 2, FixedMap, FixedMap3d>;
+
+template <RigidPose Pose>
+using FixedSurfacesOf = std::conditional_t<Pose::kDimension == 2, FixedSurfaces, FixedSpace>;
+
+}  // namespace detail
+}  // namespace sdpslam

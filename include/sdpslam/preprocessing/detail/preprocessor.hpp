@@ -1,0 +1,183 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <concepts>
+#include <optional>
+#include <span>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/deferred_exception.hpp"
+#include "sdpslam/geometry/pose.hpp"
+#include "sdpslam/motion/detail/odometry_guard.hpp"
+#include "sdpslam/preprocessing/detail/checked_input.hpp"
+#include "sdpslam/preprocessing/detail/deskewer.hpp"
+#include "sdpslam/preprocessing/detail/robot_model.hpp"
+#include "sdpslam/preprocessing/detail/update_calls.hpp"
+
+namespace sdpslam::detail {
+
+/// The way into every system: all faults of the input are found and bridged here.
+template <RigidPose Pose>
+class Preprocessor {
+ public:
+  /// `last` is the motion found for the last scan. `fit(scan, hint)` says how well a scan fits the map, where 1 is as
+  /// usual.
+
+  [[nodiscard]] CheckedInput<Pose> check(const RawInput<Pose>& raw, const InputRules& rules,
+                                         const LastMatch<Pose>& last,
+                                         FunctionRef<double(const Scan<Pose>&, const MotionHint<Pose>&)> fit) {
+    CheckedInput<Pose> input;
+    const double stamp = raw.sweeps.empty() ? std::nan("") : raw.sweeps.front().stamp;
+    const StepTimes times = read_stamp(raw.custom != nullptr ? raw.custom->stamp : stamp, input);
+    const OdometryCorrection correction = robot_.odometry_correction(rules);
+    read_odometry(raw.odometry && correction != OdometryCorrection() ? correction(*raw.odometry) : raw.odometry,
+                  times.elapsed, last.motion, input);
+    const auto fits = [&](const Scan<Pose>& tried) { return fit(tried, input.hint); };
+    std::optional<Scan<Pose>> scan;
+    if (raw.custom == nullptr) {
+      SweepEdits<SweepOf<Pose>> edits(raw.sweeps);
+      robot_.read(raw, rules, times, last, input, edits);
+      if (robot_.odometry_correction(rules) != correction) {
+        guard_ = {};
+      }
+      const typename Pose::Tangent velocity = velocity_of(input.hint, times);
+      robot_.time_beams(velocity, edits);
+      if (raw.prepared != nullptr && !edits.changed() && raw.sweeps.size() == 1 && !moves(raw.sweeps.front())) {
+        scan = *raw.prepared;
+      } else {
+        scan = with_any_sweeps<Pose>(edits.sweeps(), [&](const AnySweeps<Pose>& sweeps) {
+          return deskewer_.deskew(sweeps, rules.max_range, velocity, fits);
+        });
+      }
+      if (scan) {
+        robot_.level(edits.sweeps(), *scan);
+      }
+    } else {  // A user's own kind of sweep, of which only the finished beams are known.
+      robot_.keep_no_opening();
+      scan = deskewer_.deskew(*raw.custom, rules.max_range, velocity_of(input.hint, times), fits);
+      if (scan) {
+        apply_limits(rules.min_range, rules.entrance, *scan);
+      }
+    }
+    if (scan) {
+      input.scan = std::move(*scan);
+    }
+    input.status = !scan ? Status::kInvalidScan : input.scan.hits.empty() ? Status::kEmptyScan : Status::kOk;
+    return input;
+  }
+
+  [[nodiscard]] const RobotModel<Pose>& robot() const { return robot_; }
+  [[nodiscard]] RobotModel<Pose>& robot() { return robot_; }
+
+  /// Goes back to before the first scan, with what has been learnt of the robot, and hands over the inputs so far.
+  [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind() {
+    robot_ = std::exchange(*this, {}).robot_;
+    return robot_.rewind();
+  }
+
+  void persist(Archive& archive) {
+    archive(deskewer_, guard_, stamp_);
+    archive.position(earlier_);
+    archive.unbounded(period_);
+    archive(robot_);
+  }
+
+ private:
+  [[nodiscard]] StepTimes read_stamp(double stamp, CheckedInput<Pose>& input) {
+    const bool first = !stamp_;
+    input.stamp = std::isfinite(stamp) ? stamp : stamp_.value_or(0.0);
+    const double elapsed = std::max(input.stamp - stamp_.value_or(input.stamp), 0.0);
+    input.faults.stamp_not_increasing = !std::isfinite(stamp) || (!first && elapsed == 0.0);
+    stamp_ = input.stamp;
+    // Stamps jitter far more than scanners do, so the velocity is taken over the usual period.
+    if (elapsed > 0.0) {
+      period_ = period_ > 0.0 ? period_ + 0.1 * (std::min(elapsed, 3.0 * period_) - period_) : elapsed;
+    }
+    return {elapsed, period_ > 1e-4 ? std::max(period_, elapsed / 1.5) : 0.0, period_, first,
+            deskewer_.order() == BeamOrder::kReversed};
+  }
+
+  void read_odometry(const std::optional<Pose>& odometry, double elapsed, const Pose& previous,
+                     CheckedInput<Pose>& input) {
+    const typename OdometryGuard<Pose>::Reading reading = guard_.read(odometry, elapsed);
+    input.hint = {reading.step.value_or(previous), previous, reading.step.has_value()};
+    input.faults.odometry_missing = reading.fault == OdometryFault::kMissing;
+    input.faults.odometry_invalid = reading.fault == OdometryFault::kInvalid;
+    input.faults.odometry_jump = reading.fault == OdometryFault::kJump;
+  }
+
+  /// Deskewing by the last matched motion alone feeds each error back with the opposite sign. Two cancel that.
+  [[nodiscard]] typename Pose::Tangent velocity_of(const MotionHint<Pose>& hint, const StepTimes& times) {
+    const double rate = times.seconds > 0.0 ? 1.0 / times.seconds : 0.0;
+    const typename Pose::Tangent step = hint.step.tangent();
+    const typename Pose::Tangent earlier = std::exchange(earlier_, step);
+    return (hint.measured ? rate : 0.5 * rate) * (hint.measured ? step : typename Pose::Tangent(step + earlier));
+  }
+
+  Deskewer<Pose> deskewer_;
+  typename Pose::Tangent earlier_ = Pose::Tangent::Zero();
+  OdometryGuard<Pose> guard_;
+  std::optional<double> stamp_;
+  double period_ = 0.0;  ///< Seconds.
+  RobotModel<Pose> robot_;
+};
+
+/// One update of a system whose preprocessor is `input`. If it shows that the first scans were misread, the system
+/// starts over and takes them all again.
+template <RigidPose Pose, std::invocable<const RawInput<Pose>&> Take, std::invocable StartOver>
+auto update_with_replay(Preprocessor<Pose>& input, const RawInput<Pose>& raw, const Take& take,
+                        const StartOver& start_over) {
+  auto result = take(raw);
+  const InputFaults faults = result.faults;
+  DeferredException deferred;
+  while (input.robot().wants_replay()) {
+    Preprocessor<Pose> learnt = std::move(input);
+    start_over();
+    input = std::move(learnt);
+    for (const MeasurementOf<Pose>& kept : input.rewind()) {
+      deferred.attempt([&] { result = take(raw_input<Pose>(kept)); });
+    }
+  }
+  result.faults = faults;
+  deferred.rethrow();
+  result.findings = input.robot().take_findings();
+  return result;
+}
+
+/// UpdateCalls for a system that is a friend, with an Preprocessor `input_` and a `take(RawInput)`, which does one
+/// update.
+template <class System, RigidPose Pose, std::derived_from<UpdateResult<Pose>> Result = UpdateResult<Pose>>
+requires std::is_class_v<System>
+class StagedCalls : public UpdateCalls<StagedCalls<System, Pose, Result>, Pose, Result> {
+ public:
+  /// What has been learnt of the sensors so far.
+  [[nodiscard]] Calibration calibration() const {
+    return static_cast<const System&>(*this).input_.robot().calibration();
+  }
+
+ protected:
+  friend UpdateCalls<StagedCalls, Pose, Result>;
+
+  Result enter(const RawInput<Pose>& raw) {
+    auto& system = static_cast<System&>(*this);
+    const auto take = [&system](const RawInput<Pose>& next) { return system.take(next); };
+    if constexpr (std::is_move_assignable_v<System>) {
+      return update_with_replay(system.input_, raw, take, [&system] { system.start_over(); });
+    } else {
+      system.input_.robot().keep_no_opening();
+      return update_with_replay(system.input_, raw, take, [] {});
+    }
+  }
+
+  /// Forgets every scan. A system that has more to keep hides this.
+  void start_over() {
+    auto& system = static_cast<System&>(*this);
+    system = System(system.parameters(), system.seed());
+  }
+};
+
+}  // namespace sdpslam::detail
