@@ -5,7 +5,7 @@ project(sdpslam VERSION ${SDPSLAM_HEADER_VERSION} LANGUAGES CXX DESCRIPTION "Hea
 # As a subproject, the default is the core library alone, which needs only Eigen.
 option(SDPSLAM_WITH_IO "Define sdpslam::io: compressed logs, bags, images and map YAML" ${PROJECT_IS_TOP_LEVEL})
 option(SDPSLAM_WITH_TBB "Define sdpslam::tbb: the parallel executor" ${PROJECT_IS_TOP_LEVEL})
-option(SDPSLAM_WITH_OCTOMAP "Define sdpslam::octomap, the .bt writer, if liboctomap is found" ${PROJECT_IS_TOP_LEVEL})
+option(SDPSLAM_WITH_OCTOMAP "Define sdpslam::octomap, which sets SDPSLAM_HAS_OCTOMAP" ${PROJECT_IS_TOP_LEVEL})
 option(SDPSLAM_INSTALL "Install the headers, the package files and the command" ${PROJECT_IS_TOP_LEVEL})
 option(SDPSLAM_BUILD_COMMAND "Build the sdpslam command" ${PROJECT_IS_TOP_LEVEL})
 option(SDPSLAM_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})

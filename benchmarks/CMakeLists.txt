@@ -11,7 +11,8 @@ target_include_directories(sdpslam_benchmarks PRIVATE ${PROJECT_SOURCE_DIR}/test
 target_link_libraries(sdpslam_benchmarks PRIVATE sdpslam::compiled benchmark::benchmark_main)
 if(SDPSLAM_WITH_IO)
   target_sources(sdpslam_benchmarks PRIVATE octree_benchmark.cpp)
-  target_link_libraries(sdpslam_benchmarks PRIVATE sdpslam::io $<TARGET_NAME_IF_EXISTS:sdpslam::octomap>)
+  target_link_libraries(sdpslam_benchmarks PRIVATE sdpslam::io)
+  sdpslam_compare_with_liboctomap(sdpslam_benchmarks)
 endif()
 sdpslam_configure_program(sdpslam_benchmarks)
 

@@ -15,7 +15,7 @@
 #include "sdpslam/map/evidence_voxel.hpp"
 #include "sdpslam/map/octree.hpp"
 
-#ifdef SDPSLAM_HAS_OCTOMAP
+#ifdef SDPSLAM_LIBOCTOMAP
 #include <octomap/OcTree.h>
 #endif
 
@@ -61,7 +61,7 @@ struct Ours {
   Octree<EvidenceVoxel> tree;
 };
 
-#ifdef SDPSLAM_HAS_OCTOMAP
+#ifdef SDPSLAM_LIBOCTOMAP
 struct Octomap {
   explicit Octomap(double resolution) : tree(resolution) {}
 
@@ -143,7 +143,7 @@ void copy_sizes(benchmark::internal::Benchmark* benchmark) {
 BENCHMARK_TEMPLATE(octree_insert, Ours)->Apply(ray_sizes);
 BENCHMARK_TEMPLATE(octree_cast, Ours)->Apply(ray_sizes);
 BENCHMARK_TEMPLATE(octree_copy, Ours)->Apply(copy_sizes)->Iterations(1'000'000);
-#ifdef SDPSLAM_HAS_OCTOMAP
+#ifdef SDPSLAM_LIBOCTOMAP
 BENCHMARK_TEMPLATE(octree_insert, Octomap)->Apply(ray_sizes);
 BENCHMARK_TEMPLATE(octree_cast, Octomap)->Apply(ray_sizes);
 BENCHMARK_TEMPLATE(octree_copy, Octomap)->Apply(copy_sizes)->Iterations(1);

@@ -33,4 +33,4 @@ sdpslam_install_module(sdpslam "${PROJECT_DESCRIPTION}" eigen3 [[-I${includedir}
 sdpslam_install_module(sdpslam-io "Compressed logs, bags, images and map YAML for sdpslam"
   "sdpslam zlib liblz4 liblzf libzstd sqlite3 libpng yaml-cpp" "" -lbz2)
 sdpslam_install_module(sdpslam-tbb "The parallel executor of sdpslam" "sdpslam tbb" "" "")
-sdpslam_install_module(sdpslam-octomap "The OctoMap writer of sdpslam" "sdpslam octomap" -DSDPSLAM_HAS_OCTOMAP "")
+sdpslam_install_module(sdpslam-octomap "The OctoMap writer of sdpslam" sdpslam -DSDPSLAM_HAS_OCTOMAP "")

@@ -13,6 +13,15 @@ function(sdpslam_configure_program target)
   endif()
 endfunction()
 
+# Links liboctomap, as an oracle or a baseline, and defines SDPSLAM_LIBOCTOMAP, if it is found.
+function(sdpslam_compare_with_liboctomap target)
+  find_package(octomap QUIET NO_MODULE)
+  if(TARGET octomap)
+    target_link_libraries(${target} PRIVATE octomap)
+    target_compile_definitions(${target} PRIVATE SDPSLAM_LIBOCTOMAP)
+  endif()
+endfunction()
+
 # Adds `directory` if it has a CMakeLists.txt.
 function(sdpslam_add_optional_directory directory)
   file(GLOB lists CONFIGURE_DEPENDS ${directory}/CMakeLists.txt)

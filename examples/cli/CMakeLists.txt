@@ -15,8 +15,7 @@ sdpslam_configure_program(sdpslam_presets)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(sdpslam_command ${sources})
 set_target_properties(sdpslam_command PROPERTIES OUTPUT_NAME sdpslam)
-target_link_libraries(sdpslam_command PRIVATE sdpslam_presets sdpslam::io CLI11::CLI11 nlohmann_json::nlohmann_json
-  $<TARGET_NAME_IF_EXISTS:sdpslam::octomap>)
+target_link_libraries(sdpslam_command PRIVATE sdpslam_presets sdpslam::io CLI11::CLI11 nlohmann_json::nlohmann_json)
 sdpslam_configure_program(sdpslam_command)
 
 # The files of report/ become one page, and that a string literal.

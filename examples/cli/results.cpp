@@ -18,12 +18,10 @@
 #include "cli/terminal.hpp"
 #include "sdpslam/io/cloud_writer.hpp"
 #include "sdpslam/io/map_picture.hpp"
+#include "sdpslam/io/octomap_writer.hpp"
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/io/tum.hpp"
 #include "sdpslam/map/floor_plan.hpp"
-#ifdef SDPSLAM_HAS_OCTOMAP
-#include "sdpslam/io/octomap_writer.hpp"
-#endif
 
 namespace sdpslam::cli {
 namespace {
@@ -58,13 +56,11 @@ Backdrop write_map(const OutputFolder& out, const VoxelMap& map, const Trajector
       [&] { io::write_map_picture(out / "map.png", map.top_view(), from_above(trajectory), fresh_starts); },
       [&] {
         io::write_ply(out / "map.ply", map.points());
-#ifdef SDPSLAM_HAS_OCTOMAP
         try {
           io::write_octomap(out / "map.bt", map);
         } catch (const FileError& error) {
           warnings.push_back(out.in_public_names(error.what()));
         }
-#endif
       });
   return backdrop_of(map);
 }

@@ -1,4 +1,4 @@
 # mutation_test.cpp runs the fuzzers' parsers, which include the command's config reader.
 target_sources(test_io PRIVATE ../fuzz/parsers.cpp ${PROJECT_SOURCE_DIR}/examples/cli/config_file.cpp)
 target_include_directories(test_io PRIVATE ${PROJECT_SOURCE_DIR}/examples)
-target_link_libraries(test_io PRIVATE $<TARGET_NAME_IF_EXISTS:sdpslam::octomap>)
+sdpslam_compare_with_liboctomap(test_io)

@@ -11,7 +11,9 @@
 #include "support/catch.hpp"
 #include "support/data.hpp"
 
-#ifdef SDPSLAM_HAS_OCTOMAP
+#ifdef SDPSLAM_LIBOCTOMAP
+#include <octomap/OcTree.h>
+
 #include "sdpslam/io/octomap_writer.hpp"
 #endif
 
@@ -297,7 +299,7 @@ TEST_CASE("written clouds read back") {
   CHECK(all_clouds(folder.path()).at(0).scans[0].points == finite_sample_points());
 }
 
-#ifdef SDPSLAM_HAS_OCTOMAP
+#ifdef SDPSLAM_LIBOCTOMAP
 TEST_CASE("liboctomap reads a written map voxel for voxel") {
   Scan<Pose3> scan;
   for (int i = 0; i < 40 * 40; ++i) {

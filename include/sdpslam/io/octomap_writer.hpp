@@ -1,7 +1,5 @@
 #pragma once
 
-#include <octomap/OcTree.h>
-
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -23,8 +21,8 @@ namespace detail {
 /// octomap::OcTree of the same voxels would take more memory than all the rest of a run.
 class OctomapNodes {
  public:
-  static constexpr int kReach = 1 << (8 * sizeof(octomap::key_type) - 1);  ///< Voxels from the origin.
-  static constexpr int kBlock = 8;                                         ///< Voxels along a side.
+  static constexpr int kReach = 1 << 15;  ///< Voxels from the origin: keys have 16 bits.
+  static constexpr int kBlock = 8;        ///< Voxels along a side.
 
   /// `blocks` has the lowest corner of each block with a known voxel.
   OctomapNodes(const Octree<EvidenceVoxel>& voxels, std::vector<VoxelIndex> blocks) : voxels_(voxels.cursor()) {
