@@ -6,7 +6,9 @@
 
 #include "cli/config_file.hpp"
 #include "sdpslam/eval/relations_file.hpp"
-#include "sdpslam/io/inspect.hpp"
+#include "sdpslam/io/detail/bag.hpp"
+#include "sdpslam/io/detail/inspector.hpp"
+#include "sdpslam/io/detail/ros_messages.hpp"
 #include "sdpslam/io/open_cloud_recording.hpp"
 #include "sdpslam/io/pose_file.hpp"
 #include "sdpslam/io/ros_map.hpp"

@@ -9,6 +9,7 @@
 #include "io/recorded.hpp"
 #include "io/room.hpp"
 #include "sdpslam/io/inspect.hpp"
+#include "sdpslam/io/numbers.hpp"
 #include "support/catch.hpp"
 #include "support/data.hpp"
 #include "support/temp_dir.hpp"

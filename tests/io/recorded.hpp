@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "sdpslam/io/detail/warnings.hpp"
 #include "sdpslam/io/open_recording.hpp"
 #include "support/catch.hpp"
 #include "support/temp_dir.hpp"

@@ -88,7 +88,6 @@ TEST_CASE("a log reads the same however it was saved") {
       "\xEF\xBB\xBF" + log,
       "\xFF\xFE" + widened(log, false),
       "\xFE\xFF" + widened(log, true),
-      widened(log, false),
       compress("gzip", log.substr(0, 30)) + compress("gzip", log.substr(30)),
       compress("bz2", log),
       compress("lz4", log),
@@ -106,6 +105,19 @@ TEST_CASE("text beyond ASCII survives UTF-16") {
   const TempDir folder;
   const std::string wide("\xFF\xFE\xE4\0\xAC\x20\x3D\xD8\x00\xDE", 10);
   CHECK(io::read_text(folder.write("text", wide)) == "\xC3\xA4\xE2\x82\xAC\xF0\x9F\x98\x80\n");
+  // Pairs of surrogates lie across the ends of the blocks in which a long text is converted.
+  std::string faces("\xFF\xFE");
+  std::string narrow;
+  for (int i = 0; i < 5'000; ++i) {
+    faces += wide.substr(6);
+    narrow += "\xF0\x9F\x98\x80";
+  }
+  CHECK(io::read_text(folder.write("text", faces)) == narrow + '\n');
+  CHECK_THROWS_WITH(io::read_text(folder.write("text", wide.substr(0, 8) + wide.substr(2))),
+                    ContainsSubstring("is not valid UTF-16 at byte 6"));
+  for (const bool big_endian : {false, true}) {
+    CHECK_THROWS_WITH(read_content(widened(two_scans(), big_endian)), ContainsSubstring("needs a byte-order mark"));
+  }
 }
 
 TEST_CASE("a bad log names its file, line and cause") {

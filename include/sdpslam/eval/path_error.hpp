@@ -32,12 +32,12 @@ struct PathError {
 namespace detail {
 
 /// How a path lies in its world.
-struct Lie {
+struct PathPlane {
   int up = 2;           ///< The axis across which it is flat, or else z.
   bool flat = false;    ///< But for jitter.
   bool upright = true;  ///< The body's z points the way of the world's.
 
-  explicit Lie(const Trajectory<Pose3>& path) {
+  explicit PathPlane(const Trajectory<Pose3>& path) {
     constexpr double kJitter = 0.01;  // Metres.
     const auto count = static_cast<double>(path.size());
     Point3 mean = Point3::Zero();
@@ -125,8 +125,8 @@ struct Lie {
                 " poses could be paired " + (estimate.timed && truth.timed ? "by time" : "in order") +
                 ", and half must");
   }
-  const detail::Lie ours(pairs.estimate);
-  const detail::Lie theirs(pairs.reference);
+  const detail::PathPlane ours(pairs.estimate);
+  const detail::PathPlane theirs(pairs.reference);
   const bool oriented = detail::has_headings(estimate) && detail::has_headings(truth);
   const bool flat = ours.flat || theirs.flat;
   const bool may_turn_over = !flat || ours.up != theirs.up || (oriented && ours.upright != theirs.upright);

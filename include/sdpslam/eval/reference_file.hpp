@@ -9,6 +9,7 @@
 #include "sdpslam/eval/detail/path_pairs.hpp"
 #include "sdpslam/io/detail/scan_times.hpp"
 #include "sdpslam/io/pose_file.hpp"
+#include "sdpslam/io/tum.hpp"
 
 namespace sdpslam::eval {
 namespace detail {

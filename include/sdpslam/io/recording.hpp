@@ -2,8 +2,10 @@
 
 #include <concepts>
 #include <filesystem>
+#include <memory>
 #include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "sdpslam/scan/laser_scan.hpp"
@@ -54,5 +56,6 @@ class BasicRecording {
 
 using Recording = BasicRecording<Measurement>;
 using CloudRecording = BasicRecording<CloudMeasurement>;
+using AnyRecording = std::variant<std::unique_ptr<Recording>, std::unique_ptr<CloudRecording>>;
 
 }  // namespace sdpslam::io

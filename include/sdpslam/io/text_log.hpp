@@ -59,7 +59,7 @@ class TextLog final : public Recording {
   }
 
   [[nodiscard]] std::optional<Measurement> next() override {
-    std::optional<Measurement> measurement = grouper_.next([this] { return next_sweep(); });
+    std::optional<Measurement> measurement = synchronizer_.next([this] { return next_sweep(); });
     progress_ = measurement ? progress_ : 1.0;
     for (std::size_t i = 0; measurement && i < measurement->scans.size(); ++i, carried_.pop_front()) {
       for (detail::SonarLine& line : carried_.front()) {
@@ -304,12 +304,12 @@ class TextLog final : public Recording {
   TextReader text_;
   RecordingOptions options_;
   detail::LogParser parser_;
-  detail::SweepGrouper grouper_;
+  detail::SweepSynchronizer<Measurement> synchronizer_;
   detail::Warnings warnings_;
   std::deque<Queued> queue_;
   detail::SonarLines sonars_;
   std::vector<detail::SonarLine> waiting_;              ///< For the next laser line.
-  std::deque<std::vector<detail::SonarLine>> carried_;  ///< Of each sweep that the grouper holds.
+  std::deque<std::vector<detail::SonarLine>> carried_;  ///< Of each sweep that the synchronizer holds.
   std::size_t lone_rings_ = 0;
   std::optional<FileError> fault_;      ///< It follows the queue.
   std::optional<Broken> broken_sonar_;  ///< The first.

@@ -20,7 +20,7 @@
 namespace sdpslam::io {
 
 /// Reads a text file line by line, as fields between spaces or tabs. It reads the same with LF, CRLF or CR, in
-/// UTF-8 or UTF-16, and under any locale. Every failure is a FileError that names the file and the line.
+/// UTF-8 or marked UTF-16, and under any locale. Every failure is a FileError that names the file and the line.
 class TextReader {
  public:
   explicit TextReader(const std::filesystem::path& path) : TextReader(std::make_unique<detail::FileSource>(path)) {}
@@ -111,13 +111,18 @@ class TextReader {
   /// Whether a compressed file ended early.
   [[nodiscard]] bool cut_short() const { return source_->cut_short(); }
 
- private:
-  [[noreturn, gnu::noinline]] void fail_short() const {
-    fail("the line ends after " + std::to_string(size()) + " fields, but needs more");
-  }
+  /// Fails because a field is not what is `expected`.
   [[noreturn, gnu::noinline]] void fail_field(std::size_t index, std::string_view expected) const {
     fail("field " + std::to_string(index + 1) + " is " + detail::in_quotes(field(index)) + ", not " +
          std::string(expected));
+  }
+
+ protected:
+  std::vector<std::pair<std::size_t, std::size_t>> fields_;  ///< Start and length. A subclass may part the line anew.
+
+ private:
+  [[noreturn, gnu::noinline]] void fail_short() const {
+    fail("the line ends after " + std::to_string(size()) + " fields, but needs more");
   }
 
   void read_line() {
@@ -176,7 +181,6 @@ class TextReader {
 
   std::unique_ptr<detail::ByteSource> source_;
   std::string line_;
-  std::vector<std::pair<std::size_t, std::size_t>> fields_;  ///< Start and length.
   std::size_t line_number_ = 0;
   bool line_ended_ = true;
 };

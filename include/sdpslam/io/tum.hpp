@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <string>
 
+#include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/io/atomic_file.hpp"
@@ -46,13 +47,11 @@ template <RigidPose Pose = Pose2>
     for (int i = 0; i < 8; ++i) {
       values[i] = line.finite_number(static_cast<std::size_t>(i));
     }
-    const Eigen::Quaterniond q = detail::checked_rotation(line, Eigen::Vector4d(values.tail<4>()));
+    const Pose3 pose(values.segment<3>(1), detail::checked_rotation(line, Eigen::Vector4d(values.tail<4>())));
     if constexpr (std::same_as<Pose, Pose3>) {
-      trajectory.push_back({values[0], Pose3({values[1], values[2], values[3]}, q)});
+      trajectory.push_back({values[0], pose});
     } else {
-      const double yaw = std::atan2(2.0 * (q.w() * q.z() + q.x() * q.y()),
-                                    q.w() * q.w() + q.x() * q.x() - q.y() * q.y() - q.z() * q.z());
-      trajectory.push_back({values[0], Pose2(values[1], values[2], yaw)});
+      trajectory.push_back({values[0], sdpslam::detail::flatten(pose)});
     }
   }
   if (trajectory.empty()) {

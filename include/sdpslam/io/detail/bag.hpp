@@ -54,8 +54,6 @@ class Bag {
   explicit Bag(std::string name) : name_(std::move(name)) {}
   Bag(const Bag&) = delete;
   Bag& operator=(const Bag&) = delete;
-  Bag(Bag&&) = delete;
-  Bag& operator=(Bag&&) = delete;
   virtual ~Bag() = default;
 
   [[nodiscard]] const std::string& name() const { return name_; }

@@ -68,8 +68,6 @@ struct SplitName {
   double number = 0.0;
 
  private:
-  static constexpr std::string_view kDigits = "0123456789";
-
   /// Both take their part out of `series`, if it is there.
   bool take_number(std::size_t start) {
     const std::string digits = series.substr(start, series.find_first_not_of(kDigits, start) - start);

@@ -81,8 +81,6 @@ class BagStream {
   BagStream(const BagPart& part, Warnings& warnings) : name_(part.name), warnings_(&warnings) {}
   BagStream(const BagStream&) = delete;
   BagStream& operator=(const BagStream&) = delete;
-  BagStream(BagStream&&) = delete;
-  BagStream& operator=(BagStream&&) = delete;
   virtual ~BagStream() = default;
 
   [[nodiscard]] virtual std::optional<BagMessage> next() = 0;
@@ -147,9 +145,9 @@ class BagStream {
 }
 
 /// A file that is read at any offset.
-class RandomFile {
+class RandomAccessFile {
  public:
-  explicit RandomFile(const BagPart& part) : name_(part.name), file_(open_file(part.path)) {
+  explicit RandomAccessFile(const BagPart& part) : name_(part.name), file_(open_file(part.path)) {
     const std::streamoff end = file_.seekg(0, std::ios::end).tellg();
     if (end < 0) {
       throw FileError(name_, "cannot be read: " + system_reason());

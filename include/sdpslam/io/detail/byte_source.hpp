@@ -13,6 +13,7 @@
 #include <string_view>
 #include <system_error>
 #include <utility>
+#include <vector>
 
 #include "sdpslam/core/errors.hpp"
 
@@ -69,6 +70,18 @@ namespace sdpslam::io::detail {
   return lower;
 }
 
+inline constexpr std::string_view kDigits = "0123456789";
+
+/// The parts of `text` that are made of `alphabet`.
+[[nodiscard]] inline std::vector<std::string_view> runs_of(std::string_view text, std::string_view alphabet) {
+  std::vector<std::string_view> runs;
+  for (std::size_t at = text.find_first_of(alphabet); at != std::string_view::npos; at = text.find_first_of(alphabet)) {
+    runs.push_back(text.substr(at, text.find_first_not_of(alphabet, at) - at));
+    text.remove_prefix(at + runs.back().size());
+  }
+  return runs;
+}
+
 [[nodiscard]] inline std::string in_quotes(std::string_view text) {
   return '"' + printable(text, 40) + '"';
 }
@@ -79,8 +92,6 @@ class ByteSource {
   explicit ByteSource(std::string name) : name_(std::move(name)) {}
   ByteSource(const ByteSource&) = delete;
   ByteSource& operator=(const ByteSource&) = delete;
-  ByteSource(ByteSource&&) = delete;
-  ByteSource& operator=(ByteSource&&) = delete;
   virtual ~ByteSource() = default;
 
   [[nodiscard]] const std::string& name() const { return name_; }

@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "sdpslam/io/detail/bag_stream.hpp"
+#include "sdpslam/io/detail/byte_reader.hpp"
 #include "sdpslam/io/detail/decoder.hpp"
-#include "sdpslam/io/detail/wire.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -28,7 +28,7 @@ class ChunkedStream : public BagStream {
           return message;
         }
       } catch (const Malformed&) {
-        records_ = Wire({});
+        records_ = ByteReader({});
         if (!chunk_is_cut_) {
           warn_damage(place_);
         }
@@ -38,7 +38,7 @@ class ChunkedStream : public BagStream {
   }
 
  protected:
-  [[nodiscard]] RandomFile& file() { return file_; }
+  [[nodiscard]] RandomAccessFile& file() { return file_; }
   /// Where the current chunk starts.
   [[nodiscard]] const std::string& place() const { return place_; }
 
@@ -61,7 +61,7 @@ class ChunkedStream : public BagStream {
     }
     // Output that fails its checksum, or outgrows its stated size, cannot be trusted.
     const bool usable = result == Unpacked::kWhole || (cut && result == Unpacked::kCutShort);
-    records_ = Wire(usable ? std::string_view(chunk_) : std::string_view());
+    records_ = ByteReader(usable ? std::string_view(chunk_) : std::string_view());
     if (!usable && !cut) {
       warn_damage(place_);
     }
@@ -69,7 +69,7 @@ class ChunkedStream : public BagStream {
   }
 
   void drop_chunk() {
-    records_ = Wire({});
+    records_ = ByteReader({});
     warn_damage(place_);
   }
 
@@ -78,7 +78,7 @@ class ChunkedStream : public BagStream {
   [[nodiscard]] virtual bool load() = 0;
 
   /// Takes one record from a chunk. Throws Malformed.
-  [[nodiscard]] virtual std::optional<BagMessage> read_record(Wire& records) = 0;
+  [[nodiscard]] virtual std::optional<BagMessage> read_record(ByteReader& records) = 0;
 
   [[nodiscard]] Codec codec_named(std::string_view compression) const {
     if (compression != "bz2" && compression != "lz4" && compression != "zstd") {
@@ -90,10 +90,10 @@ class ChunkedStream : public BagStream {
     return compression == "lz4" ? Codec::kLz4 : Codec::kZstd;
   }
 
-  RandomFile file_;
+  RandomAccessFile file_;
   std::string chunk_;
   std::string place_;
-  Wire records_{{}};
+  ByteReader records_{{}};
   bool chunk_is_cut_ = false;
   bool ended_ = false;
 };

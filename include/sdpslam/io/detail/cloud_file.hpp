@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <string>
-#include <string_view>
 
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/io/detail/byte_source.hpp"
@@ -39,12 +38,6 @@ inline void count_faults(const CloudFile& file, const std::string& place, Warnin
   if (const std::size_t dropped = file.listed - file.cloud.points.size(); dropped > 0) {
     warnings.count("points that are NaN or infinite are dropped", "point", place, dropped);
   }
-}
-
-/// 0, 1 or 2 for the field that holds x, y or z, and 3 for any other.
-[[nodiscard]] inline std::size_t axis_of(std::string_view field) {
-  const std::size_t at = field.size() == 1 ? std::string_view("xyzXYZ").find(field) : std::string_view::npos;
-  return at == std::string_view::npos ? 3 : at % 3;
 }
 
 [[noreturn]] inline void fail_short(const std::string& file, std::size_t found, std::size_t promised) {

@@ -14,6 +14,8 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/io/detail/byte_source.hpp"
+
 namespace sdpslam::io::detail {
 
 enum class Quantity : std::uint8_t { kOther, kTime, kPosition, kQuaternion, kAngle, kGeodetic };
@@ -68,14 +70,8 @@ class ColumnName {
   }
 
   [[nodiscard]] static std::vector<std::string> words_of(std::string_view text) {
-    constexpr std::string_view kLetters = "abcdefghijklmnopqrstuvwxyz0123456789";
-    std::vector<std::string> words;
-    for (std::size_t at = text.find_first_of(kLetters); at != std::string_view::npos;
-         at = text.find_first_of(kLetters)) {
-      words.emplace_back(text.substr(at, text.find_first_not_of(kLetters, at) - at));
-      text.remove_prefix(at + words.back().size());
-    }
-    return words;
+    const std::vector<std::string_view> words = runs_of(text, "abcdefghijklmnopqrstuvwxyz0123456789");
+    return {words.begin(), words.end()};
   }
 
   [[nodiscard]] static std::optional<double> scale_of(Quantity kind, std::string_view name) {

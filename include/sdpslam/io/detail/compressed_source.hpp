@@ -10,9 +10,9 @@
 #include <string>
 #include <utility>
 
+#include "sdpslam/io/detail/byte_reader.hpp"
 #include "sdpslam/io/detail/byte_source.hpp"
 #include "sdpslam/io/detail/decoder.hpp"
-#include "sdpslam/io/detail/wire.hpp"
 #include "sdpslam/io/limits.hpp"
 
 namespace sdpslam::io::detail {
@@ -37,7 +37,7 @@ class CompressedSource final : public ByteSource {
         return;
       }
       if (is_skippable(head) && head.size() == 8) {
-        skip(std::uint64_t{8} + Wire(head.substr(4)).read<std::uint32_t>());
+        skip(std::uint64_t{8} + ByteReader(head.substr(4)).read<std::uint32_t>());
       } else if (head[0] == '\0' || head[0] == '\n' || head[0] == '\r') {
         skip(1);
       } else {

@@ -22,7 +22,9 @@ namespace sdpslam::io::detail {
   }
   // Some thousand samples, at a step that favours no field of any of the counts.
   const std::size_t step = floats / 1'000'000 * 420 + (floats > 20'000 ? 11 : 1);
-  const auto value = [bytes](std::size_t i) -> double { return Wire(bytes.substr(i * sizeof(float))).read<float>(); };
+  const auto value = [bytes](std::size_t i) -> double {
+    return ByteReader(bytes.substr(i * sizeof(float))).read<float>();
+  };
   const auto roughness = [&](std::size_t count) {
     double sum = 0.0;
     for (std::size_t i = 0; i + kLongest < floats; i += step) {
@@ -48,8 +50,8 @@ namespace sdpslam::io::detail {
   std::size_t tried = 0;
   std::size_t wild = 0;
   for (std::size_t i = 0; i < points; i += 1 + points / 1'000, ++tried) {
-    Wire wire(bytes.substr(i * floats * sizeof(float)));
-    const std::array point{wire.read<float>(), wire.read<float>(), wire.read<float>()};
+    ByteReader reader(bytes.substr(i * floats * sizeof(float)));
+    const std::array point{reader.read<float>(), reader.read<float>(), reader.read<float>()};
     const auto is_wild = [](float value) { return std::isfinite(value) && std::abs(value) > 1e7F; };
     wild += std::ranges::any_of(point, is_wild) ? 1U : 0U;
   }
@@ -74,7 +76,6 @@ namespace sdpslam::io::detail {
   }
   const std::size_t record = floats * sizeof(float);
   CloudFile file{{}, bytes.size() / record};
-  file.cloud.stamp = stamp;
   if (file.listed > kMaxFilePoints) {
     throw FileError(source.name(), "has more than the limit of " + counted(kMaxFilePoints, "point"));
   }
@@ -82,11 +83,13 @@ namespace sdpslam::io::detail {
     throw FileError(source.name(), "is cut short or is no KITTI scan: it has " + counted(bytes.size(), "byte") +
                                        ", and each point takes " + std::to_string(record));
   }
+  CloudBuilder builder = plain_cloud_builder(true);
   for (std::size_t i = 0; i < file.listed; ++i) {
-    Wire wire(bytes.substr(i * record));
-    const Point3 point{wire.read<float>(), wire.read<float>(), wire.read<float>()};
-    add_if_finite(file.cloud, point, wire.read<float>());
+    builder.add([&](std::size_t field) -> double {
+      return ByteReader(bytes.substr(i * record + field * sizeof(float))).read<float>();
+    });
   }
+  file.cloud = builder.finish(stamp);
   return file;
 }
 

@@ -43,9 +43,9 @@ class McapStream final : public ChunkedStream {
       return false;
     }
     const std::string prefix = file().read(start, kPrefixBytes);
-    Wire wire(prefix);
-    const auto op = wire.read<std::uint8_t>();
-    const auto size = wire.read<std::uint64_t>();
+    ByteReader reader(prefix);
+    const auto op = reader.read<std::uint8_t>();
+    const auto size = reader.read<std::uint64_t>();
     if (op == kDataEnd || op == kFooter) {
       if (!index_is_right_ || !summary_is_right()) {
         warn_index();
@@ -67,7 +67,7 @@ class McapStream final : public ChunkedStream {
   void load_record(std::uint64_t start, std::uint8_t op, std::uint64_t size, bool cut) {
     if (op == kMessageIndex) {
       // A channel, then an array with a length of its own. A later version may add fields after it.
-      const std::uint64_t inner = 6ULL + Wire(file().read(start + kPrefixBytes + 2, 4)).read<std::uint32_t>();
+      const std::uint64_t inner = 6ULL + ByteReader(file().read(start + kPrefixBytes + 2, 4)).read<std::uint32_t>();
       const bool misses_next = inner != size && !is_record(position_);
       index_is_right_ = index_is_right_ && inner <= size && !misses_next;
       if (misses_next) {
@@ -85,7 +85,7 @@ class McapStream final : public ChunkedStream {
       set_chunk(start, bytes, "", 0, cut);
       return;
     }
-    Wire chunk(bytes);
+    ByteReader chunk(bytes);
     chunk.take(kPrefixBytes + 16);  // The times of the first and last message.
     const auto unpacked_size = chunk.read<std::uint64_t>();
     const auto checksum = chunk.read<std::uint32_t>();
@@ -104,9 +104,9 @@ class McapStream final : public ChunkedStream {
       return false;
     }
     const std::string prefix = file().read(offset, kPrefixBytes);
-    Wire wire(prefix);
-    const auto op = wire.read<std::uint8_t>();
-    return op >= kFooter && op <= kDataEnd && wire.read<std::uint64_t>() <= file().size() - offset;
+    ByteReader reader(prefix);
+    const auto op = reader.read<std::uint8_t>();
+    return op >= kFooter && op <= kDataEnd && reader.read<std::uint64_t>() <= file().size() - offset;
   }
 
   /// The summary is optional, but the footer that says so is not.
@@ -116,17 +116,17 @@ class McapStream final : public ChunkedStream {
     if (footer.size() < kFooterBytes || footer[0] != static_cast<char>(kFooter) || !footer.ends_with(kMcapMagic)) {
       return false;
     }
-    Wire wire(std::string_view(footer).substr(kPrefixBytes));
-    const auto start = wire.read<std::uint64_t>();
-    wire.take(8);
+    ByteReader reader(std::string_view(footer).substr(kPrefixBytes));
+    const auto start = reader.read<std::uint64_t>();
+    reader.take(8);
     const std::uint64_t end = size - kMcapMagic.size() - 4;
     return start == 0 || (start < end && end - start <= kMaxRecordBytes && is_record(start) &&
-                          checksum_fits(file().read(start, end - start), wire.read<std::uint32_t>()));
+                          checksum_fits(file().read(start, end - start), reader.read<std::uint32_t>()));
   }
 
-  [[nodiscard]] std::optional<BagMessage> read_record(Wire& records) override {
+  [[nodiscard]] std::optional<BagMessage> read_record(ByteReader& records) override {
     const auto op = records.read<std::uint8_t>();
-    Wire record(records.take(records.read<std::uint64_t>()));
+    ByteReader record(records.take(records.read<std::uint64_t>()));
     if (op == kSchema) {
       const auto id = record.read<std::uint16_t>();
       schemas_.try_emplace(id, printable(record.sized()));

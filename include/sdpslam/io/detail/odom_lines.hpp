@@ -26,7 +26,7 @@ class OdomLines {
       velocity_.setZero();
     }
     if (keep && std::isfinite(stamp_)) {
-      kept_.add(stamp_, Pose3::from_tangent({pose.x(), pose.y(), 0.0, 0.0, 0.0, pose.yaw()}));
+      kept_.add(stamp_, sdpslam::detail::lifted(pose));
       kept_.keep_latest(kMaxKept);
     }
   }

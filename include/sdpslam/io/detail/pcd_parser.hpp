@@ -6,9 +6,7 @@
 #include <lzf.h>
 #endif
 
-#include <array>
 #include <bit>
-#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -29,9 +27,8 @@ class PcdParser {
   /// The points lie in the frame that VIEWPOINT is given in, unless they are `in_sensor_frame`. Throws FileError.
   [[nodiscard]] static CloudFile read(TextReader& text, double stamp, bool in_sensor_frame) {
     PcdParser parser(text);
-    parser.file_.cloud.stamp = stamp;
     parser.read_header();
-    parser.sensor_from_robot_ = in_sensor_frame ? Pose3() : parser.file_.cloud.robot_from_sensor.inverse();
+    parser.builder_.sensor_from_points = in_sensor_frame ? Pose3() : parser.viewpoint_.inverse();
     parser.lay_out();
     const std::string_view encoding = text.field(1);
     if (encoding == "ascii") {
@@ -43,15 +40,14 @@ class PcdParser {
     } else {
       text.fail("DATA is " + in_quotes(encoding) + ", not ascii, binary or binary_compressed");
     }
-    set_times(parser.file_.cloud, parser.times_);
-    return std::move(parser.file_);
+    CloudFile file{parser.builder_.finish(stamp), parser.listed_};
+    file.cloud.robot_from_sensor = parser.viewpoint_;
+    return file;
   }
 
  private:
   struct Field {
-    std::size_t axis = 3;
-    std::size_t intensity_rank = 0;
-    std::size_t time_rank = 0;
+    std::string name;
     std::size_t size = 4;
     char kind = 'F';
     std::size_t count = 1;
@@ -71,9 +67,7 @@ class PcdParser {
       if (key == "FIELDS" || key == "COLUMNS") {
         fields_.assign(text_.size() - 1, {});
         for (std::size_t i = 0; i < fields_.size(); ++i) {
-          fields_[i].axis = axis_of(text_.field(i + 1));
-          fields_[i].intensity_rank = intensity_rank(text_.field(i + 1));
-          fields_[i].time_rank = time_rank(text_.field(i + 1));
+          fields_[i].name = text_.field(i + 1);
         }
       } else if (key == "SIZE" || key == "TYPE" || key == "COUNT") {
         read_for_each_field(key);
@@ -82,9 +76,8 @@ class PcdParser {
         (key == "POINTS" ? points_ : side) = text_.count(1, kMaxFilePoints, "points");
       } else if (key == "VIEWPOINT") {
         const auto value = [this](std::size_t i) { return text_.finite_number(i); };
-        file_.cloud.robot_from_sensor = {
-            {value(1), value(2), value(3)},
-            checked_rotation(text_, Eigen::Vector4d(value(5), value(6), value(7), value(4)))};
+        viewpoint_ = {{value(1), value(2), value(3)},
+                      checked_rotation(text_, Eigen::Vector4d(value(5), value(6), value(7), value(4)))};
       } else if (key != "VERSION") {
         text_.fail(in_quotes(key) + " is no entry of a PCD header");
       }
@@ -112,27 +105,23 @@ class PcdParser {
   }
 
   void lay_out() {
-    std::array<bool, 3> found{};
-    for (Field& field : fields_) {
+    for (std::size_t i = 0; i < fields_.size(); ++i) {
+      Field& field = fields_[i];
       field.column = std::exchange(columns_, columns_ + field.count);
       field.offset = std::exchange(stride_, stride_ + field.count * field.size);
       if (stride_ > kMaxLineBytes) {
         text_.fail("a point is larger than the limit of " + std::to_string(kMaxLineBytes >> 20U) + " MiB");
       }
-      if (field.axis < 3 && field.count > 0 && !std::exchange(found.at(field.axis), true)) {
+      if (field.kind == 'F' && field.size < 4) {
+        if (field.name == "x" || field.name == "y" || field.name == "z") {
+          text_.fail("x, y and z must be floats of 4 or 8 bytes, or integers");
+        }
+      } else if (field.count > 0) {
         field.type = type_of(field);
-        axes_.at(field.axis) = field;
-      }
-      if (field.intensity_rank > intensity_.intensity_rank && field.count > 0 && is_readable(field)) {
-        field.type = type_of(field);
-        intensity_ = field;
-      }
-      if (field.time_rank > time_.time_rank && field.count > 0 && is_readable(field)) {
-        field.type = type_of(field);
-        time_ = field;
+        builder_.offer(field.name, i);
       }
     }
-    if (found != std::array{true, true, true}) {
+    if (!builder_.has_position()) {
       text_.fail("the header's FIELDS lack x, y or z");
     }
     if (!width_ && !points_) {
@@ -146,15 +135,10 @@ class PcdParser {
                  (points_ ? ", but POINTS is " + std::to_string(*points_)
                           : ", over the limit of " + counted(kMaxFilePoints, "point")));
     }
-    file_.listed = static_cast<std::size_t>(area);
+    listed_ = static_cast<std::size_t>(area);
   }
 
-  [[nodiscard]] static bool is_readable(const Field& field) { return field.kind != 'F' || field.size >= 4; }
-
-  [[nodiscard]] FieldType type_of(const Field& field) const {
-    if (!is_readable(field)) {
-      text_.fail("x, y and z must be floats of 4 or 8 bytes, or integers");
-    }
+  [[nodiscard]] static FieldType type_of(const Field& field) {
     if (field.kind == 'F') {
       return field.size == 4 ? FieldType::kFloat : FieldType::kDouble;
     }
@@ -164,43 +148,33 @@ class PcdParser {
     return static_cast<FieldType>(2 * std::countr_zero(field.size) + (field.kind == 'I' ? 1 : 2));
   }
 
-  template <std::invocable<const Field&> Value>
-  void add(const Value& value) {
-    const bool added =
-        add_if_finite(file_.cloud, sensor_from_robot_ * Point3{value(axes_[0]), value(axes_[1]), value(axes_[2])},
-                      intensity_.intensity_rank > 0 ? std::optional(value(intensity_)) : std::nullopt);
-    if (added && time_.time_rank > 0) {
-      times_.push_back(value(time_));
-    }
-  }
-
   void read_ascii() {
-    for (std::size_t i = 0; i < file_.listed; ++i) {
+    for (std::size_t i = 0; i < listed_; ++i) {
       if (!text_.next() || (text_.size() < columns_ && !text_.line_ended())) {
-        fail_short(text_.name(), i, file_.listed);
+        fail_short(text_.name(), i, listed_);
       }
       if (text_.size() != columns_) {
         text_.fail("a point needs " + counted(columns_, "value") + ", but this line has " +
                    std::to_string(text_.size()));
       }
-      add([this](const Field& field) { return text_.number(field.column); });
+      builder_.add([this](std::size_t field) { return text_.number(fields_[field].column); });
     }
     if (text_.next()) {
-      text_.fail("there is more than the header's " + counted(file_.listed, "point"));
+      text_.fail("there is more than the header's " + counted(listed_, "point"));
     }
   }
 
   [[nodiscard]] std::size_t data_size() const {
-    if (file_.listed > kMaxRecordBytes / stride_) {
+    if (listed_ > kMaxRecordBytes / stride_) {
       text_.fail("the points take more than the limit of " + std::to_string(kMaxRecordBytes >> 20U) + " MiB");
     }
-    return file_.listed * stride_;
+    return listed_ * stride_;
   }
 
   void read_binary() {
     const std::string_view data = text_.take_bytes(data_size());
     if (data.size() < data_size()) {
-      fail_short(text_.name(), data.size() / stride_, file_.listed);
+      fail_short(text_.name(), data.size() / stride_, listed_);
     }
     decode(data, false);
   }
@@ -217,7 +191,7 @@ class PcdParser {
     if (data_size() == 0) {
       return;
     }
-    Wire sizes(take(8));
+    ByteReader sizes(take(8));
     const auto packed = sizes.read<std::uint32_t>();
     const auto unpacked = sizes.read<std::uint32_t>();
     if (unpacked != data_size() || packed == 0 || packed > kMaxRecordBytes || unpacked / kMaxLzfRatio > packed) {
@@ -233,30 +207,26 @@ class PcdParser {
 
   /// Compressed data lies field by field, plain data point by point.
   void decode(std::string_view data, bool by_field) {
-    file_.cloud.points.reserve(file_.listed);
-    for (std::size_t i = 0; i < file_.listed; ++i) {
-      const auto value = [&](const Field& field) {
+    for (std::size_t i = 0; i < listed_; ++i) {
+      builder_.add([&](std::size_t number) {
+        const Field& field = fields_[number];
         const std::size_t at =
-            by_field ? field.offset * file_.listed + i * field.size * field.count : i * stride_ + field.offset;
-        return read_point_field(Wire(data.substr(at)), field.type);
-      };
-      add(value);
+            by_field ? field.offset * listed_ + i * field.size * field.count : i * stride_ + field.offset;
+        return read_point_field(ByteReader(data.substr(at)), field.type);
+      });
     }
   }
 
   TextReader& text_;
   std::vector<Field> fields_;
-  std::array<Field, 3> axes_{};
-  Field intensity_;
-  Field time_;
-  std::vector<double> times_;
+  CloudBuilder builder_;
   std::optional<std::size_t> width_;
   std::optional<std::size_t> height_;
   std::optional<std::size_t> points_;
   std::size_t columns_ = 0;
   std::size_t stride_ = 0;
-  Pose3 sensor_from_robot_;
-  CloudFile file_;
+  std::size_t listed_ = 0;
+  Pose3 viewpoint_;
 };
 
 }  // namespace sdpslam::io::detail

@@ -21,37 +21,26 @@ class PlyParser {
   [[nodiscard]] static CloudFile read(TextReader& text, double stamp) {
     PlyParser parser(text);
     parser.read_header();
-    CloudFile file{{}, parser.elements_.back().count};
-    file.cloud.stamp = stamp;
-    std::vector<double> times;
+    const std::size_t listed = parser.elements_.back().count;
     for (const Element& element : parser.elements_) {
+      parser.values_.resize(element.properties.size());
       for (std::size_t i = 0; i < element.count && !element.properties.empty(); ++i) {
-        const std::optional<Values> values = parser.order_ ? parser.read_binary(element) : parser.read_ascii(element);
-        if (!values) {
-          fail_short(text.name(), element.vertex ? i : 0, file.listed);
+        if (!(parser.order_ ? parser.read_binary(element) : parser.read_ascii(element))) {
+          fail_short(text.name(), element.vertex ? i : 0, listed);
         }
-        if (element.vertex &&
-            add_if_finite(file.cloud, {(*values)[0], (*values)[1], (*values)[2]},
-                          element.intensity_rank > 0 ? std::optional((*values)[kIntensity]) : std::nullopt) &&
-            element.time_rank > 0) {
-          times.push_back((*values)[kTime]);
+        if (element.vertex) {
+          parser.builder_.add([&parser](std::size_t field) { return parser.values_[field]; });
         }
       }
     }
     if (!parser.order_ && !parser.more_elements_ && text.next()) {
-      text.fail("there is more than the header's " + counted(file.listed, "point"));
+      text.fail("there is more than the header's " + counted(listed, "point"));
     }
-    set_times(file.cloud, times);
-    return file;
+    return {parser.builder_.finish(stamp), listed};
   }
 
  private:
-  static constexpr std::size_t kUnused = 3;
-  static constexpr std::size_t kIntensity = 4;
-  static constexpr std::size_t kTime = 5;
-
   struct Property {
-    std::size_t axis = kUnused;  ///< Its place in Values.
     FieldType type = FieldType::kFloat;
     std::optional<FieldType> length;  ///< Of a list.
   };
@@ -59,10 +48,7 @@ class PlyParser {
     bool vertex = false;
     std::size_t count = 0;
     std::vector<Property> properties;
-    std::size_t intensity_rank = 0;  ///< Of the last property that is marked as the intensity,
-    std::size_t time_rank = 0;       ///< and as the time.
   };
-  using Values = std::array<double, 6>;
 
   explicit PlyParser(TextReader& text) : text_(text) {}
 
@@ -112,17 +98,12 @@ class PlyParser {
     if (more_elements_) {
       return;
     }
-    if (text_.field(1) == "list") {
-      elements_.back().properties.push_back({kUnused, type_at(3), type_at(2)});
-    } else {
-      Element& element = elements_.back();
-      const std::size_t rank = intensity_rank(text_.field(2));
-      const std::size_t timely = time_rank(text_.field(2));
-      const std::size_t other = timely > element.time_rank ? kTime : axis_of(text_.field(2));
-      element.properties.push_back({rank > element.intensity_rank ? kIntensity : other, type_at(1), std::nullopt});
-      element.time_rank = std::max(element.time_rank, timely);
-      element.intensity_rank = std::max(element.intensity_rank, rank);
+    Element& element = elements_.back();
+    const bool list = text_.field(1) == "list";
+    if (element.vertex && !list) {
+      builder_.offer(text_.field(2), element.properties.size());
     }
+    element.properties.push_back({type_at(list ? 3 : 1), list ? std::optional(type_at(2)) : std::nullopt});
     check_header_size();
   }
 
@@ -148,61 +129,54 @@ class PlyParser {
     if (!has_format) {
       text_.fail("the header has no format");
     }
-    for (std::size_t axis = 0; axis < 3; ++axis) {
-      const auto holds = [axis](const Property& property) { return property.axis == axis; };
-      if (elements_.empty() || !elements_.back().vertex ||
-          std::none_of(elements_.back().properties.begin(), elements_.back().properties.end(), holds)) {
-        text_.fail("the header has no vertex element with x, y and z");
-      }
+    if (!builder_.has_position()) {
+      text_.fail("the header has no vertex element with x, y and z");
     }
   }
 
-  /// Both give nothing where the file ends too soon.
-  [[nodiscard]] std::optional<Values> read_ascii(const Element& element) {
+  /// Both fill `values_`, with its length for a list, and are false where the file ends too soon.
+  [[nodiscard]] bool read_ascii(const Element& element) {
     if (!text_.next() || (text_.size() < element.properties.size() && !text_.line_ended())) {
-      return std::nullopt;
+      return false;
     }
-    Values values{};
     std::size_t column = 0;
-    for (const Property& property : element.properties) {
-      if (property.axis != kUnused) {
-        values.at(property.axis) = text_.number(column);
-      }
-      column += 1 + (property.length ? text_.count(column, kMaxLineBytes, "values") : 0);
+    for (std::size_t i = 0; i < values_.size(); ++i) {
+      values_[i] = element.vertex ? text_.number(column) : 0.0;
+      column += 1 + (element.properties[i].length ? text_.count(column, kMaxLineBytes, "values") : 0);
     }
     if (column != text_.size()) {
       text_.fail("the line needs " + counted(column, "value") + ", but has " + std::to_string(text_.size()));
     }
-    return values;
+    return true;
   }
 
-  [[nodiscard]] std::optional<Values> read_binary(const Element& element) {
-    Values values{};
-    for (const Property& property : element.properties) {
+  [[nodiscard]] bool read_binary(const Element& element) {
+    for (std::size_t i = 0; i < values_.size(); ++i) {
+      const Property& property = element.properties[i];
       const FieldType type = property.length.value_or(property.type);
       const std::string_view bytes = text_.take_bytes(size_of(type));
       if (bytes.size() < size_of(type)) {
-        return std::nullopt;
+        return false;
       }
-      const double value = read_point_field(Wire(bytes, *order_), type);
-      if (property.axis != kUnused) {
-        values.at(property.axis) = value;
-      } else if (property.length) {
-        if (!(value >= 0.0 && value <= kMaxLineBytes)) {
-          throw FileError(text_.name(), "a list has the impossible length " + format_number(value));
+      values_[i] = read_point_field(ByteReader(bytes, *order_), type);
+      if (property.length) {
+        if (!(values_[i] >= 0.0 && values_[i] <= kMaxLineBytes)) {
+          throw FileError(text_.name(), "a list has the impossible length " + format_number(values_[i]));
         }
-        const std::size_t size = static_cast<std::size_t>(value) * size_of(property.type);
+        const std::size_t size = static_cast<std::size_t>(values_[i]) * size_of(property.type);
         if (text_.take_bytes(size).size() < size) {
-          return std::nullopt;
+          return false;
         }
       }
     }
-    return values;
+    return true;
   }
 
   TextReader& text_;
   std::optional<std::endian> order_;  ///< None for ASCII.
   std::vector<Element> elements_;     ///< Up to the vertices.
+  std::vector<double> values_;        ///< Of one element.
+  CloudBuilder builder_;
   bool more_elements_ = false;
   std::size_t entries_ = 0;
 };

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
@@ -11,9 +12,11 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
+#include <vector>
 
+#include "sdpslam/io/detail/byte_reader.hpp"
 #include "sdpslam/io/detail/byte_source.hpp"
-#include "sdpslam/io/detail/wire.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
 
 namespace sdpslam::io::detail {
@@ -39,28 +42,28 @@ enum class FieldType : std::uint8_t {
   return type >= FieldType::kInt16 ? 2 : 1;
 }
 
-[[nodiscard]] inline double read_point_field(Wire wire, FieldType type) {
+[[nodiscard]] inline double read_point_field(ByteReader reader, FieldType type) {
   switch (type) {
     case FieldType::kInt8:
-      return wire.read<std::int8_t>();
+      return reader.read<std::int8_t>();
     case FieldType::kUint8:
-      return wire.read<std::uint8_t>();
+      return reader.read<std::uint8_t>();
     case FieldType::kInt16:
-      return wire.read<std::int16_t>();
+      return reader.read<std::int16_t>();
     case FieldType::kUint16:
-      return wire.read<std::uint16_t>();
+      return reader.read<std::uint16_t>();
     case FieldType::kInt32:
-      return wire.read<std::int32_t>();
+      return reader.read<std::int32_t>();
     case FieldType::kUint32:
-      return wire.read<std::uint32_t>();
+      return reader.read<std::uint32_t>();
     case FieldType::kFloat:
-      return wire.read<float>();
+      return reader.read<float>();
     case FieldType::kDouble:
-      return wire.read<double>();
+      return reader.read<double>();
     case FieldType::kInt64:
-      return static_cast<double>(wire.read<std::int64_t>());
+      return static_cast<double>(reader.read<std::int64_t>());
     case FieldType::kUint64:
-      return static_cast<double>(wire.read<std::uint64_t>());
+      return static_cast<double>(reader.read<std::uint64_t>());
   }
   throw Malformed("a point field has the unknown type " + std::to_string(static_cast<int>(type)));
 }
@@ -71,20 +74,18 @@ enum class FieldType : std::uint8_t {
   return static_cast<float>(huge ? value * std::numeric_limits<double>::infinity() : value);
 }
 
-/// How well a field of this name serves as the echo's strength: 0 not at all, and more is better.
+/// How well a field of this name, in lower case, serves as the echo's strength: 0 not at all, and more is better.
 [[nodiscard]] inline std::size_t intensity_rank(std::string_view field) {
   constexpr std::array<std::string_view, 7> kNames{"i",           "remission",        "reflectance", "reflectivity",
                                                    "intensities", "scalar_intensity", "intensity"};
-  const auto place =
-      static_cast<std::size_t>(std::find(kNames.begin(), kNames.end(), lower_case(field)) - kNames.begin());
+  const auto place = static_cast<std::size_t>(std::ranges::find(kNames, field) - kNames.begin());
   return place < kNames.size() ? place + 1 : 0;
 }
 
 /// The same for the time of a point. Velodyne's driver writes `time`, Ouster's `t`, and Hesai's and Livox's `timestamp`
 /// or `offset_time`. Any other name that speaks of time comes after those.
-[[nodiscard]] inline std::size_t time_rank(std::string_view field) {
+[[nodiscard]] inline std::size_t time_rank(std::string_view name) {
   constexpr std::array<std::string_view, 5> kNames{"ts", "offset_time", "timestamp", "t", "time"};
-  const std::string name = lower_case(field);
   const auto place = static_cast<std::size_t>(std::ranges::find(kNames, name) - kNames.begin());
   if (place < kNames.size()) {
     return place + 2;
@@ -114,16 +115,69 @@ inline void set_times(PointCloud& cloud, std::span<const double> times) {
   }
 }
 
-/// Leaves out a point that is NaN, infinite or too large for a float, and says whether it was added.
-inline bool add_if_finite(PointCloud& cloud, const Eigen::Vector3d& point, const std::optional<double>& intensity) {
-  const bool finite = (point.array().abs() <= std::numeric_limits<float>::max()).all();
-  if (finite) {
-    cloud.points.emplace_back(point.cast<float>());
-    if (intensity) {
-      cloud.intensities.push_back(to_float(*intensity));
+/// Makes a cloud of records with named fields, whatever the format that holds them.
+class CloudBuilder {
+ public:
+  /// Notes that the records have a field of this name, which the caller knows as `field`. Of several, the best counts.
+  void offer(std::string_view name, std::size_t field) {
+    const std::string lower = lower_case(name);
+    const std::array<std::size_t, kRoles> ranks{lower == "x", lower == "y", lower == "z", intensity_rank(lower),
+                                                time_rank(lower)};
+    for (std::size_t role = 0; role < kRoles; ++role) {
+      if (ranks.at(role) > ranks_.at(role)) {
+        ranks_.at(role) = ranks.at(role);
+        fields_.at(role) = field;
+      }
     }
   }
-  return finite;
+
+  [[nodiscard]] bool has_position() const { return ranks_[0] > 0 && ranks_[1] > 0 && ranks_[2] > 0; }
+
+  /// Adds a record, of which `value` gives any field. A point that is NaN, infinite or too large for a float is left
+  /// out.
+  template <std::invocable<std::size_t> Value>
+  void add(const Value& value) {
+    const Point3 given{value(fields_[0]), value(fields_[1]), value(fields_[2])};
+    const Point3 point = sensor_from_points ? *sensor_from_points * given : given;
+    if (!(point.array().abs() <= std::numeric_limits<float>::max()).all()) {
+      return;
+    }
+    cloud_.points.emplace_back(point.cast<float>());
+    if (ranks_[kIntensity] > 0) {
+      cloud_.intensities.push_back(to_float(value(fields_[kIntensity])));
+    }
+    if (ranks_[kTime] > 0) {
+      times_.push_back(value(fields_[kTime]));
+    }
+  }
+
+  [[nodiscard]] PointCloud finish(double stamp) {
+    cloud_.stamp = stamp;
+    set_times(cloud_, times_);
+    return std::move(cloud_);
+  }
+
+  std::optional<Pose3> sensor_from_points;
+
+ private:
+  static constexpr std::size_t kIntensity = 3;  ///< Its role, after x, y and z.
+  static constexpr std::size_t kTime = 4;
+  static constexpr std::size_t kRoles = 5;
+
+  std::array<std::size_t, kRoles> ranks_{};
+  std::array<std::size_t, kRoles> fields_{};
+  PointCloud cloud_;
+  std::vector<double> times_;
+};
+
+/// For records of x, y, z and, if `bright`, an intensity, which are fields 0 to 3.
+[[nodiscard]] inline CloudBuilder plain_cloud_builder(bool bright) {
+  CloudBuilder builder;
+  std::size_t field = 0;
+  for (const char* const name : {"x", "y", "z", bright ? "intensity" : ""}) {
+    builder.offer(name, field++);
+  }
+  return builder;
 }
 
 }  // namespace sdpslam::io::detail

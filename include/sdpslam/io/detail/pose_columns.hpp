@@ -47,7 +47,7 @@ class PoseColumns {
       return in_seconds(count / std::round(1.0 / time_->scale.value_or(1.0)));
     }
     // Nanoseconds have no decimals. Programs that copy EuRoC's header may write seconds under it.
-    const std::string_view text = row.cell(time_->index);
+    const std::string_view text = row.field(time_->index);
     const bool decimals =
         text.find('.') != std::string_view::npos && text.find_first_of("eE") == std::string_view::npos;
     return decimals ? in_seconds(count) : row.nanoseconds(time_->index);
@@ -66,10 +66,10 @@ class PoseColumns {
       for (int i = 0; i < 9; ++i) {
         rotation(i / 3, i % 3) = row.finite_number(*matrix_ + static_cast<std::size_t>(i + i / 3));
       }
-      return checked_rotation(row.text(), rotation);
+      return checked_rotation(row, rotation);
     }
     const Eigen::Vector4d parts = quaternion_[3] ? values(quaternion_, row, true) : Eigen::Vector4d::Zero();
-    return parts.isZero(0.0) ? std::nullopt : std::optional(checked_rotation(row.text(), parts));
+    return parts.isZero(0.0) ? std::nullopt : std::optional(checked_rotation(row, parts));
   }
 
  private:
@@ -108,9 +108,9 @@ class PoseColumns {
     const auto rank = [&](const Vector& group) { return names[group.at(first)->index].rank(); };
     std::ranges::stable_sort(found, {}, rank);
     if (found.size() > 1 && rank(found[0]) == rank(found[1])) {
-      table.text().fail("the header has both " + in_quotes(table.header()[found[0].at(first)->index]) + " and " +
-                        in_quotes(table.header()[found[1].at(first)->index]) +
-                        ", and either may be the pose's; remove one of them");
+      table.fail("the header has both " + in_quotes(table.header()[found[0].at(first)->index]) + " and " +
+                 in_quotes(table.header()[found[1].at(first)->index]) +
+                 ", and either may be the pose's; remove one of them");
     }
     return found.empty() ? Vector() : found.front();
   }
@@ -185,10 +185,10 @@ class PoseColumns {
         return std::ranges::count(names, word, &ColumnName::word) > 0;
       };
       if (std::ranges::count(names, Quantity::kGeodetic, &ColumnName::quantity) > 0) {
-        table.text().fail("the positions are latitudes and longitudes; convert them to metres, such as UTM's");
+        table.fail("the positions are latitudes and longitudes; convert them to metres, such as UTM's");
       }
       if (names.size() == table.size() && named("x") && named("y")) {
-        table.text().fail("the header names no position: its x and y are of velocities or the like");
+        table.fail("the header names no position: its x and y are of velocities or the like");
       }
       return false;
     }
@@ -225,7 +225,7 @@ class PoseColumns {
     } else if (size == 7 && table.number(0) > 1e14) {  // NCLT's, which starts with microseconds.
       angles_ = from(4, 3);
     } else if (size != 3 && size != 4) {
-      table.text().fail(
+      table.fail(
           "a pose needs 8 fields (stamp x y z qx qy qz qw), a matrix such as KITTI's 12, a stamp and a position, or a "
           "header that names x and y, but this line has " +
           std::to_string(size));

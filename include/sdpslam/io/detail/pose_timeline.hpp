@@ -6,11 +6,11 @@
 #include <iterator>
 #include <optional>
 
-#include "sdpslam/io/detail/pose_track.hpp"
+#include "sdpslam/io/detail/transform_cache.hpp"
 
 namespace sdpslam::io::detail {
 
-/// Odometry that has one clock only, in the order of its stamps. It is interpolated by PoseTrack's rules.
+/// Odometry that has one clock only, in the order of its stamps. It is interpolated by TransformCache's rules.
 class PoseTimeline {
  public:
   /// Quick where the stamps come nearly in order. `stamp` must be finite.
@@ -24,11 +24,11 @@ class PoseTimeline {
 
   [[nodiscard]] std::optional<Pose3> at(double stamp) const {
     const auto next = after(stamp);
-    PoseTrack track;
+    TransformCache track;
     for (auto near = next == poses_.begin() ? next : std::prev(next); near != poses_.end() && near <= next; ++near) {
       track.add({near->stamp, near->stamp}, near->pose);
     }
-    const std::optional<PoseTrack::Found> found = track.at({stamp, stamp});
+    const std::optional<TransformCache::Found> found = track.at({stamp, stamp});
     return found ? std::optional(found->pose) : std::nullopt;
   }
 

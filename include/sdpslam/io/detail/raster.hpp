@@ -1,6 +1,7 @@
 #pragma once
 
-// Images whose pixels stand in the file as they are.
+// Images whose pixels stand in the file as they are. They are decoded here because a map's pixels are data: stb_image
+// returns wrong ones for some valid files and for cut ones, and Leptonica refuses valid files and prints.
 
 #include <algorithm>
 #include <array>
@@ -12,8 +13,8 @@
 #include <string_view>
 #include <vector>
 
+#include "sdpslam/io/detail/byte_reader.hpp"
 #include "sdpslam/io/detail/byte_source.hpp"
-#include "sdpslam/io/detail/wire.hpp"
 #include "sdpslam/io/limits.hpp"
 #include "sdpslam/map/map_extent.hpp"
 
@@ -98,18 +99,18 @@ inline void check_image_size(const std::string& name, std::size_t width, std::si
 struct BmpLayout {
   /// Throws Malformed, or FileError for a kind of BMP that is not read.
   BmpLayout(const std::string& name, std::string_view bytes) {
-    Wire wire(bytes);
-    wire.take(10);
-    const auto start = wire.read<std::uint32_t>();
-    const auto header = wire.read<std::uint32_t>();
+    ByteReader reader(bytes);
+    reader.take(10);
+    const auto start = reader.read<std::uint32_t>();
+    const auto header = reader.read<std::uint32_t>();
     const bool core = header == 12;  // OS/2's, with short sizes and three bytes a colour.
-    width = core ? wire.read<std::uint16_t>() : wire.read<std::uint32_t>();
-    const std::int64_t rise = core ? wire.read<std::uint16_t>() : wire.read<std::int32_t>();
+    width = core ? reader.read<std::uint16_t>() : reader.read<std::uint32_t>();
+    const std::int64_t rise = core ? reader.read<std::uint16_t>() : reader.read<std::int32_t>();
     height = static_cast<std::size_t>(std::abs(rise));
     top_down = rise < 0;
-    wire.take(2);
-    bits = wire.read<std::uint16_t>();
-    const std::uint32_t compression = core ? 0 : wire.read<std::uint32_t>();
+    reader.take(2);
+    bits = reader.read<std::uint16_t>();
+    const std::uint32_t compression = core ? 0 : reader.read<std::uint32_t>();
     if (compression != 0 && compression != 3) {
       throw FileError(name, std::string("is a BMP with ") + (compression < 3 ? "RLE" : "JPEG, PNG or unknown") +
                                 " compression, which is not read; save it uncompressed, or as PNG or PGM");
@@ -120,14 +121,14 @@ struct BmpLayout {
     check_image_size(name, width, height);
     masks = bits == 16 ? std::array{0x7C00U, 0x3E0U, 0x1FU, 0U} : std::array{0xFF0000U, 0xFF00U, 0xFFU, 0U};
     if (compression == 3) {
-      wire.take(20);
+      reader.take(20);
       for (std::size_t i = 0; i < (header >= 56 ? 4 : 3); ++i) {
-        masks.at(i) = wire.read<std::uint32_t>();
+        masks.at(i) = reader.read<std::uint32_t>();
       }
     }
     colour_bytes = core ? 3 : 4;
     row_bytes = (width * bits + 31) / 32 * 4;
-    Wire file(bytes);
+    ByteReader file(bytes);
     palette = file.take(start).substr(std::size_t{header} + 14);
     rows = file.take(row_bytes * (height - 1) + (width * bits + 7) / 8);
   }
@@ -138,7 +139,7 @@ struct BmpLayout {
         rows.substr((top_down ? y : height - 1 - y) * row_bytes + x * bits / 8, std::max<std::size_t>(bits / 8, 1));
     if (bits <= 8) {
       const std::size_t byte = static_cast<unsigned char>(bytes[0]);
-      Wire colours(palette);
+      ByteReader colours(palette);
       colours.take((byte >> (8 - bits - x * bits % 8) & ((1U << bits) - 1)) * colour_bytes);
       bytes = colours.take(3);
     }

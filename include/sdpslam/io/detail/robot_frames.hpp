@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/io/detail/bag_survey.hpp"
+#include "sdpslam/io/detail/bag_summary.hpp"
 #include "sdpslam/io/detail/frame_tree.hpp"
 #include "sdpslam/io/detail/upright.hpp"
 #include "sdpslam/io/recording.hpp"
@@ -36,9 +36,9 @@ struct Robot {
 /// Finds the robot that carries a sensor, by REP 105's conventions where the bag follows them.
 class RobotFrames {
  public:
-  /// `survey` must outlive this, and `links` are of it. Throws FileError if an option names what the bag lacks.
-  RobotFrames(const BagSurvey& survey, std::vector<const Link*> links, RecordingOptions options)
-      : survey_(&survey), links_(std::move(links)), tree_(links_), options_(std::move(options)) {
+  /// `summary` must outlive this, and `links` are of it. Throws FileError if an option names what the bag lacks.
+  RobotFrames(const BagSummary& summary, std::vector<const Link*> links, RecordingOptions options)
+      : summary_(&summary), links_(std::move(links)), tree_(links_), options_(std::move(options)) {
     options_.base_frame = frame_name(options_.base_frame);
     options_.odometry_frame = frame_name(options_.odometry_frame);
     std::set<std::string> frames = tree_.frames();
@@ -60,7 +60,7 @@ class RobotFrames {
         bases_.try_emplace(body_of(frame), frame);
       }
     }
-    for (const auto& entry : survey.sensors) {
+    for (const auto& entry : summary.sensors) {
       frames.insert(entry.second.frame);
     }
     for (const std::string& frame : {options_.base_frame, options_.odometry_frame}) {
@@ -127,7 +127,7 @@ class RobotFrames {
     return mount(upright_robot(frame, odometry_above(frame), ignored), frame).value_or(FramePath());
   }
 
-  [[noreturn]] void fail(const std::string& cause) const { throw FileError(survey_->bag->name(), cause); }
+  [[noreturn]] void fail(const std::string& cause) const { throw FileError(summary_->bag->name(), cause); }
 
  private:
   /// An IMU's driver may hang the robot from a level frame by a link that only turns. A joint does that too, but then
@@ -138,7 +138,7 @@ class RobotFrames {
       ++uses[link->name.parent];
       ++uses[link->name.child];
     }
-    for (const auto& entry : survey_->sensors) {
+    for (const auto& entry : summary_->sensors) {
       ++uses[entry.second.frame];
     }
     for (const Link* link : links_) {
@@ -330,7 +330,7 @@ class RobotFrames {
 
   static constexpr double kSparseRate = 8.0;  ///< Messages a second.
 
-  const BagSurvey* survey_;
+  const BagSummary* summary_;
   std::vector<const Link*> links_;
   FrameTree tree_;
   RecordingOptions options_;

@@ -38,8 +38,8 @@ class Ros1Stream final : public ChunkedStream {
 
   /// A header is a list of "name=value".
   [[nodiscard]] static std::optional<std::string_view> find_field(std::string_view header, std::string_view key) {
-    for (Wire wire(header); wire.left() > 0;) {
-      const std::string_view entry = wire.sized();
+    for (ByteReader reader(header); reader.left() > 0;) {
+      const std::string_view entry = reader.sized();
       if (entry.size() > key.size() && entry.starts_with(key) && entry[key.size()] == '=') {
         return entry.substr(key.size() + 1);
       }
@@ -57,17 +57,17 @@ class Ros1Stream final : public ChunkedStream {
 
   template <Arithmetic Number>
   [[nodiscard]] static Number number(std::string_view header, std::string_view key) {
-    return Wire(field(header, key)).read<Number>();
+    return ByteReader(field(header, key)).read<Number>();
   }
 
   /// Throws Malformed unless a record's header stands at `offset`.
   [[nodiscard]] Record record_at(std::uint64_t offset) {
-    const auto header_size = Wire(file().read(offset, 4)).read<std::uint32_t>();
+    const auto header_size = ByteReader(file().read(offset, 4)).read<std::uint32_t>();
     if (header_size > kMaxHeaderBytes) {
       throw Malformed("a record's header is too long");
     }
     Record record{file().read(offset + 4, header_size), 0, offset + 8 + header_size, 0};
-    record.data_size = Wire(file().read(record.data_start - 4, 4)).read<std::uint32_t>();
+    record.data_size = ByteReader(file().read(record.data_start - 4, 4)).read<std::uint32_t>();
     record.op = number<std::uint8_t>(record.header, "op");
     return record;
   }
@@ -185,7 +185,7 @@ class Ros1Stream final : public ChunkedStream {
     add_topic(number<std::uint32_t>(header, "conn"), make_topic(field(header, "topic"), field(data, "type"), "ros1"));
   }
 
-  [[nodiscard]] std::optional<BagMessage> read_record(Wire& records) override {
+  [[nodiscard]] std::optional<BagMessage> read_record(ByteReader& records) override {
     const std::string_view header = records.sized();
     const std::string_view data = records.sized();
     const auto op = number<std::uint8_t>(header, "op");
@@ -196,7 +196,7 @@ class Ros1Stream final : public ChunkedStream {
     if (source == nullptr) {
       return std::nullopt;
     }
-    Wire time(field(header, "time"));
+    ByteReader time(field(header, "time"));
     const double seconds = time.read<std::uint32_t>();
     return BagMessage{source, seconds + 1e-9 * time.read<std::uint32_t>(), data};
   }

@@ -14,9 +14,9 @@
 #include <vector>
 
 #include "sdpslam/io/detail/bag_stream.hpp"
+#include "sdpslam/io/detail/byte_reader.hpp"
 #include "sdpslam/io/detail/cloud_file.hpp"
 #include "sdpslam/io/detail/decoder.hpp"
-#include "sdpslam/io/detail/wire.hpp"
 #include "sdpslam/io/ros_adapters.hpp"
 #include "sdpslam/io/ros_points.hpp"
 
@@ -107,7 +107,7 @@ class UnreadEncoding : public Malformed {
 class MessageDecoder {
  public:
   MessageDecoder(const std::string& file, const BagMessage& message)
-      : file_(&file), topic_(message.topic), wire_(message.data) {
+      : file_(&file), topic_(message.topic), reader_(message.data) {
     if (!topic_->cdr) {
       return;
     }
@@ -117,11 +117,11 @@ class MessageDecoder {
       if (result == Unpacked::kTooLarge) {
         refuse("decompresses to more than the limit of " + std::to_string(kMaxRecordBytes >> 20U) + " MiB");
       }
-      wire_ = Wire(result == Unpacked::kWhole ? std::string_view(unpacked_) : std::string_view());
+      reader_ = ByteReader(result == Unpacked::kWhole ? std::string_view(unpacked_) : std::string_view());
     }
     // The encapsulation, as DDS numbers it: 0 and 1 are plain CDR, and odd ones are little-endian.
-    const std::string_view header = wire_.take(4);
-    const auto kind = Wire(header, std::endian::big).read<std::uint16_t>();
+    const std::string_view header = reader_.take(4);
+    const auto kind = ByteReader(header, std::endian::big).read<std::uint16_t>();
     if (kind == 2 || kind == 3) {
       throw UnreadEncoding("PL_CDR");
     }
@@ -132,12 +132,10 @@ class MessageDecoder {
       throw Malformed("unknown CDR encapsulation");
     }
     big_endian_ = kind == 0;
-    wire_ = Wire(wire_.take(wire_.left()), kind == 1 ? std::endian::little : std::endian::big, 8);
+    reader_ = ByteReader(reader_.take(reader_.left()), kind == 1 ? std::endian::little : std::endian::big, 8);
   }
   MessageDecoder(const MessageDecoder&) = delete;
   MessageDecoder& operator=(const MessageDecoder&) = delete;
-  MessageDecoder(MessageDecoder&&) = delete;
-  MessageDecoder& operator=(MessageDecoder&&) = delete;
   ~MessageDecoder() = default;
 
   /// A LaserScan, or the first echo of each beam of a MultiEchoLaserScan.
@@ -146,7 +144,7 @@ class MessageDecoder {
     scan.header = header();
     for (float* const value : {&scan.angle_min, &scan.angle_max, &scan.angle_increment, &scan.time_increment,
                                &scan.scan_time, &scan.range_min, &scan.range_max}) {
-      *value = wire_.read<float>();
+      *value = reader_.read<float>();
     }
     scan.ranges = beams();
     try {
@@ -167,23 +165,23 @@ class MessageDecoder {
       read_livox_points(cloud);
       return cloud;
     }
-    cloud.height = wire_.read<std::uint32_t>();
-    cloud.width = wire_.read<std::uint32_t>();
-    for (std::size_t left = wire_.count(13); left > 0; --left) {
-      cloud.fields.push_back({text(), wire_.read<std::uint32_t>(), wire_.read<std::uint8_t>()});
-      wire_.read<std::uint32_t>();  // The field's count.
+    cloud.height = reader_.read<std::uint32_t>();
+    cloud.width = reader_.read<std::uint32_t>();
+    for (std::size_t left = reader_.count(13); left > 0; --left) {
+      cloud.fields.push_back({text(), reader_.read<std::uint32_t>(), reader_.read<std::uint8_t>()});
+      reader_.read<std::uint32_t>();  // The field's count.
     }
-    cloud.is_bigendian = wire_.read<std::uint8_t>() != 0;
-    cloud.point_step = wire_.read<std::uint32_t>();
-    cloud.row_step = wire_.read<std::uint32_t>();
-    cloud.data = wire_.sized();
+    cloud.is_bigendian = reader_.read<std::uint8_t>() != 0;
+    cloud.point_step = reader_.read<std::uint32_t>();
+    cloud.row_step = reader_.read<std::uint32_t>();
+    cloud.data = reader_.sized();
     return cloud;
   }
 
   /// Those of a tf message, or the one of an Odometry.
   [[nodiscard]] std::vector<TransformMessage> transforms() {
     std::vector<TransformMessage> all;
-    for (std::size_t left = topic_->kind == MessageKind::kOdometry ? 1 : wire_.count(72); left > 0; --left) {
+    for (std::size_t left = topic_->kind == MessageKind::kOdometry ? 1 : reader_.count(72); left > 0; --left) {
       all.push_back({header(), frame_name(text()), vector(false), vector(true)});
     }
     return all;
@@ -197,13 +195,13 @@ class MessageDecoder {
   /// Each is a time in nanoseconds from the first, x, y, z and three bytes. CDR pads all but the last to 20 bytes.
   void read_livox_points(CloudMessage& cloud) {
     constexpr std::size_t kPacked = 19;
-    wire_.read<std::uint64_t>();  // The first point's time, which the stamp repeats.
-    wire_.read<std::uint32_t>();  // The count, once more.
-    wire_.take(4);
-    const std::size_t count = wire_.count(kPacked);
+    reader_.read<std::uint64_t>();  // The first point's time, which the stamp repeats.
+    reader_.read<std::uint32_t>();  // The count, once more.
+    reader_.take(4);
+    const std::size_t count = reader_.count(kPacked);
     for (std::size_t i = 0; i < count; ++i) {
-      points_.append(wire_.take(kPacked));
-      wire_.take(topic_->cdr && i + 1 < count ? 1 : 0);
+      points_.append(reader_.take(kPacked));
+      reader_.take(topic_->cdr && i + 1 < count ? 1 : 0);
     }
     cloud.fields = {{"offset_time", 0, 6}, {"x", 4, 7}, {"y", 8, 7}, {"z", 12, 7}, {"reflectivity", 16, 2}};
     cloud.height = 1;
@@ -214,48 +212,49 @@ class MessageDecoder {
   }
 
   [[nodiscard]] std::vector<float> beams() {
-    const std::size_t count = wire_.count(sizeof(float));
+    const std::size_t count = reader_.count(sizeof(float));
     if (count > kMaxBeams) {
       refuse("has " + std::to_string(count) + " beams, above the limit of " + std::to_string(kMaxBeams));
     }
     const bool multi_echo = topic_->type == kMultiEchoType;
     std::vector<float> values(count, std::numeric_limits<float>::quiet_NaN());
     for (float& value : values) {
-      if (const std::size_t echoes = multi_echo ? wire_.count(sizeof(float)) : 1; echoes > 0) {
-        value = wire_.read<float>();
-        wire_.take((echoes - 1) * sizeof(float));
+      if (const std::size_t echoes = multi_echo ? reader_.count(sizeof(float)) : 1; echoes > 0) {
+        value = reader_.read<float>();
+        reader_.take((echoes - 1) * sizeof(float));
       }
     }
     return values;
   }
 
   [[nodiscard]] RosVector vector(bool with_w) {
-    return {wire_.read<double>(), wire_.read<double>(), wire_.read<double>(), with_w ? wire_.read<double>() : 0.0};
+    return {reader_.read<double>(), reader_.read<double>(), reader_.read<double>(),
+            with_w ? reader_.read<double>() : 0.0};
   }
 
   [[nodiscard]] std::array<double, 9> covariance() {
     std::array<double, 9> values{};
     for (double& value : values) {
-      value = wire_.read<double>();
+      value = reader_.read<double>();
     }
     return values;
   }
 
   /// CDR counts a string's final zero.
   [[nodiscard]] std::string_view text() {
-    const std::string_view bytes = wire_.sized();
+    const std::string_view bytes = reader_.sized();
     return bytes.substr(0, bytes.find('\0'));
   }
 
   [[nodiscard]] RosHeader header() {
     RosHeader header;
     if (topic_->cdr) {
-      header.stamp.sec = wire_.read<std::int32_t>();
+      header.stamp.sec = reader_.read<std::int32_t>();
     } else {
-      wire_.take(4);  // The sequence number.
-      header.stamp.sec = wire_.read<std::uint32_t>();
+      reader_.take(4);  // The sequence number.
+      header.stamp.sec = reader_.read<std::uint32_t>();
     }
-    header.stamp.nanosec = wire_.read<std::uint32_t>();
+    header.stamp.nanosec = reader_.read<std::uint32_t>();
     header.frame_id = frame_name(text());
     return header;
   }
@@ -264,7 +263,7 @@ class MessageDecoder {
   const Topic* topic_;
   std::string unpacked_;
   std::string points_;
-  Wire wire_;
+  ByteReader reader_;
   bool big_endian_ = false;
 };
 

@@ -68,7 +68,6 @@ enum class CloudFormat : std::uint8_t { kPcd, kPly, kKitti };
 /// A name such as "cloud_1317384506.25.pcd", which ends in a number, in parts.
 struct NumberedName {
   explicit NumberedName(const std::filesystem::path& file) {
-    constexpr std::string_view kDigits = "0123456789";
     std::filesystem::path stem = file.filename();
     while (stem.has_extension() && stem.extension().string().find_first_not_of(kDigits, 1) != std::string::npos) {
       stem = stem.stem();
@@ -111,11 +110,11 @@ void pad_fractions(std::vector<Name>& names) {
 
 /// Names in the order of this key have their runs of digits in numeric order: "scan9" comes before "scan10".
 [[nodiscard]] inline std::string numeric_key(std::string_view name) {
-  constexpr std::size_t kDigits = 40;
+  constexpr std::size_t kWidth = 40;
   std::string key;
   while (!name.empty()) {
-    const std::size_t digits = std::min(name.find_first_not_of("0123456789"), name.size());
-    key.append(digits > 0 && digits < kDigits ? kDigits - digits : 0, '0');
+    const std::size_t digits = std::min(name.find_first_not_of(kDigits), name.size());
+    key.append(digits > 0 && digits < kWidth ? kWidth - digits : 0, '0');
     key.append(name.substr(0, std::max<std::size_t>(digits, 1)));
     name.remove_prefix(std::max<std::size_t>(digits, 1));
   }
@@ -177,7 +176,7 @@ struct ScanFiles {
     if (!found) {
       return;
     }
-    if (file.stem().string().find_first_of("0123456789") == std::string::npos) {
+    if (file.stem().string().find_first_of(kDigits) == std::string::npos) {
       warnings.count("clouds without a number in their name are not used", "file", printable(file.filename().string()));
       return;
     }

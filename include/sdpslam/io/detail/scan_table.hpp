@@ -27,8 +27,8 @@ class ScanTable final : public Recording {
   }
 
   explicit ScanTable(TextReader text) : table_(std::move(text)) {
-    if (!table_.next()) {
-      throw FileError(table_.text().name(), "has a header and no messages");
+    if (!table_.next_row()) {
+      throw FileError(table_.name(), "has a header and no messages");
     }
     const std::vector<std::string>& header = table_.header();
     const auto column = [&header](const std::string& name) {
@@ -37,8 +37,8 @@ class ScanTable final : public Recording {
     for (std::size_t i = 0; i < kNames.size(); ++i) {
       columns_.at(i) = column(kNames.at(i));
       if (columns_.at(i) == header.size()) {
-        throw FileError(table_.text().name(), "has no column field." + std::string(kNames.at(i)) +
-                                                  ", so it is not of a LaserScan; a table of poses goes to --odometry");
+        throw FileError(table_.name(), "has no column field." + std::string(kNames.at(i)) +
+                                           ", so it is not of a LaserScan; a table of poses goes to --odometry");
       }
     }
     const auto count = [&header](std::string_view stem) {
@@ -50,27 +50,28 @@ class ScanTable final : public Recording {
     first_intensity_ = column("intensities0");
     for (std::size_t i = 0, at = columns_.back(); i < beams_; ++i, ++at) {
       if (at == header.size() || header[at] != "field.ranges" + std::to_string(i)) {
-        throw FileError(table_.text().name(),
-                        "does not have field.ranges0, field.ranges1 and so on side by side, in order");
+        throw FileError(table_.name(), "does not have field.ranges0, field.ranges1 and so on side by side, in order");
       }
     }
     if (beams_ > kMaxBeams) {
-      table_.text().fail("a scan has more than the limit of " + std::to_string(kMaxBeams) + " beams");
+      table_.fail("a scan has more than the limit of " + std::to_string(kMaxBeams) + " beams");
     }
     held_ = read();
     if (!held_) {
-      throw FileError(table_.text().name(), "is cut short before the end of its first scan");
+      throw FileError(table_.name(), "is cut short before the end of its first scan");
     }
     laser_ = describe_scan(*held_) + describe_limit(held_->range_max);
   }
 
   [[nodiscard]] std::optional<Measurement> next() override {
-    std::optional<LaserScan> scan = held_ ? std::exchange(held_, std::nullopt) : table_.next() ? read() : std::nullopt;
+    std::optional<LaserScan> scan = held_               ? std::exchange(held_, std::nullopt)
+                                    : table_.next_row() ? read()
+                                                        : std::nullopt;
     ended_ = !scan;
     return scan ? std::optional(Measurement{std::nullopt, {std::move(*scan)}}) : std::nullopt;
   }
 
-  [[nodiscard]] double progress() const override { return ended_ ? 1.0 : table_.text().progress(); }
+  [[nodiscard]] double progress() const override { return ended_ ? 1.0 : table_.progress(); }
   [[nodiscard]] std::vector<std::string> warnings() const override { return warnings_.lines(); }
   [[nodiscard]] std::vector<std::string> contents() const override { return {"LaserScan: " + counted(rows_, "row")}; }
   [[nodiscard]] std::vector<std::string> description() const override {
@@ -84,8 +85,8 @@ class ScanTable final : public Recording {
   /// Nothing if the file ends inside the row.
   [[nodiscard]] std::optional<LaserScan> read() {
     const std::size_t width = table_.header().size();
-    if (table_.size() < width && !table_.text().line_ended()) {
-      warnings_.add("the file is cut short in line " + std::to_string(table_.text().line_number()));
+    if (table_.size() < width && !table_.line_ended()) {
+      warnings_.add("the file is cut short in line " + std::to_string(table_.line_number()));
       return std::nullopt;
     }
     // The header is of the first message alone, and some lasers give a few beams more or fewer each time.
@@ -94,8 +95,8 @@ class ScanTable final : public Recording {
     const std::size_t rest = table_.size() - std::min(table_.size(), columns_.back());
     const std::size_t beams = varies ? rest / lists : beams_;
     if (varies && (columns_.back() + lists * beams_ != width || rest % lists != 0 || beams == 0 || beams > kMaxBeams)) {
-      table_.text().fail("this line has " + std::to_string(table_.size()) + " fields, but the header has " +
-                         std::to_string(width));
+      table_.fail("this line has " + std::to_string(table_.size()) + " fields, but the header has " +
+                  std::to_string(width));
     }
     const auto number = [this](std::size_t column) { return static_cast<float>(table_.number(column)); };
     ScanMessage message;

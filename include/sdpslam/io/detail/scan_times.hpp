@@ -91,17 +91,6 @@ namespace sdpslam::io::detail {
   return {};
 }
 
-/// The runs of digits in a name.
-[[nodiscard]] inline std::vector<std::string_view> digit_runs(std::string_view name) {
-  constexpr std::string_view kDigits = "0123456789";
-  std::vector<std::string_view> runs;
-  for (std::size_t at = name.find_first_of(kDigits); at != std::string_view::npos; at = name.find_first_of(kDigits)) {
-    runs.push_back(name.substr(at, name.find_first_not_of(kDigits, at) - at));
-    name.remove_prefix(at + runs.back().size());
-  }
-  return runs;
-}
-
 /// A time in a name, as whole seconds or finer, and the digits that follow it and may be its fraction.
 struct NamedTime {
   double seconds = 0.0;
@@ -113,7 +102,7 @@ struct NamedTime {
 [[nodiscard]] inline std::optional<NamedTime> time_in(const std::string& name) {
   constexpr double kYear2001 = 1e9;
   constexpr double kYear2096 = 4e9;
-  const std::vector<std::string_view> runs = digit_runs(name);
+  const std::vector<std::string_view> runs = runs_of(name, kDigits);
   const auto with_fraction = [&](double seconds, std::size_t last) -> NamedTime {
     const char* const end = runs[last].data() + runs[last].size();
     const bool follows = last + 1 < runs.size() && runs[last + 1].data() == end + 1;

@@ -11,17 +11,18 @@
 #include <optional>
 #include <vector>
 
-#include "sdpslam/io/detail/sensor_feed.hpp"
+#include "sdpslam/io/detail/sensor_stream.hpp"
 
 namespace sdpslam::io::detail {
 
 /// Calls `visit` with the first few pairs of a sweep of `a` and a cloud of `b` that are at most `seconds` apart.
 template <std::movable Data, std::invocable<const Data&, const CloudFile&> Visit>
-void visit_simultaneous(const BagSurvey& survey, const Sensor& a, const Sensor& b, double seconds, const Visit& visit) {
+void visit_simultaneous(const BagSummary& summary, const Sensor& a, const Sensor& b, double seconds,
+                        const Visit& visit) {
   constexpr int kPairs = 6;
   constexpr int kMostSteps = 2'000;
-  SensorFeed<Data> ours(survey.bag, {MountedSensor(a)});
-  SensorFeed<CloudFile> theirs(survey.bag, {MountedSensor(b)});
+  SensorStream<Data> ours(summary.bag, {MountedSensor(a)});
+  SensorStream<CloudFile> theirs(summary.bag, {MountedSensor(b)});
   auto one = ours.next();
   auto two = theirs.next();
   for (int pairs = 0, steps = 0; one && two && pairs < kPairs && steps < kMostSteps; ++steps) {
@@ -66,9 +67,9 @@ void visit_simultaneous(const BagSurvey& survey, const Sensor& a, const Sensor& 
 }
 
 /// Whether `part` adds nothing to `whole`, or cannot be used beside it.
-[[nodiscard]] inline bool is_covered(const BagSurvey& survey, const Sensor& part, const Sensor& whole) {
-  const auto same_ranges = [&whole](std::size_t print) { return whole.fingerprints.contains(print); };
-  if (std::ranges::count_if(part.fingerprints, same_ranges) >= 8) {
+[[nodiscard]] inline bool is_covered(const BagSummary& summary, const Sensor& part, const Sensor& whole) {
+  const auto same_ranges = [&whole](std::size_t hash) { return whole.range_hashes.contains(hash); };
+  if (std::ranges::count_if(part.range_hashes, same_ranges) >= 8) {
     return true;
   }
   if (part.frame != whole.frame || !lies_within(part.coverage.view(), whole.coverage.view(), 0.9)) {
@@ -80,7 +81,7 @@ void visit_simultaneous(const BagSurvey& survey, const Sensor& a, const Sensor& 
   }
   bool copy = false;
   std::optional<double> overlap;
-  visit_simultaneous<CloudFile>(survey, part, whole, 0.15, [&](const CloudFile& ours, const CloudFile& theirs) {
+  visit_simultaneous<CloudFile>(summary, part, whole, 0.15, [&](const CloudFile& ours, const CloudFile& theirs) {
     copy = copy || shared_points(ours.cloud, theirs.cloud) > 0.1;
     if (const Footprint a(ours.cloud), b(theirs.cloud); a.telling() && b.telling()) {
       overlap = std::max(overlap.value_or(0.0), a.overlap(b));
@@ -126,19 +127,19 @@ struct PlaneCheck {
 
 /// The lidar of which `scan` is a ring that is not level, or null. A LaserScan cannot say that its beams lie on a cone,
 /// but the cloud that was taken from the same spot at the same moment shows it.
-[[nodiscard]] inline const Sensor* lidar_of_tilted_ring(const BagSurvey& survey, const Sensor& scan) {
+[[nodiscard]] inline const Sensor* lidar_of_tilted_ring(const BagSummary& summary, const Sensor& scan) {
   constexpr double kSameSpot = 0.1;     // Metres.
   constexpr double kSameMoment = 0.02;  // Seconds.
-  if (scan.kind != MessageKind::kLaserScan || survey.sensors.size() > BagSurvey::kMaxExamined) {
+  if (scan.kind != MessageKind::kLaserScan || summary.sensors.size() > BagSummary::kMaxExamined) {
     return nullptr;
   }
   std::vector<const Link*> links;
-  links.reserve(survey.links.size());
-  for (const auto& entry : survey.links) {
+  links.reserve(summary.links.size());
+  for (const auto& entry : summary.links) {
     links.push_back(&entry.second);
   }
   const FrameTree tree(links);
-  for (const auto& entry : survey.sensors) {
+  for (const auto& entry : summary.sensors) {
     const Sensor& lidar = entry.second;
     const std::optional<FramePath> path = tree.path(scan.frame, lidar.frame);
     if (lidar.kind != MessageKind::kCloud || lidar.in_world_frame() || !path || moves(*path) ||
@@ -146,7 +147,7 @@ struct PlaneCheck {
       continue;
     }
     PlaneCheck check;
-    visit_simultaneous<LaserScan>(survey, scan, lidar, kSameMoment, [&](const LaserScan& ring, const CloudFile& file) {
+    visit_simultaneous<LaserScan>(summary, scan, lidar, kSameMoment, [&](const LaserScan& ring, const CloudFile& file) {
       check.add(ring, file.cloud, first_value(*path));
     });
     if (check.checked >= 30 && 10 * check.right < 7 * check.checked) {

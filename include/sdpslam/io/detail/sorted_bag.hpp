@@ -118,7 +118,7 @@ class SortedBag final : public Bag {
 
    private:
     const std::vector<Entry>* entries_;
-    RandomFile file_;
+    RandomAccessFile file_;
     std::string data_;
     std::size_t delivered_ = 0;
   };

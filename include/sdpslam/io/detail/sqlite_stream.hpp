@@ -13,7 +13,7 @@
 #include <system_error>
 
 #include "sdpslam/io/detail/bag_stream.hpp"
-#include "sdpslam/io/detail/wire.hpp"
+#include "sdpslam/io/detail/byte_reader.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -111,13 +111,13 @@ class SqliteStream final : public BagStream {
 
   /// SQLite reads the missing part of a page as zeros, so the cut is told from the header.
   void check_length(const std::filesystem::path& path) {
-    RandomFile file({path, name()});
+    RandomAccessFile file({path, name()});
     const std::string header = file.read(0, 100);
     if (header.size() < 100) {
       throw FileError(name(), "is cut short inside its header");
     }
-    const std::uint64_t page = Wire(std::string_view(header).substr(16), std::endian::big).read<std::uint16_t>();
-    const std::uint64_t pages = Wire(std::string_view(header).substr(28), std::endian::big).read<std::uint32_t>();
+    const std::uint64_t page = ByteReader(std::string_view(header).substr(16), std::endian::big).read<std::uint16_t>();
+    const std::uint64_t pages = ByteReader(std::string_view(header).substr(28), std::endian::big).read<std::uint32_t>();
     cut_ = file.size() < pages * (page == 1 ? 65'536 : page);
     if (cut_) {
       warn_cut(at_byte(file.size()));

@@ -18,19 +18,15 @@
 
 namespace sdpslam::io::detail {
 
-/// One laser's scan with the odometry at its own stamp.
-struct Sweep {
+/// One scan or cloud of a measurement, with the odometry at its own stamp.
+template <std::movable Item>
+struct SweepOf {
   std::size_t laser = 0;  ///< The lowest in a measurement gives it its stamp.
-  LaserScan scan;
-  std::optional<Pose2> odometry;
+  typename decltype(Item::scans)::value_type scan;
+  decltype(Item::odometry) odometry;
 };
 
-/// The same for a lidar's cloud.
-struct CloudSweep {
-  std::size_t laser = 0;
-  PointCloud scan;
-  std::optional<Pose3> odometry;
-};
+using Sweep = SweepOf<Measurement>;
 
 /// Seconds from the first beam to the last.
 [[nodiscard]] inline double sweep_time(const LaserScan& scan) {
@@ -62,8 +58,10 @@ inline void set_sweep_motion(const Pose2& motion, LaserScan& scan) {
 }
 
 /// Joins the sweeps that different lasers took at about the same time. No sweep is dropped, whatever the rates.
-template <std::movable Part, std::movable Whole>
-class GrouperOf {
+template <std::movable Whole>
+class SweepSynchronizer {
+  using Part = SweepOf<Whole>;
+
  public:
   /// The next measurement from the sweeps that `pull` gives, or nothing once it gives none. If it throws a
   /// FileError, the sweeps before that come first.
@@ -118,8 +116,6 @@ class GrouperOf {
   std::optional<Part> held_;
   std::exception_ptr fault_;
 };
-
-using SweepGrouper = GrouperOf<Sweep, Measurement>;
 
 /// The beams and mount of a scan in words.
 [[nodiscard]] inline std::string describe_scan(const LaserScan& scan) {

@@ -25,15 +25,15 @@ namespace sdpslam::io::detail {
 
 /// Reads rows of numbers as programs and spreadsheets save them: between blanks, commas, semicolons or bars, perhaps
 /// in quotes, and perhaps under titles and a header. Every failure is a FileError that names the file and the line.
-class TableReader {
+class TableReader : public TextReader {
  public:
-  explicit TableReader(TextReader text) : text_(std::move(text)) {}
+  explicit TableReader(TextReader text) : TextReader(std::move(text)) {}
 
   /// Moves to the next row of data, or returns false.
-  [[nodiscard]] bool next() {
-    while (text_.next_line()) {
+  [[nodiscard]] bool next_row() {
+    while (next_line()) {
       const bool comment = split();
-      if (cells_.empty() || (comment && in_data_)) {
+      if (fields_.empty() || (comment && in_data_)) {
         continue;
       }
       if (in_data_ ? !repeats_header() : !comment && is_data()) {
@@ -44,44 +44,18 @@ class TableReader {
         note_header(comment);
       }
     }
-    cells_.clear();
+    fields_.clear();
     return false;
   }
 
   /// The columns' names in lower case, from a line above the data. It may be a comment, or no header at all.
   [[nodiscard]] const std::vector<std::string>& header() const { return header_; }
-  [[nodiscard]] const TextReader& text() const { return text_; }
-  [[nodiscard]] std::size_t size() const { return cells_.size(); }
-
-  [[nodiscard]] std::string_view cell(std::size_t index) const {
-    if (index >= size()) {
-      text_.fail("the line ends after " + std::to_string(size()) + " fields, but needs more");
-    }
-    return std::string_view(text_.line()).substr(cells_[index].first, cells_[index].second);
-  }
-
-  /// May be infinite or NaN.
-  [[nodiscard]] double number(std::size_t index) const {
-    const std::optional<double> value = parse_number(cell(index));
-    if (!value) {
-      fail_cell(index, "a number");
-    }
-    return *value;
-  }
-
-  [[nodiscard]] double finite_number(std::size_t index) const {
-    const double value = number(index);
-    if (!std::isfinite(value)) {
-      fail_cell(index, "a finite number");
-    }
-    return value;
-  }
 
   /// In seconds. A spreadsheet keeps only the first digits of such a number, and then writes it with an exponent.
   [[nodiscard]] double nanoseconds(std::size_t index) const {
-    const std::string_view digits = cell(index);
+    const std::string_view digits = field(index);
     if (const std::size_t exponent = digits.find_first_of("eE"); exponent < 14 && finite_number(index) > 1e14) {
-      fail_cell(index, "whole nanoseconds; a spreadsheet has rounded it, so export the file again");
+      fail_field(index, "whole nanoseconds; a spreadsheet has rounded it, so export the file again");
     }
     return finite_number(index) / 1e9;
   }
@@ -90,29 +64,25 @@ class TableReader {
   static constexpr std::string_view kBlanks{" \t\0\x1A", 4};
   static constexpr std::size_t kMaxTitles = 100;
 
-  [[noreturn]] void fail_cell(std::size_t index, const std::string& expected) const {
-    text_.fail("field " + std::to_string(index + 1) + " is " + in_quotes(cell(index)) + ", not " + expected);
-  }
-
   [[nodiscard]] bool is_data() const {
     std::size_t numbers = 0;
     for (std::size_t i = 0; i < size(); ++i) {
-      numbers += parse_number(cell(i)) ? 1U : 0U;
+      numbers += parse_number(field(i)) ? 1U : 0U;
     }
     return 2 * numbers > size();
   }
 
-  [[nodiscard]] bool repeats_header() const { return size() == header_.size() && lower_case(cell(0)) == header_[0]; }
+  [[nodiscard]] bool repeats_header() const { return size() == header_.size() && lower_case(field(0)) == header_[0]; }
 
   void note_header(bool comment) {
     if (!comment && ++titles_ > kMaxTitles) {
-      text_.fail("no row of numbers has come within the limit of " + std::to_string(kMaxTitles) + " lines");
+      fail("no row of numbers has come within the limit of " + std::to_string(kMaxTitles) + " lines");
     }
     // The last line that names x or a ROS field, or else the last line.
     std::vector<std::string> names;
     bool named = false;
     for (std::size_t i = 0; i < size(); ++i) {
-      names.push_back(lower_case(cell(i)));
+      names.push_back(lower_case(field(i)));
       named = named || names.back().starts_with("field.") || names.back().find('x') != std::string::npos;
     }
     if (!is_data() && (named || !header_named_)) {
@@ -157,13 +127,13 @@ class TableReader {
 
   /// Finds the cells, up to the last one that is not empty, and says whether the line is a comment.
   bool split() {
-    std::string_view line = trimmed(text_.line(), kBlanks);
+    std::string_view line = trimmed(this->line(), kBlanks);
     const bool comment =
         !is_spreadsheet_error(line) && (line.starts_with('#') || line.starts_with('%') || line.starts_with("\"#"));
     line.remove_prefix(comment ? std::min(line.find_first_not_of("#%"), line.size()) : 0);
     line = trimmed(line.substr(0, std::min(line.find(" #"), line.find("\t#"))), kBlanks);
     const char separator = separator_of(line);
-    cells_.clear();
+    fields_.clear();
     bool quoted = false;
     for (std::size_t start = 0, i = 0; i <= line.size(); ++i) {
       quoted = quoted != (i < line.size() && line[i] == '"');
@@ -172,26 +142,24 @@ class TableReader {
         start = i + 1;
       }
     }
-    while (!cells_.empty() && cells_.back().second == 0) {
-      cells_.pop_back();
+    while (!fields_.empty() && fields_.back().second == 0) {
+      fields_.pop_back();
     }
     return comment;
   }
 
   void add_cell(std::string_view text, bool between_blanks) {
-    const auto start = static_cast<std::size_t>(text.data() - text_.line().data());
-    if (between_blanks && !cells_.empty() && (text.starts_with('[') || text.starts_with('('))) {
-      cells_.back().second = start + text.size() - cells_.back().first;  // A name's unit.
+    const auto start = static_cast<std::size_t>(text.data() - this->line().data());
+    if (between_blanks && !fields_.empty() && (text.starts_with('[') || text.starts_with('('))) {
+      fields_.back().second = start + text.size() - fields_.back().first;  // A name's unit.
     } else if (!between_blanks || !text.empty()) {
-      if (cells_.size() == kMaxColumns) {
-        text_.fail("the line has more than the limit of " + std::to_string(kMaxColumns) + " fields");
+      if (fields_.size() == kMaxColumns) {
+        fail("the line has more than the limit of " + std::to_string(kMaxColumns) + " fields");
       }
-      cells_.emplace_back(start, text.size());
+      fields_.emplace_back(start, text.size());
     }
   }
 
-  TextReader text_;
-  std::vector<std::pair<std::size_t, std::size_t>> cells_;  ///< Start and length.
   std::vector<std::string> header_;
   std::size_t titles_ = 0;
   bool header_named_ = false;

@@ -15,8 +15,6 @@ class TempFolder {
   TempFolder() = default;
   TempFolder(const TempFolder&) = delete;
   TempFolder& operator=(const TempFolder&) = delete;
-  TempFolder(TempFolder&&) = delete;
-  TempFolder& operator=(TempFolder&&) = delete;
 
   ~TempFolder() {
     std::error_code ignored;

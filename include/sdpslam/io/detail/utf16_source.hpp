@@ -1,67 +1,67 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstddef>
-#include <cstdint>
+#include <cwchar>
+#include <locale>
 #include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 #include <utility>
 
+#include "sdpslam/io/detail/byte_reader.hpp"
 #include "sdpslam/io/detail/byte_source.hpp"
 
 namespace sdpslam::io::detail {
 
-/// Turns UTF-16 into UTF-8.
+/// Turns UTF-16 into UTF-8, by the standard library's converter.
 class Utf16Source final : public ByteSource {
  public:
-  Utf16Source(std::unique_ptr<ByteSource> source, bool big_endian)
-      : ByteSource(source->name()), source_(std::move(source)), big_endian_(big_endian) {}
+  Utf16Source(std::unique_ptr<ByteSource> source, std::endian order)
+      : ByteSource(source->name()), source_(std::move(source)), order_(order) {}
 
   [[nodiscard]] double progress() const override { return source_->progress(); }
   [[nodiscard]] bool cut_short() const override { return source_->cut_short(); }
 
  private:
-  [[nodiscard]] std::uint32_t unit(std::string_view bytes) const {
-    const std::uint32_t first = static_cast<unsigned char>(bytes[0]);
-    const std::uint32_t second = static_cast<unsigned char>(bytes[1]);
-    return big_endian_ ? first << 8U | second : second << 8U | first;
-  }
-
   std::size_t produce(std::span<char> out) override {
-    std::size_t size = 0;
-    for (std::string_view in = source_->peek(4); in.size() >= 2 && size + 4 <= out.size(); in = source_->peek(4)) {
-      std::uint32_t code = unit(in);
-      const bool pair = in.size() == 4 && code >> 10U == 0x36U && unit(in.substr(2)) >> 10U == 0x37U;
-      if (pair) {
-        code = 0x10000U + ((code & 0x3FFU) << 10U) + (unit(in.substr(2)) & 0x3FFU);
-      }
-      source_->consume(pair ? 4 : 2);
-      unsigned tail = (code >= 0x80U ? 1U : 0U) + (code >= 0x800U ? 1U : 0U) + (pair ? 1U : 0U);
-      out[size++] = static_cast<char>(tail == 0 ? code : (0xFF80U >> tail) | (code >> (6 * tail)));
-      while (tail-- > 0) {
-        out[size++] = static_cast<char>(0x80U | ((code >> (6 * tail)) & 0x3FU));
-      }
+    std::u16string units;
+    for (ByteReader reader(source_->peek(out.size() / 2), order_); reader.left() >= 2;) {
+      units.push_back(reader.read<char16_t>());
     }
-    return size;
+    std::u8string text(out.size(), u8'\0');
+    std::mbstate_t state{};
+    const char16_t* read = nullptr;
+    char8_t* written = nullptr;
+    const auto result = std::use_facet<std::codecvt<char16_t, char8_t, std::mbstate_t>>(std::locale::classic())
+                            .out(state, units.data(), units.data() + units.size(), read, text.data(),
+                                 text.data() + text.size(), written);
+    source_->consume(2 * static_cast<std::size_t>(read - units.data()));
+    if (result == std::codecvt_base::error) {
+      throw FileError(name(), "is not valid UTF-16 at byte " + std::to_string(source_->position()));
+    }
+    return static_cast<std::size_t>(std::copy(text.data(), written, out.begin()) - out.begin());
   }
 
   std::unique_ptr<ByteSource> source_;
-  bool big_endian_;
+  std::endian order_;
 };
 
-/// `source` as UTF-8. UTF-16 is told by its byte-order mark or by the zero bytes beside its first letters.
+/// `source` as UTF-8, which it is unless its byte-order mark says UTF-16.
 [[nodiscard]] inline std::unique_ptr<ByteSource> as_utf8(std::unique_ptr<ByteSource> source) {
   const std::string_view head = source->peek(4);
   if (head == std::string_view("\xFF\xFE\0\0", 4) || head == std::string_view("\0\0\xFE\xFF", 4)) {
     throw FileError(source->name(), "is UTF-32 text; save it as UTF-8 or UTF-16");
   }
-  const auto zero_at = [&](std::size_t i) {
-    return head.size() == 4 && head[i] == 0 && head[i + 2] == 0 && head[1 - i] != 0 && head[3 - i] != 0;
-  };
-  const bool big_endian = head.starts_with("\xFE\xFF") || zero_at(0);
-  if (big_endian || head.starts_with("\xFF\xFE") || zero_at(1)) {
-    return std::make_unique<Utf16Source>(std::move(source), big_endian);
+  if (head.starts_with("\xFE\xFF") || head.starts_with("\xFF\xFE")) {
+    const std::endian order = head[0] == '\xFE' ? std::endian::big : std::endian::little;
+    return std::make_unique<Utf16Source>(std::move(source), order);
+  }
+  if (head.size() == 4 && std::ranges::count(head, '\0') == 2 && (head[0] == '\0') == (head[2] == '\0')) {
+    throw FileError(source->name(),
+                    "is not UTF-8 text. If it is UTF-16, it needs a byte-order mark; or save it as UTF-8");
   }
   return source;
 }

@@ -14,18 +14,18 @@
 
 #include "sdpslam/io/detail/robot_frames.hpp"
 #include "sdpslam/io/detail/sensor_overlap.hpp"
-#include "sdpslam/io/detail/tf_spaces.hpp"
+#include "sdpslam/io/detail/tf_namespaces.hpp"
 
 namespace sdpslam::io::detail {
 
 /// Which sensors and which odometry of a bag are used.
-class BagPlan {
+class SensorSelection {
  public:
   /// Throws FileError if the bag has no such sensor or the choice is ambiguous; the message lists the candidates.
-  BagPlan(const BagSurvey& survey, MessageKind kind, const RecordingOptions& options)
-      : warnings(survey.warnings), kind_(kind) {
+  SensorSelection(const BagSummary& summary, MessageKind kind, const RecordingOptions& options)
+      : warnings(summary.warnings), kind_(kind) {
     Sensors chosen;
-    for (const auto& entry : survey.sensors) {
+    for (const auto& entry : summary.sensors) {
       if (entry.second.kind == kind) {
         chosen.push_back(&entry.second);
       } else {
@@ -34,17 +34,17 @@ class BagPlan {
       }
     }
     if (chosen.empty()) {
-      throw FileError(survey.bag->name(), why_none(survey));
+      throw FileError(summary.bag->name(), why_none(summary));
     }
-    description.push_back("format: " + survey.bag->description());
+    description.push_back("format: " + summary.bag->description());
     if (!options.scan_topics.empty()) {
-      chosen = named(survey, chosen, options.scan_topics);
+      chosen = named(summary, chosen, options.scan_topics);
     }
-    const TfSpaces spaces(survey);
-    const std::string space = one_space(survey, spaces, chosen);
-    const RobotFrames frames(survey, spaces.links(space), options);
+    const TfNamespaces spaces(summary);
+    const std::string space = one_space(summary, spaces, chosen);
+    const RobotFrames frames(summary, spaces.links(space), options);
     if (options.scan_topics.empty()) {
-      chosen = automatic(survey, frames, chosen);
+      chosen = automatic(summary, frames, chosen);
     }
     if (chosen.size() > kMaxSensors) {
       frames.fail("has more than the limit of " + std::to_string(kMaxSensors) + " sensors; choose with --scan-topic");
@@ -57,7 +57,7 @@ class BagPlan {
     description.push_back("base frame: " + robot.base + (robot.up == Point3::UnitZ() ? "" : ", turned upright"));
     description.push_back("odometry: " + robot.source);
     if (options.use_imu) {
-      add_imu(survey, frames, robot, *chosen.front(), options.imu_topic,
+      add_imu(summary, frames, robot, *chosen.front(), options.imu_topic,
               [&](const Sensor* s) { return spaces.of(s->topic) == space; });
     }
     description.insert(description.end(), left_out_.begin(), left_out_.end());
@@ -78,14 +78,14 @@ class BagPlan {
 
   [[nodiscard]] std::string type() const { return kind_ == MessageKind::kCloud ? "PointCloud2" : "LaserScan"; }
 
-  [[nodiscard]] std::string why_none(const BagSurvey& survey) const {
+  [[nodiscard]] std::string why_none(const BagSummary& summary) const {
     std::vector<std::string> topics;
-    topics.reserve(survey.topics.size());
-    for (const auto& entry : survey.topics) {
+    topics.reserve(summary.topics.size());
+    for (const auto& entry : summary.topics) {
       topics.push_back(entry.first.first + " (" + entry.first.second + ')');
     }
     std::string cause = topics.empty() ? "holds no messages" : "has no " + type() + " messages, only " + joined(topics);
-    for (const std::string& warning : survey.warnings.lines()) {
+    for (const std::string& warning : summary.warnings.lines()) {
       cause += "; " + warning;
     }
     return cause;
@@ -103,13 +103,13 @@ class BagPlan {
     return std::acos(std::min(1.0, std::abs(first_value(mount).rotation()(2, 2)))) * 180.0 / std::numbers::pi;
   }
 
-  [[nodiscard]] Sensors named(const BagSurvey& survey, const Sensors& all,
+  [[nodiscard]] Sensors named(const BagSummary& summary, const Sensors& all,
                               const std::vector<std::string>& topics) const {
     Sensors chosen;
     for (const std::string& topic : topics) {
       const auto on_topic = [&](const Sensor* sensor) { return sensor->topic == topic_name(topic); };
       if (std::none_of(all.begin(), all.end(), on_topic)) {
-        throw FileError(survey.bag->name(),
+        throw FileError(summary.bag->name(),
                         "has no " + type() + " on " + topic_name(topic) + "; it has " + names_of(all));
       }
       if (std::none_of(chosen.begin(), chosen.end(), on_topic)) {
@@ -119,11 +119,11 @@ class BagPlan {
     return chosen;
   }
 
-  [[nodiscard]] std::string one_space(const BagSurvey& survey, const TfSpaces& spaces, const Sensors& chosen) {
+  [[nodiscard]] std::string one_space(const BagSummary& summary, const TfNamespaces& spaces, const Sensors& chosen) {
     std::string space = spaces.of(chosen.front()->topic);
     if (std::any_of(chosen.begin(), chosen.end(), [&](const Sensor* s) { return spaces.of(s->topic) != space; })) {
-      throw FileError(survey.bag->name(), "has several robots, each with its own tf topics: " + names_of(chosen) +
-                                              "; choose one robot's sensors with --scan-topic");
+      throw FileError(summary.bag->name(), "has several robots, each with its own tf topics: " + names_of(chosen) +
+                                               "; choose one robot's sensors with --scan-topic");
     }
     if (space.empty() && !spaces.names().empty()) {
       left_out_.push_back("not used: the tf topics in " + joined(spaces.names()) + ", which hold another tree");
@@ -131,7 +131,7 @@ class BagPlan {
     return space;
   }
 
-  [[nodiscard]] Sensors automatic(const BagSurvey& survey, const RobotFrames& frames, Sensors chosen) {
+  [[nodiscard]] Sensors automatic(const BagSummary& summary, const RobotFrames& frames, Sensors chosen) {
     const auto leave_out = [&](const std::string& reason, const auto& keep) {
       const Sensors before = chosen;
       prefer(chosen, keep);
@@ -143,8 +143,9 @@ class BagPlan {
     };
     leave_out("whose frame does not ride on the robot", [&](const Sensor* s) { return !frames.is_ground(s->frame); });
     leave_out("whose points lie in a world frame", [](const Sensor* s) { return !s->in_world_frame(); });
-    leave_out("a tilted ring of a lidar", [&](const Sensor* s) { return lidar_of_tilted_ring(survey, *s) == nullptr; });
-    if (const Sensor* const lidar = lidar_of_tilted_ring(survey, *chosen.front())) {
+    leave_out("a tilted ring of a lidar",
+              [&](const Sensor* s) { return lidar_of_tilted_ring(summary, *s) == nullptr; });
+    if (const Sensor* const lidar = lidar_of_tilted_ring(summary, *chosen.front())) {
       frames.fail("has no planar laser: " + chosen.front()->topic + " is a tilted ring of " + lidar->topic +
                   ", whose clouds can be mapped");
     }
@@ -152,7 +153,7 @@ class BagPlan {
     leave_out("which is not level", [&](const Sensor* s) {
       return kind_ == MessageKind::kCloud || tilt_of(frames.own_mount(s->frame)) <= kMaxTilt;
     });
-    chosen = without_copies(survey, chosen);
+    chosen = without_copies(summary, chosen);
     const std::string robot = frames.robot_of(chosen.front()->frame);
     if (std::any_of(chosen.begin(), chosen.end(),
                     [&](const Sensor* s) { return frames.robot_of(s->frame) != robot; })) {
@@ -167,7 +168,7 @@ class BagPlan {
   /// One topic for each scanner: the one that covers the others. Where two cover each other, whole sweeps beat
   /// segments, a full copy beats a thinned one, stamps that can be true beat those that cannot, and then the plainest
   /// name wins.
-  [[nodiscard]] Sensors without_copies(const BagSurvey& survey, const Sensors& all) {
+  [[nodiscard]] Sensors without_copies(const BagSummary& summary, const Sensors& all) {
     const auto rank = [](const Sensor* s, const Sensor* other) {
       const bool fewer_messages = 10 * s->count < 9 * other->count;
       const bool fewer_points = 10 * s->most_points < 9 * other->most_points;
@@ -180,8 +181,8 @@ class BagPlan {
     Sensors kept;
     for (const Sensor* sensor : all) {
       const auto better = std::ranges::find_if(kept, [&](const Sensor* other) {
-        return is_covered(survey, *sensor, *other) &&
-               !(rank(sensor, other) < rank(other, sensor) && is_covered(survey, *other, *sensor));
+        return is_covered(summary, *sensor, *other) &&
+               !(rank(sensor, other) < rank(other, sensor) && is_covered(summary, *other, *sensor));
       });
       if (better != kept.end()) {
         note(sensor, *better);
@@ -190,7 +191,7 @@ class BagPlan {
       // It takes the place of the first that it covers.
       bool placed = false;
       for (const Sensor*& other : kept) {
-        if (is_covered(survey, *other, *sensor)) {
+        if (is_covered(summary, *other, *sensor)) {
           note(other, sensor);
           other = std::exchange(placed, true) ? nullptr : sensor;
         }
@@ -240,10 +241,10 @@ class BagPlan {
 
   /// No choice of IMU is an error, since the scans can be mapped with none.
   template <std::predicate<const Sensor*> InSpace>
-  void add_imu(const BagSurvey& survey, const RobotFrames& frames, const Robot& robot, const Sensor& scanner,
+  void add_imu(const BagSummary& summary, const RobotFrames& frames, const Robot& robot, const Sensor& scanner,
                const std::string& topic, const InSpace& in_space) {
     Sensors all;
-    for (const auto& entry : survey.imus) {
+    for (const auto& entry : summary.imus) {
       all.push_back(&entry.second);
     }
     const auto in_tf = [&](const Sensor* s) { return frames.tree().frames().contains(s->frame); };

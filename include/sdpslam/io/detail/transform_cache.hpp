@@ -14,23 +14,25 @@
 namespace sdpslam::io::detail {
 
 /// When a message was made, by its own stamp and by the recorder's clock. Both in seconds.
-struct Moment {
+struct MessageTime {
   double stamp = 0.0;
   double record_time = 0.0;
   bool stamp_trusted = true;
 
-  [[nodiscard]] Moment after(double seconds) const { return {stamp + seconds, record_time + seconds, stamp_trusted}; }
+  [[nodiscard]] MessageTime after(double seconds) const {
+    return {stamp + seconds, record_time + seconds, stamp_trusted};
+  }
 };
 
 /// A window of one moving transform around the scan being read.
-class PoseTrack {
+class TransformCache {
  public:
   struct Found {
     Pose3 pose;
     bool by_record_time = false;
   };
 
-  void add(const Moment& moment, const Pose3& pose) {
+  void add(const MessageTime& moment, const Pose3& pose) {
     if (samples_.size() == kMaxSamples) {
       samples_.pop_front();
     }
@@ -38,11 +40,11 @@ class PoseTrack {
   }
 
   /// Whether reading on could still give a better answer for `moment`.
-  [[nodiscard]] bool waits_for(const Moment& moment) const {
+  [[nodiscard]] bool waits_for(const MessageTime& moment) const {
     if (samples_.empty()) {
       return true;
     }
-    const Moment& last = samples_.back().moment;
+    const MessageTime& last = samples_.back().moment;
     if (moment.stamp_trusted && last.stamp < moment.stamp) {
       // A converter may write whole topics one after the other, with record times that mean nothing.
       return last.record_time <= moment.record_time + kWindow || moment.stamp - last.stamp < kWindow;
@@ -51,9 +53,9 @@ class PoseTrack {
   }
 
   /// Drops what no scan from `moment` on can need.
-  void forget_before(const Moment& moment) {
+  void forget_before(const MessageTime& moment) {
     while (samples_.size() > 2) {
-      const Moment& next = samples_[1].moment;
+      const MessageTime& next = samples_[1].moment;
       const bool recorded_long_ago = next.record_time < moment.record_time - kWindow;
       const bool stamped_long_ago = next.stamp < moment.stamp - kWindow;
       const bool on_another_clock = !moment.stamp_trusted || next.stamp > moment.stamp + kWindow;
@@ -67,9 +69,9 @@ class PoseTrack {
   }
 
   /// By stamps; by the recorder's clock where the stamp is not trusted or is on another clock than this track's.
-  [[nodiscard]] std::optional<Found> at(const Moment& moment) const {
+  [[nodiscard]] std::optional<Found> at(const MessageTime& moment) const {
     if (moment.stamp_trusted) {
-      if (const std::optional<Pose3> pose = along(&Moment::stamp, moment)) {
+      if (const std::optional<Pose3> pose = along(&MessageTime::stamp, moment)) {
         return Found{*pose, false};
       }
       const auto near = [&](const Sample& sample) {
@@ -80,12 +82,12 @@ class PoseTrack {
         return std::nullopt;
       }
     }
-    const std::optional<Pose3> pose = along(&Moment::record_time, moment);
+    const std::optional<Pose3> pose = along(&MessageTime::record_time, moment);
     return pose ? std::optional(Found{*pose, true}) : std::nullopt;
   }
 
   /// The latest value at `moment`, however old. A joint stays where it was last reported.
-  [[nodiscard]] std::optional<Pose3> held(const Moment& moment) const {
+  [[nodiscard]] std::optional<Pose3> held(const MessageTime& moment) const {
     const auto found = std::find_if(samples_.rbegin(), samples_.rend(),
                                     [&](const Sample& sample) { return sample.moment.stamp <= moment.stamp; });
     return found == samples_.rend() ? std::nullopt : std::optional(found->pose);
@@ -99,12 +101,12 @@ class PoseTrack {
   static constexpr std::size_t kMaxSamples = std::size_t{1} << 18U;
 
   struct Sample {
-    Moment moment;
+    MessageTime moment;
     Pose3 pose;
   };
 
   /// After a clock was set back, one stamp comes twice; the one recorded nearer to the scan is meant.
-  [[nodiscard]] std::optional<Pose3> along(double Moment::*clock, const Moment& moment) const {
+  [[nodiscard]] std::optional<Pose3> along(double MessageTime::*clock, const MessageTime& moment) const {
     const double time = moment.*clock;
     std::optional<Pose3> best;
     double best_cost = std::numeric_limits<double>::infinity();

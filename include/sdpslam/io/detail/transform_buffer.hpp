@@ -6,29 +6,30 @@
 #include <optional>
 #include <string>
 
-#include "sdpslam/io/detail/bag_plan.hpp"
-#include "sdpslam/io/detail/pose_track.hpp"
+#include "sdpslam/io/detail/sensor_selection.hpp"
+#include "sdpslam/io/detail/transform_cache.hpp"
 
 namespace sdpslam::io::detail {
 
-/// Answers where the planned frames were, reading the bag's transforms just ahead of the scans.
-class PoseFeed {
+/// Answers where the selected frames were, reading the bag's transforms just ahead of the scans.
+class TransformBuffer {
  public:
-  PoseFeed(const std::shared_ptr<const Bag>& bag, const BagPlan& plan) : file_(bag->name()), cursor_(bag) {
-    for (const MountedSensor& sensor : plan.sensors) {
+  TransformBuffer(const std::shared_ptr<const Bag>& bag, const SensorSelection& selection)
+      : file_(bag->name()), cursor_(bag) {
+    for (const MountedSensor& sensor : selection.sensors) {
       track(sensor.mount);
     }
-    for (const MountedSensor& imu : plan.imu) {
+    for (const MountedSensor& imu : selection.imu) {
       track(imu.mount);
     }
-    track(plan.odometry.value_or(FramePath()));
+    track(selection.odometry.value_or(FramePath()));
   }
 
   /// Makes ready for questions from `moment` to `seconds` later.
-  void advance(const Moment& moment, double seconds) {
+  void advance(const MessageTime& moment, double seconds) {
     // One wild stamp must not wipe out the history.
-    const Moment oldest{std::min(moment.stamp, previous_stamp_.value_or(moment.stamp)), moment.record_time,
-                        moment.stamp_trusted};
+    const MessageTime oldest{std::min(moment.stamp, previous_stamp_.value_or(moment.stamp)), moment.record_time,
+                             moment.stamp_trusted};
     previous_stamp_ = moment.stamp;
     const auto waits = [&](const auto& entry) { return entry.second.waits_for(moment.after(seconds)); };
     do {
@@ -39,12 +40,12 @@ class PoseFeed {
   }
 
   /// Nothing where a link has no data near `moment`.
-  [[nodiscard]] std::optional<PoseTrack::Found> odometry(const FramePath& path, const Moment& moment) const {
-    PoseTrack::Found product;
+  [[nodiscard]] std::optional<TransformCache::Found> odometry(const FramePath& path, const MessageTime& moment) const {
+    TransformCache::Found product;
     for (const PathStep& step : path) {
-      const std::optional<PoseTrack::Found> found = step.link.moves
-                                                        ? tracks_.at(step.link.name).at(moment)
-                                                        : PoseTrack::Found{step.link.fixed_at(moment.record_time)};
+      const std::optional<TransformCache::Found> found =
+          step.link.moves ? tracks_.at(step.link.name).at(moment)
+                          : TransformCache::Found{step.link.fixed_at(moment.record_time)};
       if (!found) {
         return std::nullopt;
       }
@@ -54,13 +55,13 @@ class PoseFeed {
     return product;
   }
 
-  [[nodiscard]] Pose3 mount(const FramePath& path, const Moment& moment) const {
+  [[nodiscard]] Pose3 mount(const FramePath& path, const MessageTime& moment) const {
     Pose3 product;
     for (const PathStep& step : path) {
       Pose3 pose = step.link.fixed_at(moment.record_time);
       if (step.link.moves) {
-        const PoseTrack& joint = tracks_.at(step.link.name);
-        const std::optional<PoseTrack::Found> found = joint.at(moment);
+        const TransformCache& joint = tracks_.at(step.link.name);
+        const std::optional<TransformCache::Found> found = joint.at(moment);
         const Pose3 now = found ? found->pose : joint.held(moment).value_or(pose);
         pose = is_finite(now) ? now : pose;
       }
@@ -93,14 +94,14 @@ class PoseFeed {
           found->second.add({to_seconds(transform.header.stamp), message->record_time}, to_pose3(transform));
         }
       }
-    } catch (const Malformed&) {  // NOLINT(bugprone-empty-catch): the survey has counted it.
+    } catch (const Malformed&) {  // NOLINT(bugprone-empty-catch): the summary has counted it.
     }
     return true;
   }
 
   std::string file_;
   BagCursor cursor_;
-  std::map<LinkName, PoseTrack> tracks_;
+  std::map<LinkName, TransformCache> tracks_;
   std::optional<double> previous_stamp_;
 };
 

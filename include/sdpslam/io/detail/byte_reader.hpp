@@ -23,10 +23,10 @@ template <class Number>
 concept Arithmetic = std::is_arithmetic_v<Number>;
 
 /// Reads numbers and strings from the front of some bytes, never past their end.
-class Wire {
+class ByteReader {
  public:
   /// Numbers are padded to their own size, up to `alignment`, as in CDR; 1 is no padding.
-  explicit Wire(std::string_view bytes, std::endian order = std::endian::little, std::size_t alignment = 1)
+  explicit ByteReader(std::string_view bytes, std::endian order = std::endian::little, std::size_t alignment = 1)
       : bytes_(bytes), order_(order), alignment_(alignment) {}
 
   [[nodiscard]] std::size_t left() const { return bytes_.size() - used_; }

@@ -6,18 +6,18 @@
 #include <string>
 #include <vector>
 
-#include "sdpslam/io/detail/bag_survey.hpp"
+#include "sdpslam/io/detail/bag_summary.hpp"
 
 namespace sdpslam::io::detail {
 
 /// Keeps apart robots that use the same frame names, each on tf topics in a namespace of its own. A namespace whose
 /// frames no other has is just a part of the common tree, whose name is empty.
-class TfSpaces {
+class TfNamespaces {
  public:
-  /// `survey` must outlive this.
-  explicit TfSpaces(const BagSurvey& survey) : survey_(&survey) {
+  /// `summary` must outlive this.
+  explicit TfNamespaces(const BagSummary& summary) : summary_(&summary) {
     std::map<std::string, std::string> owners;
-    for (const auto& entry : survey.links) {
+    for (const auto& entry : summary.links) {
       const LinkName& name = entry.first;
       if (name.topic.empty()) {
         const std::string& owner = owners.try_emplace(name.child, name.space).first->second;
@@ -45,14 +45,14 @@ class TfSpaces {
     const auto home = [this](const LinkName& name) { return of(name.topic.empty() ? name.space + "/tf" : name.topic); };
     std::set<std::string> placed;
     bool has_topic = false;
-    for (const auto& entry : survey_->links) {
+    for (const auto& entry : summary_->links) {
       if (home(entry.first) == space && entry.first.topic.empty()) {
         placed.insert(entry.first.child);
       }
       has_topic = has_topic || (home(entry.first) == space && !entry.first.topic.empty());
     }
     std::vector<const Link*> links;
-    for (const auto& [name, link] : survey_->links) {
+    for (const auto& [name, link] : summary_->links) {
       const bool needed = name.topic.empty() ? !placed.contains(name.child) : !has_topic;
       if (home(name) == space || (home(name).empty() && needed)) {
         links.push_back(&link);
@@ -62,7 +62,7 @@ class TfSpaces {
   }
 
  private:
-  const BagSurvey* survey_;
+  const BagSummary* summary_;
   std::set<std::string> separate_;
 };
 

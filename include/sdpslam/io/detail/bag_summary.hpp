@@ -22,7 +22,7 @@
 namespace sdpslam::io::detail {
 
 /// Equal for equal ranges, NaN included.
-[[nodiscard]] inline std::size_t fingerprint(const std::vector<float>& ranges) {
+[[nodiscard]] inline std::size_t hash_ranges(const std::vector<float>& ranges) {
   return std::hash<std::string_view>()({reinterpret_cast<const char*>(ranges.data()), ranges.size() * sizeof(float)});
 }
 
@@ -34,7 +34,7 @@ struct Sensor {
   std::size_t count = 0;
   std::size_t most_points = 0;
   std::size_t early = 0;               ///< Scans recorded before their stamp says that the sweep had ended.
-  std::set<std::size_t> fingerprints;  ///< Of the ranges of its first scans.
+  std::set<std::size_t> range_hashes;  ///< Of the ranges of its first scans.
   LaserScan widest_scan;
   Coverage coverage;
   WorldFrameDetector world_frame;
@@ -48,11 +48,11 @@ struct Sensor {
 };
 
 /// What one pass over a bag finds. Its size does not grow with the bag's length.
-class BagSurvey {
+class BagSummary {
  public:
   static constexpr std::size_t kMaxExamined = 64;  ///< Sensors up to which the points of clouds are looked at.
 
-  explicit BagSurvey(std::shared_ptr<const Bag> source) : bag(std::move(source)) {
+  explicit BagSummary(std::shared_ptr<const Bag> source) : bag(std::move(source)) {
     if (read().is_shuffled()) {
       bag = std::make_shared<SortedBag>(bag);
       read();
@@ -97,7 +97,7 @@ class BagSurvey {
   Warnings warnings;
 
  private:
-  static constexpr std::size_t kFingerprints = 64;
+  static constexpr std::size_t kHashedScans = 64;
   static constexpr double kConnecting = 1.0;  ///< Seconds.
 
   RecordOrder read() {
@@ -203,8 +203,8 @@ class BagSurvey {
     }
     // A scan that saw nothing looks the same from any laser.
     const auto hit = [&](float range) { return range > raw.range_min && static_cast<double>(range) < scan.range_max; };
-    if (sensor.fingerprints.size() < kFingerprints && std::any_of(raw.ranges.begin(), raw.ranges.end(), hit)) {
-      sensor.fingerprints.insert(fingerprint(raw.ranges));
+    if (sensor.range_hashes.size() < kHashedScans && std::any_of(raw.ranges.begin(), raw.ranges.end(), hit)) {
+      sensor.range_hashes.insert(hash_ranges(raw.ranges));
     }
   }
 

@@ -10,9 +10,9 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/io/detail/bag_survey.hpp"
+#include "sdpslam/io/detail/bag_summary.hpp"
 #include "sdpslam/io/detail/frame_tree.hpp"
-#include "sdpslam/io/detail/pose_track.hpp"
+#include "sdpslam/io/detail/transform_cache.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -41,7 +41,7 @@ template <std::movable Data>
 }
 
 /// How much later `b` is: by stamps if both are on one clock, or else by the recorder's.
-[[nodiscard]] inline double seconds_between(const Moment& a, const Moment& b) {
+[[nodiscard]] inline double seconds_between(const MessageTime& a, const MessageTime& b) {
   const bool one_clock = a.stamp_trusted && b.stamp_trusted && std::abs(a.stamp - b.stamp) < 10.0;
   return one_clock ? b.stamp - a.stamp : b.record_time - a.record_time;
 }
@@ -49,15 +49,15 @@ template <std::movable Data>
 /// The messages of some sensors, each sensor in the order written, and the sensors merged by time. Segments are put
 /// together into sweeps. `Data` is LaserScan, CloudFile or ImuSample.
 template <std::movable Data>
-class SensorFeed {
+class SensorStream {
  public:
   struct Item {
     std::size_t sensor = 0;
-    Moment moment;
+    MessageTime moment;
     Data data;
   };
 
-  SensorFeed(const std::shared_ptr<const Bag>& bag, const std::vector<MountedSensor>& sensors) : file_(bag->name()) {
+  SensorStream(const std::shared_ptr<const Bag>& bag, const std::vector<MountedSensor>& sensors) : file_(bag->name()) {
     lanes_.reserve(sensors.size());
     for (const MountedSensor& sensor : sensors) {
       total_ += sensor.messages;
@@ -133,7 +133,7 @@ class SensorFeed {
         if (header.frame_id == lane.sensor.frame) {
           return Item{index, moment_of(lane, to_seconds(header.stamp), message->record_time), std::move(data)};
         }
-      } catch (const Malformed&) {  // NOLINT(bugprone-empty-catch): the survey has counted it.
+      } catch (const Malformed&) {  // NOLINT(bugprone-empty-catch): the summary has counted it.
       }
     }
     return std::nullopt;
@@ -153,7 +153,7 @@ class SensorFeed {
   }
 
   /// A stamp that does not increase says nothing. The scan was then taken the usual delay before it was recorded.
-  [[nodiscard]] static Moment moment_of(Lane& lane, double stamp, double record_time) {
+  [[nodiscard]] static MessageTime moment_of(Lane& lane, double stamp, double record_time) {
     const bool trusted = stamp > std::exchange(lane.previous_stamp, stamp);
     if (trusted) {
       lane.delay = std::abs(record_time - stamp) < 1.0 ? record_time - stamp : 0.0;

@@ -20,9 +20,9 @@ namespace sdpslam::io::detail {
 
 /// A recording whose odometry comes from a file of poses.
 template <std::movable Item>
-class FiledOdometry final : public BasicRecording<Item> {
+class ExternalOdometry final : public BasicRecording<Item> {
  public:
-  FiledOdometry(std::unique_ptr<BasicRecording<Item>> scans, const std::filesystem::path& path)
+  ExternalOdometry(std::unique_ptr<BasicRecording<Item>> scans, const std::filesystem::path& path)
       : scans_(std::move(scans)), name_(path.string()) {
     PoseFile file = read_poses(path);
     if (!file.timed || !file.oriented) {
@@ -101,19 +101,19 @@ class FiledOdometry final : public BasicRecording<Item> {
 };
 
 /// The options for the recording itself.
-[[nodiscard]] inline RecordingOptions without_filed_odometry(RecordingOptions options) {
+[[nodiscard]] inline RecordingOptions without_external_odometry(RecordingOptions options) {
   options.use_odometry = options.use_odometry && options.odometry_file.empty();
   options.odometry_file.clear();
   return options;
 }
 
 template <std::movable Item>
-[[nodiscard]] std::unique_ptr<BasicRecording<Item>> with_filed_odometry(std::unique_ptr<BasicRecording<Item>> scans,
-                                                                        const RecordingOptions& options) {
+[[nodiscard]] std::unique_ptr<BasicRecording<Item>> with_external_odometry(std::unique_ptr<BasicRecording<Item>> scans,
+                                                                           const RecordingOptions& options) {
   if (options.odometry_file.empty() || !options.use_odometry) {
     return scans;
   }
-  return std::make_unique<FiledOdometry<Item>>(std::move(scans), options.odometry_file);
+  return std::make_unique<ExternalOdometry<Item>>(std::move(scans), options.odometry_file);
 }
 
 }  // namespace sdpslam::io::detail
