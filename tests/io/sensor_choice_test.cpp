@@ -63,6 +63,15 @@ TEST_CASE("a LaserScan that is a tilted ring of a lidar gives way to its clouds"
   }
 }
 
+TEST_CASE("a ring is told also if it is stamped later than its cloud") {
+  const double tilt = GENERATE(0.0, 22.5);
+  const Drive drive(4, [&](BagWriter& bag, double time) {
+    add_cloud(bag, "/points", time, room_points(lap(time)));
+    bag.add("/scan", time + 0.05, scan_message("lidar", room_scan(time + 0.05, -180, 180, tilt)));
+  });
+  CHECK(drive.is_spatial() == (tilt != 0.0));
+}
+
 TEST_CASE("a planar laser beside a lidar is mapped, without the lidar's ring") {
   const Drive drive(4, [](BagWriter& bag, double time) {
     bag.add("/tf_static", time, tf_message(0.0, "safety", "lidar", Pose3({0.0, 0.0, 0.8}, {1, 0, 0, 0})));

@@ -15,8 +15,9 @@
 
 namespace sdpslam::io::detail {
 
-/// Calls `visit` with the first few pairs of a sweep of `a` and a cloud of `b` that are at most `seconds` apart.
-template <std::movable Data, std::invocable<const Data&, const CloudFile&> Visit>
+/// Calls `visit` with the first few pairs of a sweep of `a` and a cloud of `b` that are at most `seconds` apart,
+/// and with how far apart they are.
+template <std::movable Data, std::invocable<const Data&, const CloudFile&, double> Visit>
 void visit_simultaneous(const BagSummary& summary, const Sensor& a, const Sensor& b, double seconds,
                         const Visit& visit) {
   constexpr int kPairs = 6;
@@ -28,7 +29,7 @@ void visit_simultaneous(const BagSummary& summary, const Sensor& a, const Sensor
   for (int pairs = 0, steps = 0; one && two && pairs < kPairs && steps < kMostSteps; ++steps) {
     const double lead = seconds_between(one->moment, two->moment);
     if (std::abs(lead) <= seconds) {
-      visit(one->data, two->data);
+      visit(one->data, two->data, std::abs(lead));
       ++pairs;
     }
     if (lead > 0.0) {
@@ -81,55 +82,54 @@ void visit_simultaneous(const BagSummary& summary, const Sensor& a, const Sensor
   }
   bool copy = false;
   std::optional<double> overlap;
-  visit_simultaneous<CloudFile>(summary, part, whole, 0.15, [&](const CloudFile& ours, const CloudFile& theirs) {
-    copy = copy || shared_points(ours.cloud, theirs.cloud) > 0.1;
-    if (const Footprint a(ours.cloud), b(theirs.cloud); a.telling() && b.telling()) {
-      overlap = std::max(overlap.value_or(0.0), a.overlap(b));
-    }
-  });
+  visit_simultaneous<CloudFile>(summary, part, whole, 0.15,
+                                [&](const CloudFile& ours, const CloudFile& theirs, double) {
+                                  copy = copy || shared_points(ours.cloud, theirs.cloud) > 0.1;
+                                  if (const Footprint a(ours.cloud), b(theirs.cloud); a.telling() && b.telling()) {
+                                    overlap = std::max(overlap.value_or(0.0), a.overlap(b));
+                                  }
+                                });
   // Lidars that look the same way and see other walls share a frame in name only.
   return copy || overlap.value_or(1.0) < 0.4;
 }
 
-/// Counts a scan's beams that a cloud can check, and those that end where the cloud does in the scan's plane, or right
-/// under one of its points, as in a scan that was made by projecting it.
-struct PlaneCheck {
+/// Whether a scan's beams miss where a cloud, taken `seconds` apart, has surfaces in the scan's plane. A beam may also
+/// end right under a point, as in a scan that was made by projecting the cloud. Nothing if too few can be checked.
+[[nodiscard]] inline std::optional<bool> leaves_plane(const LaserScan& scan, const PointCloud& cloud,
+                                                      const Pose3& scan_from_cloud, double seconds) {
+  constexpr double kLevel = 0.05;  // The slope up to which a point lies in the plane.
+  std::vector<bool> in_plane(scan.ranges.size());
+  std::vector<bool> fits(scan.ranges.size());
+  for (const Eigen::Vector3f& raw : cloud.points) {
+    const Point3 point = scan_from_cloud * Point3(raw.cast<double>());
+    const double range = point.head<2>().norm();
+    const double beam = beam_at(scan, std::atan2(point.y(), point.x()));
+    if (!(beam + 1.0 < static_cast<double>(scan.ranges.size())) || range <= scan.range_min || range >= scan.range_max) {
+      continue;
+    }
+    const auto i = static_cast<std::size_t>(beam);
+    const double one = scan.ranges[i] - range;
+    const double two = scan.ranges[i + 1] - range;
+    const bool level = std::abs(point.z()) < kLevel * range;
+    const double motion = seconds * (1.0 + 0.3 * range);  // At a walking pace, and turning.
+    const double tolerance = level ? 0.02 + 0.003 * range + motion : 0.001;
+    const bool between_beams = level && one * two < 0.0 && std::abs(one - two) < 0.1 * range;
+    in_plane[i] = in_plane[i] || level;
+    fits[i] = fits[i] || between_beams || std::abs(one) < tolerance || std::abs(two) < tolerance;
+  }
   std::size_t checked = 0;
   std::size_t right = 0;
-
-  void add(const LaserScan& scan, const PointCloud& cloud, const Pose3& scan_from_cloud) {
-    constexpr double kLevel = 0.05;  // The slope up to which a point lies in the plane.
-    std::vector<bool> in_plane(scan.ranges.size());
-    std::vector<bool> fits(scan.ranges.size());
-    for (const Eigen::Vector3f& raw : cloud.points) {
-      const Point3 point = scan_from_cloud * Point3(raw.cast<double>());
-      const double range = point.head<2>().norm();
-      const double beam = beam_at(scan, std::atan2(point.y(), point.x()));
-      if (!(beam + 1.0 < static_cast<double>(scan.ranges.size())) || range <= scan.range_min ||
-          range >= scan.range_max) {
-        continue;
-      }
-      const auto i = static_cast<std::size_t>(beam);
-      const double one = scan.ranges[i] - range;
-      const double two = scan.ranges[i + 1] - range;
-      const bool level = std::abs(point.z()) < kLevel * range;
-      const double tolerance = level ? 0.02 + 0.003 * range : 0.001;
-      const bool between_beams = level && one * two < 0.0 && std::abs(one - two) < 0.1 * range;
-      in_plane[i] = in_plane[i] || level;
-      fits[i] = fits[i] || between_beams || std::abs(one) < tolerance || std::abs(two) < tolerance;
-    }
-    for (std::size_t i = 0; i < fits.size(); ++i) {
-      checked += in_plane[i] ? 1U : 0U;
-      right += in_plane[i] && fits[i] ? 1U : 0U;
-    }
+  for (std::size_t i = 0; i < fits.size(); ++i) {
+    checked += in_plane[i] ? 1U : 0U;
+    right += in_plane[i] && fits[i] ? 1U : 0U;
   }
-};
+  return checked >= 20 ? std::optional(10 * right < 7 * checked) : std::nullopt;
+}
 
 /// The lidar of which `scan` is a ring that is not level, or null. A LaserScan cannot say that its beams lie on a cone,
-/// but the cloud that was taken from the same spot at the same moment shows it.
+/// but the cloud that was taken from the same spot shows it.
 [[nodiscard]] inline const Sensor* lidar_of_tilted_ring(const BagSummary& summary, const Sensor& scan) {
-  constexpr double kSameSpot = 0.1;     // Metres.
-  constexpr double kSameMoment = 0.02;  // Seconds.
+  constexpr double kSameSpot = 0.1;  // Metres.
   if (scan.kind != MessageKind::kLaserScan || summary.sensors.size() > BagSummary::kMaxExamined) {
     return nullptr;
   }
@@ -146,11 +146,17 @@ struct PlaneCheck {
         first_value(*path).translation().norm() > kSameSpot) {
       continue;
     }
-    PlaneCheck check;
-    visit_simultaneous<LaserScan>(summary, scan, lidar, kSameMoment, [&](const LaserScan& ring, const CloudFile& file) {
-      check.add(ring, file.cloud, first_value(*path));
-    });
-    if (check.checked >= 30 && 10 * check.right < 7 * check.checked) {
+    double closest = 0.11;  // Seconds: half of a slow lidar's sweep. The pair that is closest in time decides.
+    bool tilted = false;
+    visit_simultaneous<LaserScan>(
+        summary, scan, lidar, closest, [&](const LaserScan& ring, const CloudFile& file, double seconds) {
+          if (const auto leaves =
+                  seconds <= closest ? leaves_plane(ring, file.cloud, first_value(*path), seconds) : std::nullopt) {
+            closest = seconds;
+            tilted = *leaves;
+          }
+        });
+    if (tilted) {
       return &lidar;
     }
   }
