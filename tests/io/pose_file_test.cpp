@@ -29,6 +29,7 @@ TEST_CASE("one pose reads the same from every kind of table") {
       "# a title\n# timestamp tx ty tz qx qy qz qw\n1700000000.5\t1\t2\t3\t0\t0\t0,6\t0,8",
       "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z [],v_RS_R_x [m]\n"
       "1700000000500000000,1,2,3,0.8,0,0,0.6,9\n",
+      "note,t,x,y,z,qz,qw\nup; left,1700000000.5,1,2,3,0.6,0.8\n",
       "y,x,nsec,z,sec,qw,qz\n2,1,500000000,3,1700000000,0.8,0.6\n",
       "\"Time\";\"X\";\"Y\";\"Z\";\"Yaw\"\n1700000000,5;1;2;3;1,287002217\n",
       "%time,field.header.stamp,field.header.frame_id,field.pose.position.x,field.pose.position.y,"

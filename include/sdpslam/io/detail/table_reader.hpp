@@ -95,21 +95,27 @@ class TableReader : public TextReader {
   [[nodiscard]] static char separator_of(std::string_view line) {
     const auto digit = [line](std::size_t i) { return i < line.size() && line[i] >= '0' && line[i] <= '9'; };
     bool quoted = false;
-    bool commas = false;
+    std::size_t commas = 0;
+    std::size_t marks = 0;
+    char mark = ';';
     bool decimal = true;
     std::size_t gaps = 0;
     for (std::size_t i = 0; i < line.size(); ++i) {
       quoted = quoted != (line[i] == '"');
       if (!quoted && (line[i] == ';' || line[i] == '|')) {
-        return line[i];
+        mark = marks++ == 0 ? line[i] : mark;
       }
       if (!quoted && line[i] == ',') {
-        commas = true;
+        ++commas;
         decimal = decimal && digit(i - 1) && digit(i + 1);
       }
       gaps += !quoted && (line[i] == ' ' || line[i] == '\t') ? 1U : 0U;
     }
-    return commas && !(decimal && gaps >= 2) ? ',' : ' ';
+    // Beside semicolons a field has one comma at most. More show that these are only a part of some text.
+    if (marks > 0 && commas <= 2 * marks) {
+      return mark;
+    }
+    return commas > 0 && !(decimal && gaps >= 2) ? ',' : ' ';
   }
 
   [[nodiscard]] static std::string_view trimmed(std::string_view text, std::string_view rim) {
