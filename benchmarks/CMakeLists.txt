@@ -6,7 +6,7 @@ if(NOT benchmark_FOUND)
   return()
 endif()
 
-add_executable(sdpslam_benchmarks map_benchmark.cpp policy_benchmark.cpp filter_benchmark.cpp)
+add_executable(sdpslam_benchmarks map_benchmark.cpp policy_benchmark.cpp filter_benchmark.cpp solver_benchmark.cpp)
 target_include_directories(sdpslam_benchmarks PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(sdpslam_benchmarks PRIVATE sdpslam::compiled benchmark::benchmark_main)
 if(SDPSLAM_WITH_IO)

@@ -22,6 +22,16 @@ else()
   target_link_libraries(sdpslam_test_support INTERFACE Catch2::Catch2WithMain)
 endif()
 
+# What nearly every test includes is parsed once. A compiler cache would not cache the units that use it.
+if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  file(CONFIGURE OUTPUT nothing.cpp CONTENT "")
+  add_library(sdpslam_test_headers OBJECT ${CMAKE_CURRENT_BINARY_DIR}/nothing.cpp)
+  target_link_libraries(sdpslam_test_headers PRIVATE sdpslam_test_support)
+  target_precompile_headers(sdpslam_test_headers PRIVATE support/common.hpp)
+  target_compile_options(sdpslam_test_headers PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang>:-O1>)
+  sdpslam_configure_program(sdpslam_test_headers)
+endif()
+
 file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
 if(NOT SDPSLAM_BUILD_COMMAND)
   list(REMOVE_ITEM entries cli policies systems)
@@ -40,6 +50,9 @@ foreach(folder IN LISTS entries)
     sdpslam_configure_program(test_${folder})
     # The long runs are in the presets' code, so more optimisation here would only lengthen the build.
     target_compile_options(test_${folder} PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang>:-O1>)
+    if(TARGET sdpslam_test_headers)
+      target_precompile_headers(test_${folder} REUSE_FROM sdpslam_test_headers)
+    endif()
     # Catch2 2.13 cannot skip, so support/data.hpp prints this word for CTest to find.
     catch_discover_tests(test_${folder} TEST_PREFIX "${folder}: "
       PROPERTIES LABELS ${folder} SKIP_REGULAR_EXPRESSION "SKIPPED:" TIMEOUT 900)

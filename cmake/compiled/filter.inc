@@ -11,3 +11,7 @@ template std::optional<Anchor<Space>> LeastSquaresRefinement::find_anchor(const 
 template void LeastSquaresRefinement::refine(const SegmentGraph<Space>&, std::span<KeyScan<Space>>, detail::ExecutorRef) const;
 template class detail::Engine<Space, false>;
 template class detail::Engine<Space, true>;
+template class detail::RobotModel<Space>;
+template class detail::PlaceTracker<Space>;
+template class detail::ScanOdometry<Space>;
+template Verdict detail::judge_map(const Trajectory<Space>&, std::span<const PlacedScan<Space>>, const SegmentGraph<Space>&, const Calibration&, std::optional<std::size_t>);

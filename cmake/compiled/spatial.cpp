@@ -1,4 +1,5 @@
 #include "definitions.hpp"
+#include "sdpslam/localisation/fixed_map_3d.ipp"
 #include "sdpslam/scan/prepare_cloud.ipp"
 #include "sdpslam/slam/seg_slam_3d.hpp"
 

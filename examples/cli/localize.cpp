@@ -18,7 +18,6 @@
 #include "cli/fix_table.hpp"
 #include "cli/initial_pose.hpp"
 #include "cli/input_source.hpp"
-#include "cli/locate.hpp"
 #include "cli/output_folder.hpp"
 #include "cli/planar_clouds.hpp"
 #include "cli/saved_map.hpp"
@@ -27,6 +26,7 @@
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/io/tum.hpp"
 #include "sdpslam/map/floor_plan.hpp"
+#include "sdpslam/slam/localiser.hpp"
 
 namespace sdpslam::cli {
 namespace {
@@ -121,7 +121,7 @@ void follow(const LocalizeOptions& options, const Ends& ends, const typename Loc
   summary.extra["map"] = options.map;
   FixTable table(options.scans.first);
   const auto update = [&](const InputOf<Pose>& measurement, const std::optional<ReadyScan>& /*ready*/) {
-    const BasicLocaliserResult<Pose> result = locate(localiser, measurement);
+    const BasicLocaliserResult<Pose> result = localiser.update(measurement);
     table.add(result);
     return UpdateResult<Pose>(result);
   };

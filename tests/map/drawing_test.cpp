@@ -4,6 +4,7 @@
 
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/drawing/detail/draw_map.hpp"
+#include "sdpslam/drawing/detail/map_drawing.hpp"
 #include "sdpslam/map/dp_map.hpp"
 #include "support/catch.hpp"
 
@@ -36,7 +37,7 @@ TEST_CASE("a map drawn in bands and pieces equals one summed whole") {
 
   detail::MapDrawing drawing(placed, 0.05, 17);
   for (std::size_t piece = 0; piece < drawing.pieces(); ++piece) {
-    drawing.draw(piece, SerialExecutor());
+    drawing.draw(piece, detail::ExecutorRef(SerialExecutor()));
   }
   CHECK((drawing.release().cells() == grid.cells()));
   CHECK_THROWS_AS(OccupancyGrid(2, 2, 0.05, Point2::Zero(), std::vector<Occupancy>(3)), ParameterError);

@@ -2,6 +2,12 @@
 
 add_test(NAME "docs: every code block is part of a program that the tests run"
   COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -P ${CMAKE_CURRENT_SOURCE_DIR}/excerpts.cmake)
+if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  add_test(NAME "package: under C++17, the first error of any header asks for C++20"
+    COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DCOMPILER=${CMAKE_CXX_COMPILER}
+      "-DEIGEN=$<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>"
+      -P ${CMAKE_CURRENT_SOURCE_DIR}/old_standard.cmake)
+endif()
 if(TARGET reference)
   add_test(NAME "docs: the reference builds without warnings"
     COMMAND Doxygen::doxygen ${PROJECT_BINARY_DIR}/Doxyfile.reference)

@@ -4,7 +4,9 @@
 #include <cmath>
 #include <cstddef>
 #include <limits>
+#include <memory>
 #include <set>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -28,13 +30,44 @@ TEST_CASE("subclasses and wrappers that change nothing give the stock system's b
   CHECK(test::farthest_apart(test::drive_laps(preset), stock->trajectory()) <= kRounding);
 }
 
-TEST_CASE("a bad policy of each kind changes the result") {
+/// A system that has taken these measurements, and has not finished.
+std::unique_ptr<test::MeddledSystem> fed(std::string_view preset, const test::Meddling& meddling,
+                                         const std::vector<Measurement>& measurements) {
+  auto slam = test::start_laps(preset, meddling);
+  for (const Measurement& measurement : measurements) {
+    slam->update(measurement);
+  }
+  return slam;
+}
+
+TEST_CASE("along a bare corridor, the robot goes as far as the motion model says") {
+  const std::string preset = GENERATE("sdp", "sdp-classic", "seg", "patch");
+  CAPTURE(preset);
+  sim::Scenario scenario = sim::scenario("corridor");
+  scenario.route.waypoints = {{20, 0}, {26, 0}};
+  scenario.lasers.front().beams = 91;
+  const std::vector<Measurement> run = sim::simulate(scenario).measurements;
+  const test::Meddling halving{.step = [](const Pose2& step) { return interpolate(Pose2(), step, 0.5); }};
+  const double stock = fed(preset, {}, run)->trajectory().back().pose.x();
+  CHECK_THAT(stock, WithinRel(6.0, 0.15));
+  CHECK_THAT(fed(preset, halving, run)->trajectory().back().pose.x(), WithinRel(0.5 * stock, 0.25));
+}
+
+TEST_CASE("a bad sensor model, segmentation or match changes the result by a real margin") {
   const std::string preset = GENERATE("sdp", "sdp-classic", "seg");
   CAPTURE(preset);
-  const Trajectory<Pose2> stock = test::drive_laps(preset);
+  const test::Meddling none;
+  const auto stock = fed(preset, none, test::laps().measurements);
   const auto change_by = [&](const test::Meddling& meddling) {
-    return test::farthest_apart(test::drive_laps(preset, meddling), stock);
+    return test::farthest_apart(fed(preset, meddling, test::laps().measurements)->trajectory(), stock->trajectory());
   };
+  CHECK(change_by({.log_likelihood = [](double stock_value, const Beam<2>& /*beam*/) { return -stock_value; }}) > 0.1);
+  CHECK(change_by({.log_likelihood = [](double /*stock*/, const Beam<2>& /*beam*/) { return 0.0; }}) > 0.1);
+
+  const test::Meddling never_splitting{.split = [](bool /*stock*/) { return false; }};
+  CHECK(stock->segments() > 5);
+  CHECK(fed(preset, never_splitting, test::laps().measurements)->segments() == 1);
+
   const auto misplace = [](std::optional<SubmapMatch<Pose2>>& match) {
     if (match) {
       match->target_from_source.mean = match->target_from_source.mean * Pose2(0.3, 0.2, 0.05);
@@ -44,11 +77,41 @@ TEST_CASE("a bad policy of each kind changes the result") {
       }
     }
   };
-  CHECK(change_by({.step = [](const Pose2& step) { return step * Pose2(0.0, 0.5, 1.0); }}) > 1e-3);
-  CHECK(change_by({.log_likelihood = [](double stock_value, const Beam<2>& /*beam*/) { return -stock_value; }}) > 0.1);
-  CHECK(change_by({.log_likelihood = [](double /*stock*/, const Beam<2>& /*beam*/) { return 0.0; }}) > 0.1);
-  CHECK(change_by({.split = [](bool /*stock*/) { return false; }}) > 1e-3);
-  CHECK(change_by({.match = misplace}) > 1e-3);
+  CHECK(change_by({.match = misplace}) > 0.1);
+}
+
+TEST_CASE("finish() closes no loop that the match policy has refused") {
+  const std::string preset = GENERATE("sdp", "seg", "atlas");
+  CAPTURE(preset);
+  // One loop of 28 m. On its far side the laser is blind, and the wheels slip by a quarter of a metre.
+  sim::Scenario scenario = sim::scenario("thesis-3m");
+  scenario.route.waypoints.resize(6);
+  scenario.route.waypoints.back() = {4, 0};
+  scenario.odometer.distance_bias = 0.0;
+  scenario.lasers.front().beams = 91;
+  sim::Run run = sim::simulate(scenario);
+  double slip = 0.0;
+  for (std::size_t i = 0; i < run.truth.size(); ++i) {
+    if (const Pose2& at = run.truth[i].pose; at.y() > 5.5 && at.x() > 1.0 && at.x() < 7.0) {
+      std::ranges::fill(run.measurements[i].scans.front().ranges, std::nanf(""));
+      slip = std::min(slip + 0.01, 0.25);
+    }
+    run.measurements[i].odometry = Pose2(slip, 0.0, 0.0) * run.measurements[i].odometry.value();
+  }
+  const auto seam = [&run](const Trajectory<Pose2>& path) {
+    const auto first = std::ranges::find_if(run.truth, [](const auto& at) { return at.pose.x() > 3.9; });
+    return test::gap(between(path[static_cast<std::size_t>(first - run.truth.begin())].pose, path.back().pose),
+                     between(first->pose, run.truth.back().pose));
+  };
+  const test::Meddling none;
+  const test::Meddling refusing{.match = [](std::optional<SubmapMatch<Pose2>>& match) { match.reset(); }};
+  const auto closed = fed(preset, none, run.measurements);
+  const auto open = fed(preset, refusing, run.measurements);
+  closed->finish();
+  open->finish();
+  CHECK(open->graph().accepted_loops() == 0);
+  CHECK(seam(closed->trajectory()) < 0.06);
+  CHECK(seam(open->trajectory()) > 0.15);
 }
 
 TEST_CASE("a constant in the sensor model changes nothing") {
@@ -96,6 +159,30 @@ TEST_CASE("beams that the sensor model has no opinion of pull no estimate, where
   };
   const auto deaf = [](double value, const Beam<2>& beam) { return beam.intensity < 10.0F ? 0.0 : value; };
   CHECK(error_with({.log_likelihood = deaf}) < 0.5 * error_with({}));
+}
+
+TEST_CASE("a sensor model that distrusts one part of the map helps if the echoes are false there, and only then") {
+  const std::string preset = GENERATE("sdp", "patch");
+  CAPTURE(preset);
+  constexpr double kBorder = 2.0;  // The robot starts at the world's origin, so the map has the same frame.
+  std::vector<Measurement> run = test::laps().measurements;
+  for (std::size_t scan = 0; scan < run.size(); ++scan) {
+    LaserScan& sweep = run[scan].scans.front();
+    sweep.intensities.assign(sweep.ranges.size(), 100.0F);
+    for (std::size_t i = 0; i < sweep.ranges.size() / 3; ++i) {
+      sweep.ranges[i] += test::laps().truth[scan].pose.x() > kBorder + 0.3 ? 0.1F : 0.0F;
+      sweep.intensities[i] = 1.0F;
+    }
+  }
+  const auto error_if_deaf = [&](bool beyond) {
+    const test::Meddling meddling{.log_likelihood_at = [beyond](double value, const Pose2& robot, const Beam<2>& beam) {
+      return beam.intensity < 10.0F && (robot.x() > kBorder) == beyond ? 0.0 : value;
+    }};
+    const auto slam = fed(preset, meddling, run);
+    slam->finish();
+    return test::error_of(slam->trajectory());
+  };
+  CHECK(error_if_deaf(true) < 0.5 * error_if_deaf(false));
 }
 
 TEST_CASE("a likelihood that is not finite counts as the worst that is") {

@@ -35,10 +35,17 @@ struct Motion : Stock, Hooked {
 
 template <class Stock>
 struct Sensor : Stock, Hooked {
+  Pose2 frame;
+
+  void set_frame(const Pose2& map_from_submap) { frame = map_from_submap; }
+
   template <class View>
   [[nodiscard]] double log_likelihood(const View& map, const Pose2& map_from_robot, const Beam<2>& beam) const {
     with->before("log_likelihood");
     const double stock = Stock::log_likelihood(map, map_from_robot, beam);
+    if (with->log_likelihood_at) {
+      return with->log_likelihood_at(stock, frame * map_from_robot, beam);
+    }
     return with->log_likelihood ? with->log_likelihood(stock, beam) : stock;
   }
 };

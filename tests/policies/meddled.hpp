@@ -27,6 +27,8 @@ struct Meddling {
   std::function<Pose2(const Pose2&)> step{};
   /// These change the stock policies' answers.
   std::function<double(double, const Beam<2>&)> log_likelihood{};
+  /// The same for one that depends on the place, which it gets in the whole map's frame.
+  std::function<double(double, const Pose2&, const Beam<2>&)> log_likelihood_at{};
   std::function<bool(bool)> split{};
   std::function<void(std::optional<SubmapMatch<Pose2>>&)> match{};
   /// Called after `judge`, and after `place_segments`.

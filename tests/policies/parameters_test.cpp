@@ -40,6 +40,18 @@ TEMPLATE_TEST_CASE("an empty subclass of a policy gets the stock defaults", "", 
   CHECK(settings_of(swapped) == settings_of(stock));
 }
 
+// Swapping the later policies leads from one ready-made system to the next, each of which the tests run.
+static_assert(std::same_as<DpSlam::WithResampling<ElitistResampling>, MdpSlam>);
+static_assert(std::same_as<MdpSlam::WithSegmentation<PeriodicSegmentation>::WithMatch<FreeSpaceMatch>::WithSearch<
+                               PgsSearch>::WithLoops<OverlapLoops>,
+                           ClassicSdpSlam>);
+using OnSurfaces = DpSlam::WithSensor<LikelihoodField>::WithMap<DPMap<SurfaceCell>>::WithProposal<ScanMatchedProposal>;
+using InSegments =
+    OnSurfaces::WithResampling<SelectiveResampling>::WithSegmentation<PeriodicSegmentation>::WithMatch<SurfaceMatch>;
+static_assert(
+    std::same_as<InSegments::WithSearch<PgsSearch>::WithLoops<VerifiedLoops>::WithRefinement<LeastSquaresRefinement>,
+                 SdpSlam>);
+
 struct SlipperyMotion : OdometryMotion {
   SlipperyMotion() { slip_noise = 0.4; }
 };

@@ -1,4 +1,4 @@
-// The default system against the figures that docs/accuracy.md promises, on real logs and simulated floors.
+// The default system on real logs, within a tenth of the errors that docs/accuracy.md reports, and on simulated floors.
 
 #include <algorithm>
 #include <numbers>
@@ -74,22 +74,22 @@ void check_real_log(const std::string& name, double most_metres, double most_deg
 
 TEST_CASE("intel is mapped within its figures") {
   SKIP_WITHOUT_DATA();
-  check_real_log("intel", 0.0200, 0.259);
+  check_real_log("intel", 0.0142, 0.228);
 }
 
 TEST_CASE("aces is mapped within its figures") {
   SKIP_WITHOUT_DATA();
-  check_real_log("aces", 0.0375, 0.373);
+  check_real_log("aces", 0.0375, 0.336);
 }
 
 TEST_CASE("mit-csail is mapped within its figures") {
   SKIP_WITHOUT_DATA();
-  check_real_log("mit-csail", 0.0319, 0.369);
+  check_real_log("mit-csail", 0.0293, 0.358);
 }
 
 TEST_CASE("mit-killian is mapped within its figures") {
   SKIP_WITHOUT_DATA();
-  check_real_log("mit-killian", 0.0395, 0.352);
+  check_real_log("mit-killian", 0.0290, 0.304);
 }
 
 // Its laser at times sees nothing but the ground, and which false turn that suggests depends on every detail.

@@ -6,10 +6,10 @@
 #include <string>
 #include <vector>
 
-#include "cli/locate.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/io/tum.hpp"
 #include "sdpslam/sim/scenarios.hpp"
+#include "sdpslam/slam/localiser.hpp"
 #include "support/catch.hpp"
 #include "support/real_logs.hpp"
 #include "support/states.hpp"

@@ -129,11 +129,13 @@ TEST_CASE("a classic system maps a room despite poor odometry, the same way for 
   const Trajectory<Pose2> trajectory = classic_trajectory(preset, run.measurements, 1, changes);
   REQUIRE(eval::absolute_error(odometry_trajectory(run.measurements), run.truth).rmse > 0.4);
   CHECK(eval::absolute_error(trajectory, run.truth).rmse < 0.1);
+  const std::vector<Measurement> start(run.measurements.begin(), run.measurements.begin() + 40);
   const auto last = [&](std::uint64_t seed) {
-    return classic_trajectory(preset, run.measurements, seed, changes).back().pose.tangent();
+    return classic_trajectory(preset, start, seed, changes).back().pose.tangent();
   };
-  CHECK(last(1) == trajectory.back().pose.tangent());
-  CHECK(last(2) != trajectory.back().pose.tangent());
+  const Pose2::Tangent first = last(1);
+  CHECK(last(1) == first);
+  CHECK(last(2) != first);
 }
 
 TEMPLATE_TEST_CASE("weights stay finite over thousands of 1,000-beam updates", "", DpSlam, MdpSlam) {

@@ -2,6 +2,7 @@
 
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
+#include <filesystem>
 
 #include <Eigen/LU>
 #include <algorithm>
@@ -225,6 +226,29 @@ TEST_CASE("every preset goes on from its saved state with the same bytes, or say
       REQUIRE(resumed->update(subject.measurements[i]).pose.tangent() ==
               slam->update(subject.measurements[i]).pose.tangent());
     }
+  });
+}
+
+TEST_CASE("every preset goes on from a state whose internals are of another revision") {
+  for_each_preset([]<class Pose>(const Subject<Pose>& subject) {
+    const test::TempDir dir;
+    auto slam = subject.start();
+    for (std::size_t i = 0; i < subject.measurements.size(); ++i) {
+      if (i % 50 == 20) {
+        const Trajectory<Pose> before = slam->trajectory();
+        slam->save(dir / "state", {});
+        io::StateFile state(dir / "state");
+        state.forget_internals();
+        slam = cli::find_preset(subject.name).make()->template restore<Pose>(state, {test::run_serially});
+        const auto tangent = [](const StampedPose<Pose>& stamped) { return stamped.pose.tangent(); };
+        REQUIRE(std::ranges::equal(slam->trajectory(), before, std::equal_to<>(), tangent, tangent));
+        slam->save(dir / "forgetful", {});
+        CHECK(std::filesystem::file_size(dir / "forgetful") < std::filesystem::file_size(dir / "state"));
+      }
+      REQUIRE(slam->update(subject.measurements[i]).status == Status::kOk);
+    }
+    slam->finish();
+    CHECK(subject.miss(slam->pose(), subject.measurements.size() - 1) < (Pose::kDimension == 2 ? 0.3 : 0.6));
   });
 }
 

@@ -1,4 +1,5 @@
 #include "sdpslam/slam/live_map.hpp"
+#include "sdpslam/drawing/detail/draw_map.hpp"
 
 #include <algorithm>
 #include <cstddef>

@@ -7,10 +7,10 @@
 #include <string>
 #include <vector>
 
-#include "cli/locate.hpp"
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/sensor/penetration_model.hpp"
 #include "sdpslam/sim/scenarios.hpp"
+#include "sdpslam/slam/localiser.hpp"
 #include "support/mapping.hpp"
 #include "support/poses.hpp"
 #include "support/real_logs.hpp"
@@ -39,7 +39,7 @@ struct Site {
 struct Outing {
   Outing(Localiser& localiser, const sim::Run& run, const Pose2& map_from_world) {
     for (std::size_t i = 0; i < run.truth.size(); ++i) {
-      results.push_back(cli::locate(localiser, run.measurements[i]));
+      results.push_back(localiser.update(run.measurements[i]));
       truth.push_back(map_from_world * run.truth[i].pose);
     }
     trajectory = localiser.trajectory();
@@ -131,7 +131,7 @@ TEST_CASE("the second half of intel is localised in a map of the first") {
     std::vector<Fix> fixes;
     std::set<double> stamps;
     for (const Measurement& measurement : std::span(middle, log.end())) {
-      fixes.push_back(cli::locate(localiser, measurement).fix);
+      fixes.push_back(localiser.update(measurement).fix);
       stamps.insert(measurement.scans.front().stamp);
     }
     CHECK(std::ranges::find(fixes, Fix::kTracking) - fixes.begin() < 100);
@@ -306,7 +306,7 @@ TEST_CASE("the localiser takes bad input calmly") {
                        .repeated_stamps = true,
                        .backward_stamps = true};
     const sim::Run run = sim::simulate(scenario, 2);
-    CHECK(cli::locate(localiser, Measurement()).status != Status::kOk);
+    CHECK(localiser.update(Measurement()).status != Status::kOk);
     const Outing outing(localiser, run, site.map_from_world);
     CHECK(outing.count(Fix::kTracking) > run.truth.size() * 9 / 10);
     CHECK(outing.worst_tracked() < 0.1);
@@ -319,7 +319,7 @@ TEST_CASE("the localiser takes bad input calmly") {
     for (int i = 0; i < 3000; ++i) {
       blind.odometry = *blind.odometry * Pose2(2.0, 0.0, 0.0);
       blind.scans.front().stamp += 1.0;
-      REQUIRE(cli::locate(localiser, blind).covariance.allFinite());
+      REQUIRE(localiser.update(blind).covariance.allFinite());
     }
     CHECK(localiser.fix() == Fix::kLost);
     const Outing outing(localiser, site.run, site.map_from_world);

@@ -70,7 +70,7 @@ TEST_CASE("particles that share a proposal spread as the composed motion does, a
 
   const UncertainPose<Pose2> match{round.mean, isotropic_covariance<Pose2>(0.08, 0.03)};
   cluster.graph.loops.push_back({0, 4, match, false, LoopState::kAccepted});
-  REQUIRE(detail::redraw(cluster, Random(1), SerialExecutor()));
+  REQUIRE(detail::redraw(cluster, Random(1), detail::ExecutorRef(SerialExecutor())));
   const Pose2::Matrix information = detail::inverted(round.covariance) + detail::inverted(match.covariance);
   check_particles_follow(cluster, {round.mean, detail::inverted(information)});
 }
@@ -204,11 +204,11 @@ TEST_CASE("PatchSlam does not take a room for the one next door") {
 
 TEST_CASE("PatchSlam maps the real logs within their figures") {
   SKIP_WITHOUT_DATA();
-  const auto [name, seed, most] = GENERATE(table<std::string, std::uint64_t, double>({{"intel", 1, 0.02},
+  const auto [name, seed, most] = GENERATE(table<std::string, std::uint64_t, double>({{"intel", 1, 0.0145},
                                                                                       {"aces", 2, 0.05},
                                                                                       {"mit-csail", 3, 0.04},
-                                                                                      {"mit-killian", 4, 0.04},
-                                                                                      {"mit-killian", 5, 0.04}}));
+                                                                                      {"mit-killian", 4, 0.03},
+                                                                                      {"mit-killian", 5, 0.03}}));
   CAPTURE(name, seed);
   const auto slam = test::mapped("patch", test::real_log("carmen/" + name + ".clf.gz"), {}, seed);
   const eval::RelationsError error = test::error_on(name, slam->trajectory());

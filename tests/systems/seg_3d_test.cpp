@@ -6,7 +6,6 @@
 #include <span>
 #include <vector>
 
-#include "cli/locate.hpp"
 #include "io/real_clouds.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/geometry/detail/kd_tree.hpp"
@@ -14,6 +13,7 @@
 #include "sdpslam/map/floor_plan.hpp"
 #include "sdpslam/sim/garage.hpp"
 #include "sdpslam/sim/tour.hpp"
+#include "sdpslam/slam/localiser.hpp"
 #include "support/mapping.hpp"
 #include "support/real_logs.hpp"
 
@@ -103,14 +103,14 @@ TEST_CASE("a later walk is found in a 3D map by resuming, merging and localising
   Localiser3d localiser{FixedMap3d(*slam)};
   Localiser3d lost{FixedMap3d(*slam)};
   for (std::size_t i = 0; i < early.size() - static_cast<std::size_t>(from); ++i) {
-    cli::locate(localiser, late[i]);
+    localiser.update(late[i]);
   }
   CHECK(localiser.fix() == Fix::kTracking);
   CHECK(error_at(early.size() - 1, localiser.pose()) < 0.05);
 
   const std::vector<CloudMeasurement> elsewhere = sim::simulate(sim::Tour{.share = 0.05}).measurements;
   for (const CloudMeasurement& measurement : elsewhere) {
-    REQUIRE(cli::locate(lost, measurement).fix != Fix::kTracking);
+    REQUIRE(lost.update(measurement).fix != Fix::kTracking);
   }
   CHECK(!slam->merge(*test::mapped("seg3d", elsewhere)).merged());
   CHECK(slam->trajectory().size() == early.size());

@@ -37,7 +37,7 @@ std::vector<Visit<Pose2>> best_visits_of(const cli::Mapper& slam) {
 TEST_CASE("seg maps intel within its figure") {
   SKIP_WITHOUT_DATA();
   const auto error = test::error_on("intel", test::mapped("seg", test::real_log("carmen/intel.clf.gz"))->trajectory());
-  CHECK(error.translation <= 0.07);
+  CHECK(error.translation <= 0.0145);
   CHECK(error.translation_max <= 1.0);
 }
 

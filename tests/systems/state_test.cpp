@@ -14,6 +14,7 @@
 #include "fuzz/states.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/io/tum.hpp"
+#include "sdpslam/sim/garage.hpp"
 #include "sdpslam/sim/scenarios.hpp"
 #include "sdpslam/slam/seg_slam_3d.hpp"
 #include "support/catch.hpp"
@@ -169,6 +170,25 @@ TEST_CASE("the states of every version open whole, and go on") {
   slam->finish();
   CHECK(eval::absolute_error(slam->trajectory(), truth).rmse < (preset == "sdp" || preset == "seg" ? 0.05 : 0.3));
   CHECK(std::ranges::count(slam->map().cells(), Occupancy::kOccupied) > 100);
+}
+
+TEST_CASE("a 3D state of version 2 opens whole, and goes on") {
+  sim::Garage garage;
+  garage.lidar.columns = 60;
+  garage.scan_spacing = 1.0;
+  sim::CloudRun run = sim::simulate(garage);
+  run.truth.resize(50);
+  const auto slam =
+      cli::make_seg3d()->restore<Pose3>(io::StateFile(SDPSLAM_STATES "/2/seg3d.sdps"), {test::run_serially});
+  REQUIRE(slam->trajectory().size() == 14);
+  const std::size_t points = slam->map().points().size();
+  CHECK(points > 500);
+  for (std::size_t i = 14; i < run.truth.size(); ++i) {
+    REQUIRE(slam->update(run.measurements[i]).status == Status::kOk);
+  }
+  slam->finish();
+  CHECK(eval::absolute_error(slam->trajectory(), run.truth).rmse < 0.1);
+  CHECK(slam->map().points().size() > 2 * points);
 }
 
 TEST_CASE("a state that is written to a pipe has the bytes of one in a file") {

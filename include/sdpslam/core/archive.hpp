@@ -170,25 +170,25 @@ class Archive {
   void skip(std::string_view layout, int dimension) {  // NOLINT(misc-no-recursion): the layouts are constants.
     const std::size_t pose = dimension == 3 ? 7 : 4;
     const std::size_t freedom = dimension == 3 ? 6 : 3;
+    bool flag = false;
     for (std::size_t at = 0; at < layout.size(); ++at) {
       const char code = layout[at];
-      if (code == '[' || code == '(') {
-        const std::size_t first = at + 1;
-        for (int depth = 1; depth > 0;) {
-          const char next = layout[++at];
-          depth += static_cast<int>(next == '[' || next == '(') - static_cast<int>(next == ']' || next == ')');
+      if (code == '[' || code == '(' || code == '<') {
+        const std::string_view group = detail::group_at(layout, at);
+        at += group.size() + 1;
+        for (std::size_t left = code == '<' ? std::size_t{flag} : count(0); left > 0; --left) {
+          skip(group, dimension);
         }
-        for (std::size_t left = count(0); left > 0; --left) {
-          skip(layout.substr(first, at - first), dimension);
-        }
+      } else if (code == '?') {
+        transfer(flag);
       } else if (code == 'u') {
         std::ignore = whole(0);
+      } else if (code == 'S') {
+        skip(detail::old_sweep_layout(dimension), dimension);
+      } else if (code == 'P' || code == 'C') {
+        std::ignore = take(8 * (code == 'P' ? pose : freedom * freedom));
       } else if (code != ' ') {
-        std::ignore = take(code == 's'   ? count(0)
-                           : code == 'f' ? 4
-                                         : 8 * (code == 'P'   ? pose
-                                                : code == 'C' ? freedom * freedom
-                                                              : 1));
+        std::ignore = take(code == 's' ? count(0) : code == 'f' ? 4 : 8);
       }
     }
   }

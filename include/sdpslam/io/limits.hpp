@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam::io {
 
 // A file that passes one of these is refused with a FileError before the memory is taken.

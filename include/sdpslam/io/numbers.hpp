@@ -9,6 +9,8 @@
 #include <string_view>
 #include <system_error>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam::io {
 
 /// Reads all of `text` as a number, the same under any locale. Takes a leading plus, "inf", "nan", and a decimal

@@ -111,6 +111,9 @@ class StateFile {
     }
   }
 
+  /// From now on it restores as a release with another kInternalsRevision would.
+  void forget_internals() { forgets_ = true; }
+
   /// The system as it was saved. `parameters` supplies what is no setting, such as the executor.
   template <Savable System>
   [[nodiscard]] System restore(typename System::Parameters parameters = {}) const {
@@ -122,6 +125,9 @@ class StateFile {
     apply_settings(settings);
     System system(parameters);
     Archive archive(std::string_view(envelope_.content).substr(state_start_), envelope_.version);
+    if (forgets_) {
+      archive.forget_internals();
+    }
     load(archive, system);
     if (!archive.bytes().empty()) {
       throw FileError(name_, "is damaged: there is more data than the system takes");
@@ -146,6 +152,7 @@ class StateFile {
   StateNotes notes_;
   std::map<std::string, NumberPairs> lists_;
   std::size_t state_start_ = 0;
+  bool forgets_ = false;
 };
 
 /// The system that `save_state` wrote; see StateFile::restore.

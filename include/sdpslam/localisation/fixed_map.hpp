@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <memory>
@@ -8,12 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/core/executor.hpp"
-#include "sdpslam/drawing/detail/draw_map.hpp"
-#include "sdpslam/map/detail/clumps.hpp"
 #include "sdpslam/map/detail/surface_submap.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
-#include "sdpslam/map/detail/wall_surfels.hpp"
 #include "sdpslam/map/grid_view.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
 
@@ -44,25 +39,7 @@ class FixedSurfaces {
     [[nodiscard]] Occupancy occupancy(double /*resolution*/) const { return state; }
   };
 
-  FixedSurfaces(OccupancyGrid grid, std::vector<Surfel<2>> surfels, Quality quality)
-      : grid_(std::move(grid)),
-        coarse_(std::move(surfels), 2.0 * kSurfelPitch<2>),
-        index_(coarse_.surfels(), std::max(0.3, 1.5 * resolution())),
-        quality_(quality) {
-    coarse_.mark_clear([this](CellIndex cell) {
-      const Point2 corner = coarse_.cell_size() * Point2(cell.x, cell.y);
-      const CellIndex low = cell_at(corner.array() + 1e-6, resolution());
-      const CellIndex high = cell_at(corner.array() + (coarse_.cell_size() - 1e-6), resolution());
-      bool free = true;
-      for (int y = low.y; y <= high.y && free; ++y) {
-        for (int x = low.x; x <= high.x && free; ++x) {
-          free = grid_.at({x, y}) == Occupancy::kFree;
-        }
-      }
-      return free;
-    });
-    loose_ = loose_among(coarse_.surfels(), static_cast<float>(std::max(0.25, 2.5 * resolution())));
-  }
+  FixedSurfaces(OccupancyGrid grid, std::vector<Surfel<2>> surfels, Quality quality);
   FixedSurfaces(const FixedSurfaces&) = delete;
   FixedSurfaces& operator=(const FixedSurfaces&) = delete;
   FixedSurfaces(FixedSurfaces&&) = delete;
@@ -99,17 +76,7 @@ class FixedMap {
  public:
   /// Of a grid from any source. Its walls are smoothed to below the size of a cell.
   /// Throws ParameterError if it is over 5 km across.
-  explicit FixedMap(OccupancyGrid grid) {
-    constexpr double kWidest = 5000.0;
-    if (std::max(grid.width(), grid.height()) * grid.resolution() > kWidest) {
-      throw ParameterError("the map is over 5 km across, which is too large to localise in; check its resolution");
-    }
-    std::vector<Surfel<2>> surfels = detail::wall_surfels(grid);
-    const detail::FixedSurfaces::Quality quality{
-        std::max(0.02, 0.4 * grid.resolution()),
-        std::clamp(0.5 * detail::wall_thickness(grid) - grid.resolution(), 0.0, 0.12)};
-    surfaces_ = std::make_shared<const detail::FixedSurfaces>(std::move(grid), std::move(surfels), quality);
-  }
+  explicit FixedMap(OccupancyGrid grid);
 
   /// Of a mapping system as it stands, so best after its `finish()`. The surfaces come from its key scans and are finer
   /// than any grid; without those it is the system's `map()`.
@@ -117,13 +84,7 @@ class FixedMap {
   explicit FixedMap(const System& system) : FixedMap(of(system)) {}
 
   /// For the library's own use.
-  explicit FixedMap(std::span<const PlacedScan<Pose2>> scans) {
-    constexpr double kResolution = 0.05;
-    OccupancyGrid grid = detail::draw_map(scans, kResolution, SerialExecutor{});
-    std::vector<Surfel<2>> surfels = detail::wall_surfels(grid, scans);
-    surfaces_ = std::make_shared<const detail::FixedSurfaces>(std::move(grid), std::move(surfels),
-                                                              detail::FixedSurfaces::Quality());
-  }
+  explicit FixedMap(std::span<const PlacedScan<Pose2>> scans);
 
   [[nodiscard]] const OccupancyGrid& grid() const { return surfaces_->grid(); }
   /// Whether it has no wall that faces free space, so that no robot can find itself in it.
@@ -146,3 +107,7 @@ class FixedMap {
 };
 
 }  // namespace sdpslam
+
+#ifndef SDPSLAM_SEPARATE_COMPILATION
+#include "sdpslam/localisation/fixed_map.ipp"
+#endif

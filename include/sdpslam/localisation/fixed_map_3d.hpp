@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <concepts>
 #include <cstddef>
@@ -48,31 +47,7 @@ concept SpatialMapSource = requires(const System& system) {
 /// What FixedSurfaces is in the plane. Its own frame, the grid's, is the map's turned so that the ground is level.
 class FixedSpace {
  public:
-  explicit FixedSpace(std::span<const PlacedScan<Pose3>> scans) : grid_from_map_(levelling(scans)) {
-    for (const auto& [pose, scan] : scans) {
-      voxels_.insert(grid_from_map_ * pose, *scan);
-      route_.push_back(grid_from_map_ * pose.translation());
-    }
-    std::vector<Surfel<2>> walls;
-    std::vector<Point2> floors;
-    voxels_.for_each_cell([&](VoxelIndex /*index*/, const SurfaceVoxel& voxel) {
-      if (const Surfel<3>& surfel = voxel.surfel(); voxel.solid() && is_wall(surfel)) {
-        walls.push_back({surfel.position.head<2>()});
-      } else if (voxel.solid() && surfel.oriented()) {
-        floors.emplace_back(surfel.position.x(), surfel.position.y());
-      }
-    });
-    coarse_ = SurfaceSubmap(std::move(walls), kSurfelPitch<3>);
-    for (const Point2& floor : floors) {
-      coarse_.set_clear(cell_at(floor, coarse_.cell_size()), true);
-    }
-    for (const Surfel<2>& wall : coarse_.surfels()) {
-      const CellIndex at = cell_at(wall.position.cast<double>(), coarse_.cell_size());
-      for (int k = 0; k < 9; ++k) {
-        coarse_.set_clear({at.x + k % 3 - 1, at.y + k / 3 - 1}, false);
-      }
-    }
-  }
+  explicit FixedSpace(std::span<const PlacedScan<Pose3>> scans);
 
   [[nodiscard]] const Octree<SurfaceVoxel>& voxels() const { return voxels_; }
   /// The walls of all storeys from above. A cell is clear if it has a floor, and no wall near it.
@@ -82,23 +57,7 @@ class FixedSpace {
   [[nodiscard]] const Surfel<3>* nearest(const Surfel<3>& query) const { return SurfaceVoxel::nearest(voxels_, query); }
 
   /// The height of the nearest point of the mapping robot's way on each storey, within `reach` metres of this place.
-  [[nodiscard]] std::vector<double> heights_near(const Point2& place, double reach) const {
-    constexpr double kLeastStorey = 2.0;  // Metres.
-    std::vector<std::pair<double, double>> near;
-    for (const Point3& point : route_) {
-      if (const double distance = (point.head<2>() - place).norm(); distance < reach) {
-        near.emplace_back(distance, point.z());
-      }
-    }
-    std::ranges::sort(near);
-    std::vector<double> heights;
-    for (const std::pair<double, double>& next : near) {
-      if (std::ranges::none_of(heights, [&](double known) { return std::abs(known - next.second) < kLeastStorey; })) {
-        heights.push_back(next.second);
-      }
-    }
-    return heights;
-  }
+  [[nodiscard]] std::vector<double> heights_near(const Point2& place, double reach) const;
 
  private:
   Pose3 grid_from_map_;
@@ -139,3 +98,7 @@ using FixedSurfacesOf = std::conditional_t<Pose::kDimension == 2, FixedSurfaces,
 
 }  // namespace detail
 }  // namespace sdpslam
+
+#ifndef SDPSLAM_SEPARATE_COMPILATION
+#include "sdpslam/localisation/fixed_map_3d.ipp"
+#endif

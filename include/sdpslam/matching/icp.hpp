@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cstddef>
 #include <limits>
@@ -126,18 +125,18 @@ template <RigidPose Pose>
   for (const IcpPair& pair : state.pairs) {
     const Point& point = sources[pair.layer].point(pair.source);
     const Point offset = source_from_target * targets[pair.layer].point(pair.target) - point;
-    const auto pull = [&](const Point& direction, double weight) {
+    const auto add_row = [&](const Point& direction, double weight) {
       const typename Pose::Tangent jacobian = Pose::plane_jacobian(point, direction);
       hessian += outer(typename Pose::Tangent(weight * jacobian), jacobian);
       gradient += weight * direction.dot(offset) * jacobian;
     };
     const Point normal = times(source_from_target.rotation(), targets[pair.layer].normal(pair.target));
-    pull(normal, 1.0 - friction);
+    add_row(normal, 1.0 - friction);
     for (int axis = 0; axis < Pose::kDimension; ++axis) {
-      pull(Point::Unit(axis), friction);
+      add_row(Point::Unit(axis), friction);
     }
   }
-  return times(inverted(with_ridge(hessian, 1e-9)), gradient);
+  return solve_damped(hessian, gradient, 1e-9);
 }
 
 }  // namespace detail

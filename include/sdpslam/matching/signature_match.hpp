@@ -37,7 +37,7 @@ class LandmarkFit {
     Pose2 pose = start;
     for (const double gate : {2.5 * kGate, 1.5 * kGate, kGate}) {
       pair_up(target, source, pose, gate);
-      pose = pose * Pose2::from_tangent(times(inverted(with_ridge(information_, 1.0)), gradient_));
+      pose = pose * Pose2::from_tangent(solve_damped(information_, gradient_, 1.0));
     }
     grip = 0.5 * (facing_.trace() - std::hypot(facing_(0, 0) - facing_(1, 1), 2.0 * facing_(0, 1)));
     match.target_from_source = {pose, overlap_covariance<Pose2>(information_, middle_)};

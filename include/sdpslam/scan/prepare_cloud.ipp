@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/geometry/detail/hash_grid.hpp"
 #include "sdpslam/scan/detail/cloud_planes.hpp"
-#include "sdpslam/scan/detail/cube_table.hpp"
 #include "sdpslam/scan/prepare_cloud.hpp"
 
 namespace sdpslam {
@@ -22,10 +22,10 @@ namespace detail {
 /// sweep, and the edge at which a ring enters.
 inline void thin_to_cubes(std::span<const Eigen::Vector3f> points, double side, std::vector<std::uint32_t>& chosen) {
   const auto lot = [](std::uint32_t index) { return index * 0x9E3779B1U; };
-  CubeTable table(chosen.size());
+  HashGrid<3> table(chosen.size());
   std::vector<std::uint32_t> winners;
   for (const std::uint32_t index : chosen) {
-    if (const std::uint32_t cube = table.add(cube_at(points[index], 1.0 / side)); cube == winners.size()) {
+    if (const std::uint32_t cube = table.add(scaled_cell(points[index], 1.0 / side)); cube == winners.size()) {
       winners.push_back(index);
     } else if (lot(index) < lot(winners[cube])) {
       winners[cube] = index;

@@ -126,7 +126,7 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
     frames_.conclude();
     while (work()) {
     }
-    visits_.refine(frames_, by_laser_, parameters_.executor);
+    visits_.refine(frames_, by_laser_, detail::ExecutorRef(parameters_.executor));
     hypotheses_.deferred().rethrow();
   }
 

@@ -17,6 +17,7 @@
 #include "sdpslam/scan/prepare_cloud.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
+#include "sdpslam/slam/detail/compiled_maps.hpp"
 #include "sdpslam/slam/detail/default_parameters.hpp"
 #include "sdpslam/slam/detail/scan_odometry.hpp"
 

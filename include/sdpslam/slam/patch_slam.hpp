@@ -26,6 +26,7 @@
 #include "sdpslam/segmentation/no_segmentation.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
+#include "sdpslam/slam/detail/compiled_maps.hpp"
 #include "sdpslam/slam/detail/patch/cluster_set.hpp"
 #include "sdpslam/slam/detail/patch/patch_paths.hpp"
 #include "sdpslam/slam/detail/savable_parts.hpp"
@@ -100,7 +101,7 @@ class PatchFilter : public detail::StagedCalls<PatchFilter<Motion, Sensor, Resam
       close_stretch();
     }
     if (segments() > 0) {
-      paths_.refine(best(), {.rounds = parameters_.refinement_rounds}, parameters_.executor);
+      paths_.refine(best(), {.rounds = parameters_.refinement_rounds}, detail::ExecutorRef(parameters_.executor));
       open_frame_.mean = paths_.end(best());
     }
     local_.deferred().rethrow();

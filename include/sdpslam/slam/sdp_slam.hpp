@@ -10,6 +10,7 @@
 #include "sdpslam/motion/odometry_motion.hpp"
 #include "sdpslam/segmentation/periodic_segmentation.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
+#include "sdpslam/slam/detail/compiled_maps.hpp"
 #include "sdpslam/slam/preset_name.hpp"
 #include "sdpslam/slam/two_level_filter.hpp"
 #include "sdpslam/topology/least_squares_refinement.hpp"
@@ -25,12 +26,5 @@ using SdpSlam =
 
 template <>
 inline constexpr std::string_view kPresetName<SdpSlam> = "sdp";
-
-#ifdef SDPSLAM_SEPARATE_COMPILATION
-extern template class detail::ParticleMapsOf<DPMap<SurfaceCell>>;
-extern template class detail::SurfacesOf<Pose2, DPMap<SurfaceCell>::View>;
-extern template double LikelihoodField::log_likelihood(const DPMap<SurfaceCell>::View&, const Pose2&,
-                                                       const Beam<2>&) const;
-#endif
 
 }  // namespace sdpslam

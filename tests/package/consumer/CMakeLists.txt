@@ -6,6 +6,10 @@ add_executable(robot ../../../examples/minimal.cpp)
 find_package(sdpslam REQUIRED)
 target_link_libraries(robot PRIVATE sdpslam::sdpslam)
 
+# steps.cmake only reads how it would be built, which takes minutes.
+add_executable(mapper EXCLUDE_FROM_ALL ../../../examples/minimal.cpp)
+target_link_libraries(mapper PRIVATE sdpslam::compiled)
+
 find_package(benchmark QUIET)
 if(benchmark_FOUND)
   add_executable(timing ../../../examples/timing.cpp)

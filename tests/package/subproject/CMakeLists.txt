@@ -15,6 +15,10 @@ set(PROGRAM ../probe.cpp CACHE STRING "The source to build")
 add_executable(robot ${PROGRAM})
 target_link_libraries(robot PRIVATE sdpslam::sdpslam)
 
+# steps.cmake only reads how it would be built, which takes minutes.
+add_executable(mapper EXCLUDE_FROM_ALL ../../../examples/minimal.cpp)
+target_link_libraries(mapper PRIVATE sdpslam::compiled)
+
 function(expect what found expected)
   if(NOT found STREQUAL expected)
     message(SEND_ERROR "${what}: expected \"${expected}\", but found \"${found}\"")
@@ -23,7 +27,7 @@ endfunction()
 
 expect("flags" "${CMAKE_CXX_FLAGS};${CMAKE_BUILD_TYPE};${CMAKE_CXX_STANDARD}" "${flags_before}")
 get_directory_property(targets DIRECTORY ${sdpslam_BINARY_DIR} BUILDSYSTEM_TARGETS)
-expect("targets" "${targets}" sdpslam)
+expect("targets" "${targets}" "sdpslam;sdpslam_compiled")
 get_directory_property(folders DIRECTORY ${sdpslam_BINARY_DIR} SUBDIRECTORIES)
 expect("folders" "${folders}" "")
 get_target_property(libraries sdpslam::sdpslam INTERFACE_LINK_LIBRARIES)

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
-#include "sdpslam/drawing/detail/draw_map.hpp"
+#include "sdpslam/drawing/detail/map_drawing.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
 #include "sdpslam/scan/scan.hpp"
 
@@ -32,7 +32,7 @@ class FairCopy {
       return std::nullopt;
     }
     if (!in_background_) {
-      drawing_->draw(calls_, SerialExecutor());
+      drawing_->draw(calls_, ExecutorRef(SerialExecutor()));
     }
     if (++calls_ < drawing_->pieces()) {
       return std::nullopt;
@@ -70,7 +70,7 @@ class FairCopy {
       stopped_ = false;
       job_ = std::async(std::launch::async, [this, &drawing = *drawing_] {
         for (std::size_t piece = 0; piece < drawing.pieces() && !stopped_; ++piece) {
-          drawing.draw(piece, SerialExecutor());
+          drawing.draw(piece, ExecutorRef(SerialExecutor()));
         }
       });
     }

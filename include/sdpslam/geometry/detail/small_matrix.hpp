@@ -87,6 +87,13 @@ template <int Size>
   return matrix;
 }
 
+/// The Gauss-Newton step of these normal equations, with `damping` added along their diagonal.
+template <int Size>
+[[nodiscard]] ColumnVector<Size> solve_damped(const SquareMatrix<Size>& information, const ColumnVector<Size>& gradient,
+                                              double damping) {
+  return times(inverted(with_ridge(information, damping)), gradient);
+}
+
 /// The lower triangular root of a covariance: times its transpose, it gives the covariance back. A direction without
 /// variance keeps a trace of it, so the root can be inverted.
 template <int Size>

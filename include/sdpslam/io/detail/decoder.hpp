@@ -16,6 +16,8 @@
 #include <string>
 #include <string_view>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam::io::detail {
 
 enum class Codec : std::uint8_t { kGzip, kBzip2, kLz4, kZstd };

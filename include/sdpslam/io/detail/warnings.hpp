@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/config.hpp"
+
 namespace sdpslam::io::detail {
 
 /// "1 scan", "2 scans".

@@ -7,6 +7,7 @@
 #include "sdpslam/localisation/detail/place.hpp"
 #include "sdpslam/localisation/fixed_map.hpp"
 #include "sdpslam/localisation/fixed_map_3d.hpp"
+#include "sdpslam/map/detail/clumps.hpp"
 
 namespace sdpslam::detail {
 

@@ -9,6 +9,7 @@
 #include <span>
 #include <vector>
 
+#include "sdpslam/geometry/detail/hash_grid.hpp"
 #include "sdpslam/geometry/ray.hpp"
 
 namespace sdpslam::detail {
@@ -62,16 +63,9 @@ class PointTable {
   }
 
  private:
-  [[nodiscard]] std::uint32_t list_of(GridIndex<Dimension> cell) const {
-    std::uint32_t hash =
-        static_cast<std::uint32_t>(cell.x) * 0x9E3779B1U + static_cast<std::uint32_t>(cell.y) * 0x85EBCA77U;
-    if constexpr (Dimension == 3) {
-      hash += static_cast<std::uint32_t>(cell.z) * 0xC2B2AE3DU;
-    }
-    return hash >> (32U - bits_);
-  }
+  [[nodiscard]] std::uint32_t list_of(GridIndex<Dimension> cell) const { return hash_of(cell) >> (32U - bits_); }
   [[nodiscard]] std::uint32_t list_at(const Vector& point) const {
-    return list_of(cell_at(Eigen::Matrix<double, Dimension, 1>(point.template cast<double>()), cell_size_));
+    return list_of(scaled_cell(point, 1.0 / cell_size_));
   }
   template <std::invocable<std::uint32_t> Visit>
   void read(std::uint32_t list, const Visit& visit) const {

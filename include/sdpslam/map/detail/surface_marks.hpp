@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "sdpslam/core/detail/function_ref.hpp"
-#include "sdpslam/core/detail/key_numbers.hpp"
+#include "sdpslam/geometry/detail/hash_grid.hpp"
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/detail/point_table.hpp"
 #include "sdpslam/map/surfel.hpp"
@@ -42,7 +42,7 @@ template <RigidPose Pose,
 template <RigidPose Pose, std::predicate<const typename Surfel<Pose::kDimension>::Vector&> Wanted>
 [[nodiscard]] std::vector<Mark<Pose::kDimension>> marks_of(std::span<const PlacedScan<Pose>> scans, double pitch,
                                                            const Wanted& wanted) {
-  KeyNumbers cells;
+  HashGrid<Pose::kDimension> cells(2000);
   std::vector<Mark<Pose::kDimension>> marks;
   std::vector<std::size_t> latest;  // The last scan of each mark.
   for (std::size_t scan = 0; scan < scans.size(); ++scan) {
@@ -50,11 +50,7 @@ template <RigidPose Pose, std::predicate<const typename Surfel<Pose::kDimension>
       if (!wanted(point.position)) {
         return;
       }
-      std::uint64_t key = 0;
-      for (int axis = 0; axis < Pose::kDimension; ++axis) {
-        key = key * 2097143U + static_cast<std::uint64_t>(floor_to_int(point.position[axis] / pitch));
-      }
-      const std::size_t number = cells.number_of(key);
+      const std::size_t number = cells.add(scaled_cell(point.position, 1.0 / pitch));
       if (number == marks.size()) {
         marks.emplace_back();
         latest.push_back(scans.size());

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/geometry/detail/hash_grid.hpp"
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/surfel.hpp"
 
@@ -41,10 +42,10 @@ class BasicSurfelIndex {
       const Surfel<Dimension>& surfel = surfels[std::min(i, surfels.size() - 1)];
       const auto block = static_cast<std::uint32_t>(i / kLanes);
       blocks_[block].set(i % kLanes, surfel);
-      const std::uint32_t corner = hash(surfel.position, -reach);
+      const std::uint32_t corner = hash_of(scaled_cell(surfel.position, scale_, -0.5));
       for (std::uint32_t k = 0; k < kCorners; ++k) {
         const std::uint32_t list =
-            bucket(corner + (k & 1U) * kSteps[0] + (k >> 1U & 1U) * kSteps[1] + (k >> 2U) * kSteps[2]);
+            bucket(corner + (k & 1U) * kHashSteps[0] + (k >> 1U & 1U) * kHashSteps[1] + (k >> 2U) * kHashSteps[2]);
         if (std::exchange(latest[list], block + 1) != block + 1) {
           listed.emplace_back(list, block);
           ++starts_[list];
@@ -59,7 +60,7 @@ class BasicSurfelIndex {
   }
 
   [[nodiscard]] const Surfel<Dimension>* nearest(const Surfel<Dimension>& query) const {
-    const std::uint32_t list = bucket(hash(query.position, 0.0));
+    const std::uint32_t list = bucket(hash_of(scaled_cell(query.position, scale_)));
     // Squares that are not negative are ordered as their bits are, and whole numbers can be chosen without a branch.
     const auto reach = std::bit_cast<std::int32_t>(square_reach_);
     const float least_facing = query.oriented() ? Surfel<Dimension>::kAlike : -kAnyWay;
@@ -116,17 +117,6 @@ class BasicSurfelIndex {
     }
   };
 
-  /// What the hash gains from one cell to the next, along each axis.
-  static constexpr std::array<std::uint32_t, 3> kSteps{0x9E3779B1U, 0x85EBCA77U, 0xC2B2AE3DU};
-
-  [[nodiscard]] std::uint32_t hash(const typename Surfel<Dimension>::Vector& position, double offset) const {
-    std::uint32_t sum = 0;
-    for (int axis = 0; axis < Dimension; ++axis) {
-      sum += static_cast<std::uint32_t>(floor_to_int((position[axis] + offset) * scale_)) *
-             kSteps[static_cast<std::size_t>(axis)];
-    }
-    return sum;
-  }
   [[nodiscard]] std::uint32_t bucket(std::uint32_t hash) const {
     return hash >> (32U - bits_);
   }

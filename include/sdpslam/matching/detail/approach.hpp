@@ -24,7 +24,7 @@ template <SpatialPose Pose>
       // A direction that only a point or two speak for stays as it is.
       const typename Pose::Matrix damping = isotropic_covariance<Pose>(1.0 / kPointSigma, 5.0 / kPointSigma);
       const Pose step =
-          Pose::from_tangent(times(inverted(typename Pose::Matrix(fit.information + damping)), fit.gradient));
+          Pose::from_tangent(solve_damped(typename Pose::Matrix(fit.information + damping), fit.gradient, 0.0));
       pose = pose * step;
       if (step.translation().norm() + 10.0 * step.turn() < 0.05 * reach) {
         break;

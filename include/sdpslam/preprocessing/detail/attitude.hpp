@@ -4,6 +4,7 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/scan/imu.hpp"
@@ -46,7 +47,7 @@ class Attitude {
   /// Whether the difference of the two means anything yet.
   [[nodiscard]] bool settled() const { return age_ > 3.0; }
 
-  void persist(Archive& archive) {
+  void persist(std::same_as<Archive> auto& archive) {
     archive(up_, level_, drift_, age_, tilt_variance_, covariance_, drift_variance_);
     archive.require(up_.norm() < 1.01 && level_.norm() < 1.01 && drift_.norm() < 1e3 && age_ >= 0.0 &&
                         tilt_variance_ > 0.0 && tilt_variance_ < 1e3 && std::abs(covariance_) < 1e3 &&

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <optional>
 #include <span>
@@ -105,12 +106,16 @@ class Calibrator {
     done_ = true;
   }
 
-  void persist(Archive& archive) {
-    archive(reckoning_, calibrations_, lag_, lag_by_wheels_, updates_, finds_, done_);
+  void persist(std::same_as<Archive> auto& archive) {
+    const bool under_way = archive.transient({"laser calibration", 2}, reckoning_, calibrations_);
+    archive(lag_, lag_by_wheels_, updates_, finds_, done_);
     archive.list(corrections_,
                  [&archive](LaserCorrection& one) { archive(one.stated_from_true, one.mirrored, one.sweep_time); });
     if (archive.version() >= 3) {
       archive(swaps_wheels_, mirror_guessed_);
+    }
+    if (!under_way && !done_) {
+      calibrations_.resize(std::min(corrections_.size(), kMostSensors));
     }
     archive.require(
         std::abs(lag_) < 2.0 && calibrations_.size() <= corrections_.size() && corrections_.size() <= kMostSensors,

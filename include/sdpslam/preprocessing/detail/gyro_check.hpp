@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -55,7 +56,7 @@ class TurnCorrelation {
 
   void mirror_wheels() { product_ = -product_; }
 
-  void persist(Archive& archive) { archive(product_, gyro_, wheels_); }
+  void persist(std::same_as<Archive> auto& archive) { archive(product_, gyro_, wheels_); }
 
  private:
   double product_ = 0.0;
@@ -74,7 +75,7 @@ class GyroCheck {
     std::optional<Point3> wheels = Point3::Zero();
     bool frozen = true;  ///< See ImuTrack::frozen.
 
-    void persist(Archive& archive) { archive(seconds, gyro, scans, wheels, frozen); }
+    void persist(std::same_as<Archive> auto& archive) { archive(seconds, gyro, scans, wheels, frozen); }
   };
 
   /// In radians a second, in the robot's frame.
@@ -130,7 +131,7 @@ class GyroCheck {
     strikes_ = set_aside() ? strikes_ : 0;
   }
 
-  void persist(Archive& archive) {
+  void persist(std::same_as<Archive> auto& archive) {
     archive(sum_, bias_, seconds_, borne_out_, strikes_, claimed_, seen_);
     archive.require(bias_.norm() < 1e3 && seconds_ > 0.0 && sum_.seconds >= 0.0 && strikes_ < 2 * kStrikes,
                     "what was learnt of the gyro is impossible");

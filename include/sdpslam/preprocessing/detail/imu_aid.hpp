@@ -100,10 +100,9 @@ class ImuAid {
   }
 
   void persist(Archive& archive) {
-    archive(track_, check_, last_, from_, to_, heard_, steers_);
-    if (archive.version() >= 3) {
-      archive(correlation_);
-    }
+    archive.transient({"IMU readings"}, track_);
+    archive(check_);
+    archive.transient({"IMU step"}, last_, from_, to_, heard_, steers_, correlation_);
   }
 
  private:

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <numbers>
@@ -22,7 +23,7 @@ struct Reckoning {
   double wheels_since = 0.0;  ///< From this time on it is the odometry's,
   double sensed_since = 0.0;  ///< and from this time on, its turns are the odometry's or a gyro's.
 
-  void persist(Archive& archive) { archive(history, wheels_since, sensed_since); }
+  void persist(std::same_as<Archive> auto& archive) { archive(history, wheels_since, sensed_since); }
 };
 
 /// What is believed of the clocks, in seconds.
@@ -101,7 +102,7 @@ class LaserCalibration {
     done_ = true;
   }
 
-  void persist(Archive& archive) {
+  void persist(std::same_as<Archive> auto& archive) {
     archive.list(entries_, [&archive](Entry& entry) {
       persist_raw(archive, entry.pair.sweeps[0]);
       persist_raw(archive, entry.pair.sweeps[1]);

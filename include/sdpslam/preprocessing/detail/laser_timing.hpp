@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <optional>
 #include <span>
@@ -43,7 +44,7 @@ class LaggedOdometry {
     return between(behind, *step * ahead_);
   }
 
-  void persist(Archive& archive) { archive(history_, ahead_); }
+  void persist(std::same_as<Archive> auto& archive) { archive(history_, ahead_); }
 
  private:
   PoseHistory history_;

@@ -77,7 +77,11 @@ class OdometryUnit {
   void rewind() { trials_.assign(trials_.size(), {}); }
 
   void persist(Archive& archive) {
-    archive(trials_, unit_);
+    bool known = settled();
+    archive(unit_, known);
+    if (!archive.transient({"trials of units", Pose::kDimension}, trials_) && known) {
+      stop();
+    }
     archive.require(trials_.size() <= kLengthUnits.size() && unit_ < kLengthUnits.size(),
                     "the odometry's unit is impossible");
   }

@@ -67,7 +67,8 @@ class OwnBody {
   }
 
   void persist(Archive& archive) {
-    archive(spots_, first_, earlier_, since_, age_);
+    archive(spots_);
+    archive.transient({"views of the body", Pose::kDimension}, first_, earlier_, since_, age_);
     archive.require(spots_.size() == Image::kPixels, "the robot's body does not fit its image");
     if (archive.loading()) {
       draw_zones();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <cstddef>
 #include <deque>
 #include <utility>
@@ -32,7 +33,7 @@ class PoseHistory {
     }
   }
 
-  void persist(Archive& archive) {
+  void persist(std::same_as<Archive> auto& archive) {
     const double limit = archive.limit_lengths(1e12);
     archive(knots_);
     archive.limit_lengths(limit);

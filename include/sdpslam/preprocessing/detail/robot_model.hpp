@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <optional>
@@ -60,63 +59,15 @@ class RobotModel {
 
   /// Improves the `input`'s hint, and corrects and filters the sweeps.
   void read(const RawInput<Pose>& raw, const InputRules& rules, const StepTimes& times, const LastMatch<Pose>& last,
-            CheckedInput<Pose>& input, SweepEdits<Sweep>& edits) {
-    if (opening_.whole()) {
-      opening_.record(raw, last.motion);
-    }
-    input.faults.imu_invalid = imu_.add(raw.imu, input.stamp);
-    review_gyro(last);
-    for (std::size_t place = 0; place < raw.sweeps.size(); ++place) {
-      correct(rules, place, edits);
-    }
-    reckon(last.motion);
-    wheels_ = input.hint.measured ? std::optional(input.hint.step) : std::nullopt;
-    seconds_ = times.first ? 0.0 : std::clamp(times.seconds, 1e-3, 1e3);
-    predict(input.stamp, times, input.hint, edits);
-
-    if (rules.entrance.own_body) {
-      outdated_ = bodies_.filter(input.hint.step, edits, findings_) || outdated_;
-    }
-    if (rules.entrance.calibrate) {
-      find_unit(raw.odometry, rules, edits.sweeps());
-      calibrate(edits.sweeps(), input.hint.step, times);
-    } else {
-      unit_.stop();
-      calibrator_.stop();
-    }
-    close_opening_after(input.hint.step);
-  }
+            CheckedInput<Pose>& input, SweepEdits<Sweep>& edits);
 
   /// Tells the sweeps how the robot turned during them, if a gyro knows.
-  void time_beams([[maybe_unused]] const typename Pose::Tangent& velocity,
-                  [[maybe_unused]] SweepEdits<Sweep>& edits) const {
-    if constexpr (kPlanar) {
-      if (imu_.steers()) {
-        add_gyro_paths(imu_, velocity, edits);
-      }
-    }
-  }
+  void time_beams(const typename Pose::Tangent& velocity, SweepEdits<Sweep>& edits) const;
 
   /// Takes the floor out of the scan of a tilted laser, or tells a cloud which way is up.
-  void level([[maybe_unused]] std::span<const Sweep> sweeps, Scan<Pose>& scan) const {
-    if constexpr (kPlanar) {
-      if (const auto up = sweeps.empty() ? std::nullopt : imu_.up_after(0.5 * duration_of(sweeps.front()))) {
-        drop_floor(*up, std::ranges::min(sweeps, {}, &LaserScan::height).height, scan);
-      }
-    } else {
-      scan.up = imu_.up_after(0.0).value_or(Point3::Zero());
-    }
-  }
+  void level(std::span<const Sweep> sweeps, Scan<Pose>& scan) const;
 
-  [[nodiscard]] Calibration calibration() const {
-    return {calibrator_.corrections(),
-            calibrator_.lag(),
-            imu_.check().bias(),
-            imu_.check().set_aside(),
-            calibrator_.done(),
-            {unit_.unit().metres, calibrator_.swaps_wheels()},
-            calibrator_.mirror_in_doubt() || mirror_in_doubt_};
-  }
+  [[nodiscard]] Calibration calibration() const;
 
   /// The map also holds scans that were read with this calibration.
   void inherit(const Calibration& earlier) { mirror_in_doubt_ = mirror_in_doubt_ || earlier.mirror_in_doubt; }
@@ -130,142 +81,29 @@ class RobotModel {
   void keep_no_opening() { opening_.close(); }
 
   /// Goes back to before the first scan, with what has been learnt, and hands over the inputs so far.
-  [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind() {
-    bodies_.rewind();
-    calibrator_.rewind();
-    unit_.rewind();
-    imu_.rewind();
-    lagged_ = {};
-    wheels_.reset();
-    seconds_ = way_ = turn_ = 0.0;
-    outdated_ = false;
-    return opening_.release();
-  }
+  [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind();
 
-  void persist(Archive& archive) {
-    if (archive.version() < 2) {  // That map was begun with the sweeps as they are given.
-      opening_.close();
-      calibrator_.stop();
-      unit_.stop();
-      return;
-    }
-    const double limit = archive.limit_lengths(1e12);  // None of this is a place in the map.
-    archive(opening_, bodies_, calibrator_, imu_, lagged_, wheels_, seconds_, way_, turn_, outdated_);
-    if (archive.version() >= 3) {
-      archive(unit_, mirror_in_doubt_);
-    } else {
-      unit_.stop();
-    }
-    archive.limit_lengths(limit);
-  }
+  void persist(Archive& archive);
 
  private:
   static constexpr bool kPlanar = Pose::kDimension == 2;
 
-  void correct(const InputRules& rules, std::size_t place, SweepEdits<Sweep>& edits) const {
-    const std::size_t sensor = sensor_of(edits.sweeps()[place], place);
-    if (!is_well_formed(edits.sweeps()[place])) {
-      return;
-    }
-    if constexpr (kPlanar) {
-      if (calibrator_.corrects(sensor)) {
-        calibrator_.correct(sensor, edits.edit(place));
-      }
-      if (rules.entrance.mirrored_laser) {
-        LaserScan& sweep = edits.edit(place);
-        sweep.upside_down = !sweep.upside_down;
-      }
-      if (const OdometryCorrection odometry = odometry_correction(rules); odometry != OdometryCorrection()) {
-        LaserScan& sweep = edits.edit(place);
-        sweep.sweep_motion = sweep.sweep_motion ? std::optional(odometry(*sweep.sweep_motion)) : std::nullopt;
-        std::ranges::transform(sweep.sweep_path, sweep.sweep_path.begin(), odometry);
-      }
-    }
-    if (rules.min_range > 0.0 || !rules.entrance.footprint.empty() || sensor < rules.entrance.angle_limits.size()) {
-      apply_limits(rules.min_range, rules.entrance, sensor, edits.edit(place));
-    }
-  }
+  void correct(const InputRules& rules, std::size_t place, SweepEdits<Sweep>& edits) const;
 
   /// Swapped wheels can drag the scans along, so a gyro that opposes the wheels is judged only after the calibration.
-  void review_gyro(const LastMatch<Pose>& last) {
-    if (!calibrator_.done() && imu_.sense() == TurnSense::kOpposite) {
-      return;
-    }
-    if (const std::string_view fault = imu_.review(last.current ? last.motion : wheels_.value_or(last.motion));
-        !fault.empty()) {
-      findings_.push_back(imu_finding(fault));
-      bodies_.forget();
-      outdated_ = true;
-    }
-  }
+  void review_gyro(const LastMatch<Pose>& last);
 
-  void find_unit(const std::optional<Pose>& odometry, const InputRules& rules, std::span<const Sweep> sweeps) {
-    if (!unit_.settled() && odometry && odometry->tangent().norm() < 1e11 &&
-        unit_.add(odometry_correction(rules)(*odometry), sweeps)) {
-      findings_.push_back(unit_finding(unit_.unit().name));
-      calibrator_.rewind();
-      bodies_.forget();
-      outdated_ = true;
-    }
-  }
+  void find_unit(const std::optional<Pose>& odometry, const InputRules& rules, std::span<const Sweep> sweeps);
 
-  void calibrate([[maybe_unused]] std::span<const Sweep> sweeps, [[maybe_unused]] const Pose& step,
-                 [[maybe_unused]] const StepTimes& times) {
-    if constexpr (!kPlanar) {
-      calibrator_.stop();
-    } else if (!calibrator_.done()) {
-      const bool swapped = calibrator_.swaps_wheels();
-      const CalibrationTimes clocks{.period = times.period, .reversed = times.beams_reversed};
-      const auto found = calibrator_.calibrate(sweeps, step, seconds_, clocks, imu_.sense(), findings_);
-      // A lag has only misled the first guess of each match, unless sweeps were deskewed by it.
-      const bool timed = std::ranges::any_of(sweeps, [](const Sweep& one) { return one.time_increment != 0.0; });
-      outdated_ = outdated_ || (found && (!found->lag || timed));
-      if (found && (found->mirrored || found->stated_from_true)) {
-        bodies_.forget();
-      }
-      if (calibrator_.swaps_wheels() != swapped) {
-        imu_.mirror_wheels();
-      }
-    }
-  }
+  void calibrate(std::span<const Sweep> sweeps, const Pose& step, const StepTimes& times);
 
   /// Tells the calibrator of the step before the present one, which has now been `matched`.
-  void reckon([[maybe_unused]] const Pose& matched) {
-    if constexpr (kPlanar) {
-      if (!calibrator_.done() && seconds_ > 0.0) {
-        calibrator_.reckon(!wheels_ && imu_.steers() ? imu_.pieces(matched, 6, -calibrator_.gyro_lag())
-                                                     : std::vector{wheels_.value_or(matched)},
-                           seconds_, wheels_.has_value(), imu_.steers());
-      }
-    }
-  }
+  void reckon(const Pose& matched);
 
-  void predict(double stamp, const StepTimes& times, MotionHint<Pose>& hint,
-               [[maybe_unused]] SweepEdits<Sweep>& edits) {
-    if constexpr (kPlanar) {
-      if (calibrator_.lag() != 0.0) {
-        hint.step = lagged_.shift(wheels_, seconds_, calibrator_.lag(), edits).value_or(hint.step);
-      }
-    }
-    const double now = stamp + calibrator_.gyro_lag();
-    if (const auto turn = imu_.advance(now - times.elapsed, now, wheels_ ? std::optional(hint.step) : std::nullopt)) {
-      hint.step = with_turn(hint.step, *turn);
-      hint.by_gyro = true;
-    }
-  }
+  void predict(double stamp, const StepTimes& times, MotionHint<Pose>& hint, SweepEdits<Sweep>& edits);
 
   /// Some metres and a corner show what there is to see of the robot's body.
-  void close_opening_after(const Pose& step) {
-    if (!opening_.whole()) {
-      return;
-    }
-    way_ += step.translation().norm();
-    turn_ += step.turn();
-    if (!outdated_ && calibrator_.done() && !imu_.on_trial() && (unit_.settled() || !wheels_) && way_ > 6.0 &&
-        turn_ > 4.0) {
-      opening_.close();
-    }
-  }
+  void close_opening_after(const Pose& step);
 
   Opening<Pose> opening_;
   SelfFilter<Pose> bodies_;
@@ -283,3 +121,7 @@ class RobotModel {
 };
 
 }  // namespace sdpslam::detail
+
+#ifndef SDPSLAM_SEPARATE_COMPILATION
+#include "sdpslam/preprocessing/detail/robot_model.ipp"
+#endif

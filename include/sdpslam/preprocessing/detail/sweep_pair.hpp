@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <numbers>
 #include <optional>
@@ -27,7 +28,7 @@ struct LaserMotion {
   Pose2::Matrix information = Pose2::Matrix::Zero();
   double overlap = 0.0;  ///< The share of the later sweep that fits the earlier.
 
-  void persist(Archive& archive) { archive(motion, information, overlap); }
+  void persist(std::same_as<Archive> auto& archive) { archive(motion, information, overlap); }
 };
 
 /// Two sweeps of one laser, taken a little apart.

@@ -41,6 +41,7 @@ inline void persist_raw(Archive& archive, PointCloud& cloud) {
     }
   });
   persist_raw(archive, cloud.intensities);
+  persist_raw(archive, cloud.times);
   archive(cloud.robot_from_sensor, cloud.sensor);
 }
 

@@ -9,8 +9,8 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/geometry/detail/hash_grid.hpp"
 #include "sdpslam/geometry/detail/principal_axes.hpp"
-#include "sdpslam/scan/detail/cube_table.hpp"
 #include "sdpslam/scan/scan.hpp"
 
 namespace sdpslam::detail {
@@ -21,16 +21,16 @@ class CloudPlanes {
  public:
   explicit CloudPlanes(std::span<const Beam<3>> beams) {
     levels_.reserve(kLevels);
-    Level& finest = levels_.emplace_back(Level{CubeTable(beams.size()), {}});
+    Level& finest = levels_.emplace_back(Level{HashGrid<3>(beams.size()), {}});
     for (const Beam<3>& beam : beams) {
       const Point3 end = beam.end.cast<double>();
-      finest.add(cube_at(beam.end, 1.0 / kFinest), {1.0, end, outer(end, end)});
+      finest.add(scaled_cell(beam.end, 1.0 / kFinest), {1.0, end, outer(end, end)});
     }
     while (levels_.size() < kLevels) {
       const Level& finer = levels_.back();
-      Level coarser{CubeTable(finer.sums.size()), {}};
+      Level coarser{HashGrid<3>(finer.sums.size()), {}};
       for (std::size_t i = 0; i < finer.sums.size(); ++i) {
-        const VoxelIndex cube = finer.table.cubes()[i];
+        const VoxelIndex cube = finer.table.cells()[i];
         coarser.add({cube.x >> 1, cube.y >> 1, cube.z >> 1}, finer.sums[i]);
       }
       levels_.push_back(std::move(coarser));
@@ -47,7 +47,7 @@ class CloudPlanes {
     double side = 0.5 * kFinest;
     for (const Level& level : levels_) {
       side *= 2.0;
-      const Sums near = level.around(cube_at(beam.end, 1.0 / side, -0.5));
+      const Sums near = level.around(scaled_cell(beam.end, 1.0 / side, -0.5));
       if (near.count < 6.0) {
         continue;
       }
@@ -86,7 +86,7 @@ class CloudPlanes {
   };
 
   struct Level {
-    CubeTable table;
+    HashGrid<3> table;
     std::vector<Sums> sums;
 
     void add(VoxelIndex cube, const Sums& more) {
@@ -102,7 +102,7 @@ class CloudPlanes {
       Sums all;
       for (int k = 0; k < 8; ++k) {
         const std::uint32_t number = table.find({low.x + k % 2, low.y + k / 2 % 2, low.z + k / 4});
-        if (number != CubeTable::kNone) {
+        if (number != HashGrid<3>::kNone) {
           all.add(sums[number]);
         }
       }

@@ -44,7 +44,7 @@ class EchoBuffer {
     return count;
   }
 
-  void persist(Archive& archive) { archive(echoes_, moved_); }
+  void persist(Archive& archive) { archive.transient({"echoes", 2}, echoes_, moved_); }
 
  private:
   std::vector<Echo> echoes_;

@@ -66,7 +66,9 @@ class EchoWindow {
   }
 
   void persist(Archive& archive) {
-    archive.list(heard_, [&archive](Heard& heard) { archive(heard.echo, heard.age, heard.placed); });
+    archive.transient_block({"echo window", 2}, [this](Archive& inner) {
+      inner.list(heard_, [&inner](Heard& heard) { inner(heard.echo, heard.age, heard.placed); });
+    });
   }
 
  private:
@@ -159,7 +161,7 @@ class EchoWindow {
         information += outer(slope, slope);
         gradient += slope * (echo.range - way.norm());
       }
-      const Point2 change = times(inverted(with_ridge(information, 1e-3)), gradient);
+      const Point2 change = solve_damped(information, gradient, 1e-3);
       reflector.point += reflector.line ? Point2(change.x() * reflector.normal) : change;
       reflector.normal = (reflector.normal + (reflector.line ? change.y() : 0.0) * along).normalized();
     }

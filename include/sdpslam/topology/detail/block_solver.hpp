@@ -1,10 +1,11 @@
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <cstddef>
 #include <utility>
 #include <vector>
@@ -12,12 +13,30 @@
 #include "sdpslam/geometry/detail/small_matrix.hpp"
 
 // Sparse linear equations whose unknowns come a pose at a time. Eigen's solvers order and factorise them number by
-// number, which takes several times the time and memory.
+// number, which takes several times as long; see benchmarks/solver_benchmark.cpp.
 namespace sdpslam::detail {
 
 template <int Size>
 [[nodiscard]] Eigen::Map<ColumnVector<Size>> part_of(Eigen::VectorXd& vector, int block) {
   return Eigen::Map<ColumnVector<Size>>(vector.data() + std::ptrdiff_t{block} * Size);
+}
+
+/// Adds `factor` times the product of a block, or of its transpose, and the numbers at `from` to those at `to`. Eigen's
+/// products of mapped vectors are no faster, and take a second to compile.
+template <bool Transposed, int Size>
+void add_product(double factor, const SquareMatrix<Size>& block, const double* from, double* to) {
+  std::array<double, std::size_t{Size}> product{};
+#pragma GCC unroll 6
+  for (int k = 0; k < Size; ++k) {
+#pragma GCC unroll 6
+    for (int i = 0; i < Size; ++i) {
+      product.data()[i] += block.data()[Transposed ? i * Size + k : k * Size + i] * from[k];
+    }
+  }
+#pragma GCC unroll 6
+  for (int i = 0; i < Size; ++i) {
+    to[i] += factor * product.data()[i];
+  }
 }
 
 /// A symmetric matrix of square blocks.
@@ -33,15 +52,17 @@ struct BlockMatrix {
   std::vector<SquareMatrix<Size>> diagonal;
   std::vector<Entry> entries;
 
-  [[nodiscard, gnu::flatten]] Eigen::VectorXd times(Eigen::VectorXd vector) const {
-    Eigen::VectorXd product(vector.size());
+  [[nodiscard]] Eigen::VectorXd times(const Eigen::VectorXd& vector) const {
+    Eigen::VectorXd product = Eigen::VectorXd::Zero(vector.size());
+    const auto from = [&vector](std::ptrdiff_t block) { return vector.data() + block * Size; };
+    const auto to = [&product](std::ptrdiff_t block) { return product.data() + block * Size; };
     for (int i = 0; const SquareMatrix<Size>& block : diagonal) {
-      part_of<Size>(product, i) = block * part_of<Size>(vector, i);
+      add_product<false>(1.0, block, from(i), to(i));
       ++i;
     }
     for (const auto& [row, column, block] : entries) {
-      part_of<Size>(product, row) += block * part_of<Size>(vector, column);
-      part_of<Size>(product, column) += block.transpose() * part_of<Size>(vector, row);
+      add_product<false>(1.0, block, from(column), to(row));
+      add_product<true>(1.0, block, from(row), to(column));
     }
     return product;
   }
@@ -75,7 +96,7 @@ class BlockCholesky {
   }
 
   /// False unless the matrix is positive definite.
-  [[nodiscard, gnu::flatten]] bool factorise(const BlockMatrix<Size>& matrix) {
+  [[nodiscard]] bool factorise(const BlockMatrix<Size>& matrix) {
     pivots_.resize(order_.size());
     for (std::size_t i = 0; i < order_.size(); ++i) {
       pivots_[place_[i]] = matrix.diagonal[i];
@@ -86,11 +107,9 @@ class BlockCholesky {
       blocks_[find(starts_[column], row)] += order_[row] == entry.row ? entry.block : transposed(entry.block);
     }
     for (std::size_t column = 0; column < order_.size(); ++column) {
-      const Eigen::LLT<SquareMatrix<Size>> root(pivots_[column]);
-      if (root.info() != Eigen::Success) {
+      if (!invert_root(pivots_[column])) {
         return false;
       }
-      pivots_[column] = inverted(SquareMatrix<Size>(root.matrixL()));
       for (std::size_t i = starts_[column]; i < starts_[column + 1]; ++i) {
         blocks_[i] = times(blocks_[i], transposed(pivots_[column]));
       }
@@ -107,32 +126,67 @@ class BlockCholesky {
   }
 
   /// The vector that the matrix takes to this one.
-  [[nodiscard, gnu::flatten]] Eigen::VectorXd solve(Eigen::VectorXd vector) const {
-    const auto part = [&](std::size_t place) { return part_of<Size>(vector, order_[place]); };
+  [[nodiscard]] Eigen::VectorXd solve(Eigen::VectorXd vector) const {
     for (std::size_t column = 0; column < order_.size(); ++column) {
-      const ColumnVector<Size> own = pivots_[column] * part(column);
-      part(column) = own;
+      divide<false>(vector, column);
       for (std::size_t i = starts_[column]; i < starts_[column + 1]; ++i) {
-        part(rows_[i]) -= blocks_[i] * own;
+        add_product<false>(-1.0, blocks_[i], part(vector, column), part(vector, rows_[i]));
       }
     }
     return solve_transposed(std::move(vector));
   }
 
   /// The second half of `solve`. It turns standard normal numbers into a draw whose covariance is the matrix's inverse.
-  [[nodiscard, gnu::flatten]] Eigen::VectorXd solve_transposed(Eigen::VectorXd vector) const {
-    const auto part = [&](std::size_t place) { return part_of<Size>(vector, order_[place]); };
+  [[nodiscard]] Eigen::VectorXd solve_transposed(Eigen::VectorXd vector) const {
     for (std::size_t column = order_.size(); column-- > 0;) {
-      ColumnVector<Size> own = part(column);
       for (std::size_t i = starts_[column]; i < starts_[column + 1]; ++i) {
-        own -= blocks_[i].transpose() * part(rows_[i]);
+        add_product<true>(-1.0, blocks_[i], part(vector, rows_[i]), part(vector, column));
       }
-      part(column) = pivots_[column].transpose() * own;
+      divide<true>(vector, column);
     }
     return vector;
   }
 
  private:
+  /// Replaces a block by the inverse of its lower triangular root. False unless it is positive definite.
+  [[nodiscard]] static bool invert_root(SquareMatrix<Size>& block) {
+    SquareMatrix<Size> inverse = SquareMatrix<Size>::Identity();
+    for (int column = 0; column < Size; ++column) {
+      const double pivot = block(column, column);
+      if (!(pivot > 0.0)) {
+        return false;
+      }
+      for (int row = column + 1; row < Size; ++row) {
+        const double factor = block(row, column) / pivot;
+        for (int k = 0; k <= row; ++k) {
+          if (k <= column) {
+            inverse(row, k) -= factor * inverse(column, k);
+          } else {
+            block(row, k) -= factor * block(k, column);
+          }
+        }
+      }
+      const double scale = 1.0 / std::sqrt(pivot);
+      for (int k = 0; k <= column; ++k) {
+        inverse(column, k) *= scale;
+      }
+    }
+    block = inverse;
+    return true;
+  }
+
+  [[nodiscard]] double* part(Eigen::VectorXd& vector, std::size_t place) const {
+    return vector.data() + std::ptrdiff_t{order_[place]} * Size;
+  }
+
+  /// Divides one part of a vector by the factor's block on the diagonal, or by its transpose.
+  template <bool Transposed>
+  void divide(Eigen::VectorXd& vector, std::size_t place) const {
+    std::array<double, std::size_t{Size}> quotient{};
+    add_product<Transposed>(1.0, pivots_[place], part(vector, place), quotient.data());
+    std::copy(quotient.begin(), quotient.end(), part(vector, place));
+  }
+
   /// By approximate minimum degree (Amestoy, Davis and Duff).
   [[nodiscard]] static std::vector<int> sparse_order(const BlockMatrix<Size>& matrix) {
     const auto size = static_cast<int>(matrix.diagonal.size());

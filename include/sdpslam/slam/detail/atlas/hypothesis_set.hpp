@@ -157,7 +157,10 @@ class FrameHypotheses {
   }
 
   void persist(Archive& archive, std::size_t frames) {
-    archive(maps_, owed_, live_, dominant_, keys_, hoped_, fresh_, usual_);
+    archive(maps_, owed_, live_, dominant_, keys_);
+    if (!archive.transient({"competition"}, hoped_, fresh_, usual_)) {
+      hoped_ = keys_;
+    }
     std::size_t frame = 0;
     archive.list(all_, [&](FrameHypothesis& hypothesis) {
       archive(hypothesis.state, hypothesis.quality, hypothesis.since);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -15,8 +15,6 @@
 #include "sdpslam/scan/scan.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/slam/patch_cluster.hpp"
-#include "sdpslam/topology/detail/block_solver.hpp"
-#include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
 namespace sdpslam::detail {
@@ -92,46 +90,22 @@ void extend(PatchCluster<Pose>& cluster, SegmentNode<Pose> stretch, Random rando
 
 /// Replaces the particles by draws from the Gaussian that the cluster's edges give the frames, whose mean the graph
 /// must hold. One factorisation serves them all. Returns false, and changes nothing, if there is none.
-template <RigidPose Pose, Executor Runner>
-bool redraw(PatchCluster<Pose>& cluster, const Random& random, const Runner& executor) {
-  std::vector<Pose> mean;
-  std::vector<GraphEdge<Pose>> edges;
-  for (const SegmentNode<Pose>& node : cluster.graph.segments) {
-    edges.push_back(graph_edge(mean.size(), mean.size() + 1, node.end));
-    mean.push_back(node.map_from_segment);
+template <RigidPose Pose>
+bool redraw(PatchCluster<Pose>& cluster, const Random& random, ExecutorRef executor);
+
+/// Gives a cluster without particles `count` of them, spread as its graph says.
+template <RigidPose Pose>
+void scatter(PatchCluster<Pose>& cluster, std::size_t count, const Random& random) {
+  const std::vector<SegmentNode<Pose>>& nodes = cluster.graph.segments;
+  PatchParticle<Pose> mean{nodes.empty() ? Pose() : nodes.back().map_from_segment, {}};
+  for (const auto& patch : cluster.patches) {
+    mean.frames.push_back(nodes[patch->segment].map_from_segment);
   }
-  edges.pop_back();
-  for (const Loop<Pose>& loop : cluster.graph.loops) {
-    if (loop.state == LoopState::kAccepted) {
-      edges.push_back(graph_edge(loop.target, loop.source, loop.target_from_source));
-    }
+  cluster.particles.assign(count, mean);
+  cluster.log_weights.assign(count, -std::log(static_cast<double>(count)));
+  if (!nodes.empty()) {
+    redraw(cluster, random, ExecutorRef(SerialExecutor()));
   }
-  if (edges.empty()) {
-    return false;
-  }
-  const BlockMatrix<Pose::kDof> information = linearise<Pose>(mean, edges, false).matrix;
-  BlockCholesky<Pose::kDof> factor(information);
-  if (!factor.factorise(information)) {
-    return false;
-  }
-  executor.for_each(cluster.particles.size(), [&](std::size_t i) {
-    Random own = random.fork(i);
-    Eigen::VectorXd noise(static_cast<Eigen::Index>(information.diagonal.size()) * Pose::kDof);
-    std::generate_n(noise.data(), noise.size(), [&own] { return own.normal(); });
-    const Eigen::VectorXd errors = factor.solve_transposed(std::move(noise));
-    const auto frame = [&](std::size_t segment) {
-      return segment == 0 ? mean[0]
-                          : mean[segment] *
-                                Pose::from_tangent(typename Pose::Tangent(errors.data() + (segment - 1) * Pose::kDof));
-    };
-    PatchParticle<Pose>& particle = cluster.particles[i];
-    particle.pose = frame(mean.size() - 1);
-    particle.frames.resize(cluster.patches.size());
-    for (std::size_t slot = 0; slot < cluster.patches.size(); ++slot) {
-      particle.frames[slot] = frame(cluster.patches[slot]->segment);
-    }
-  });
-  return true;
 }
 
 /// Places the graph as one particle has it (eq. 19). A stretch without a patch hangs on the first that it matched.
@@ -151,3 +125,7 @@ void place_as(PatchCluster<Pose>& cluster, const PatchParticle<Pose>& particle) 
 }
 
 }  // namespace sdpslam::detail
+
+#ifndef SDPSLAM_SEPARATE_COMPILATION
+#include "sdpslam/slam/detail/patch/cluster.ipp"
+#endif

@@ -32,8 +32,7 @@ class ClusterSet {
         random_(random),
         clusters_(1),
         effective_(static_cast<double>(particles)) {
-    clusters_.front().particles.resize(particles);
-    clusters_.front().log_weights.assign(particles, -std::log(static_cast<double>(particles)));
+    scatter(clusters_.front(), particles, random);
   }
 
   /// Heaviest first.
@@ -61,7 +60,7 @@ class ClusterSet {
         log_weights.push_back(heir.cluster.log_weight + log_weight - heir.branch.log_weight);
       }
       const std::size_t rank = next.size();
-      const std::size_t count = particles_ / heirs.size() + (rank < particles_ % heirs.size() ? 1 : 0);
+      const std::size_t count = share(rank, heirs.size());
       populate(heir.cluster, heir.branch, count, random.fork(2 * rank + 1), evidence.executor(), evidence.deferred());
       next.push_back(std::move(heir.cluster));
     }
@@ -78,11 +77,15 @@ class ClusterSet {
     archive.part("resampling", resampling_);
     archive(random_, effective_);
     std::vector<std::shared_ptr<const Patch<Pose>>> pool(stretches);
+    archive.list(clusters_, [&](PatchCluster<Pose>& cluster) { persist_cluster<Pose>(archive, cluster, pool); });
+    archive.require(clusters_.size() <= particles_, "there are more clusters than particles");
     std::size_t particles = 0;
-    archive.list(clusters_, [&](PatchCluster<Pose>& cluster) {
-      persist_cluster<Pose>(archive, cluster, pool);
-      particles += cluster.particles.size();
-    });
+    for (std::size_t rank = 0; rank < clusters_.size(); ++rank) {
+      if (clusters_[rank].particles.empty()) {  // The state held them as internals of another revision.
+        scatter(clusters_[rank], share(rank, clusters_.size()), random_.fork(stretches).fork(rank));
+      }
+      particles += clusters_[rank].particles.size();
+    }
     archive.require(particles == particles_, "the particles are not as many as the settings say");
   }
 
@@ -94,6 +97,11 @@ class ClusterSet {
     Branch branch;
     PatchCluster<Pose> cluster;
   };
+
+  /// The particles of one among so many `clusters`.
+  [[nodiscard]] std::size_t share(std::size_t rank, std::size_t clusters) const {
+    return particles_ / clusters + (rank < particles_ % clusters ? 1 : 0);
+  }
 
   /// The heaviest branches that have a chance, still without particles. Of two that have come to the same topology by
   /// closing a loop at different times, the lighter adds nothing.
@@ -168,7 +176,8 @@ class ClusterSet {
     if (!parameters_.redraw) {
       const auto best = std::max_element(cluster.log_weights.begin(), cluster.log_weights.end());
       place_as(cluster, cluster.particles[static_cast<std::size_t>(best - cluster.log_weights.begin())]);
-    } else if ((twins || branch.situation == Situation::kClosingLoop) && redraw(cluster, random, executor)) {
+    } else if ((twins || branch.situation == Situation::kClosingLoop) &&
+               redraw(cluster, random, ExecutorRef(executor))) {
       cluster.log_weights.assign(count, 0.0);
     }
     const double total = log_sum_exp(cluster.log_weights);

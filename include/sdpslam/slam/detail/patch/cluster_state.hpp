@@ -52,16 +52,19 @@ void persist_cluster(Archive& archive, PatchCluster<Pose>& cluster,
     }
     ++slot;
   }
-  archive.list(cluster.particles, [&](PatchParticle<Pose>& particle) {
-    archive(particle.pose, particle.frames);
-    archive.require(particle.frames.size() == cluster.patches.size(), "a particle has not one frame for each patch");
-  });
-  archive(cluster.log_weights, cluster.log_weight, cluster.situation);
   const auto is_weight = [](double log_weight) { return std::abs(log_weight) < kVast; };
-  archive.require(!cluster.particles.empty() && cluster.log_weights.size() == cluster.particles.size() &&
-                      is_weight(cluster.log_weight) &&
+  archive.transient_block({"cluster particles", Pose::kDimension}, [&](Archive& inner) {
+    inner.list(cluster.particles, [&](PatchParticle<Pose>& particle) {
+      inner(particle.pose, particle.frames);
+      inner.require(particle.frames.size() == cluster.patches.size(), "a particle has not one frame for each patch");
+    });
+    inner(cluster.log_weights);
+    inner.require(!cluster.particles.empty() && cluster.log_weights.size() == cluster.particles.size() &&
                       std::all_of(cluster.log_weights.begin(), cluster.log_weights.end(), is_weight),
                   "the particles of a cluster do not each have a weight");
+  });
+  archive(cluster.log_weight, cluster.situation);
+  archive.require(is_weight(cluster.log_weight), "a cluster's weight is impossible");
   archive.require(cluster.situation <= Situation::kClosingLoop, "a cluster is in no known situation");
 }
 
