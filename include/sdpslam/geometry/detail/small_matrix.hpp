@@ -10,7 +10,7 @@
 #include "sdpslam/core/config.hpp"
 
 // Each shape of Eigen expression costs the compiler up to half a second. These take and give plain matrices, so that
-// all callers share one.
+// all callers share one. They index the raw numbers, since each of Eigen's accessors is a dozen calls in a debug build.
 namespace sdpslam::detail {
 
 template <int Size>
@@ -22,16 +22,19 @@ template <std::floating_point Scalar, int Size, int Columns>
 [[gnu::flatten]] [[nodiscard]] inline Eigen::Matrix<Scalar, Size, Columns> times(
     const Eigen::Matrix<Scalar, Size, Size>& a, const Eigen::Matrix<Scalar, Size, Columns>& b) {
   Eigen::Matrix<Scalar, Size, Columns> product;
+  const Scalar* const left = a.data();
+  const Scalar* const right = b.data();
+  Scalar* const result = product.data();
 #pragma GCC unroll 3
   for (int column = 0; column < Columns; ++column) {
 #pragma GCC unroll 6
     for (int row = 0; row < Size; ++row) {
-      Scalar sum = a(row, 0) * b(0, column);
+      Scalar sum = left[row] * right[column * Size];
 #pragma GCC unroll 6
       for (int k = 1; k < Size; ++k) {
-        sum += a(row, k) * b(k, column);
+        sum += left[k * Size + row] * right[column * Size + k];
       }
-      product(row, column) = sum;
+      result[column * Size + row] = sum;
     }
   }
   return product;
@@ -39,9 +42,10 @@ template <std::floating_point Scalar, int Size, int Columns>
 
 template <std::floating_point Scalar, int Size>
 [[nodiscard]] inline Eigen::Matrix<Scalar, Size, Size> transposed(Eigen::Matrix<Scalar, Size, Size> matrix) {
+  Scalar* const numbers = matrix.data();
   for (int column = 1; column < Size; ++column) {
     for (int row = 0; row < column; ++row) {
-      std::swap(matrix(row, column), matrix(column, row));
+      std::swap(numbers[column * Size + row], numbers[row * Size + column]);
     }
   }
   return matrix;
@@ -55,7 +59,7 @@ template <int Size>
   for (int column = 0; column < Size; ++column) {
 #pragma GCC unroll 6
     for (int row = 0; row < Size; ++row) {
-      product(row, column) = a[row] * b[column];
+      product.data()[column * Size + row] = a.data()[row] * b.data()[column];
     }
   }
   return product;
