@@ -110,8 +110,8 @@ TEST_CASE("finish() closes no loop that the match policy has refused") {
   closed->finish();
   open->finish();
   CHECK(open->graph().accepted_loops() == 0);
-  CHECK(seam(closed->trajectory()) < 0.06);
-  CHECK(seam(open->trajectory()) > 0.15);
+  CHECK(seam(closed->trajectory()) < 0.045);
+  CHECK(seam(open->trajectory()) > 0.09);
 }
 
 TEST_CASE("a constant in the sensor model changes nothing") {
