@@ -1,4 +1,4 @@
-// The default system on real logs as worse robots would have recorded them.
+// The default system on real logs as worse robots would have recorded them, and on random simulated runs.
 
 #include "support/hardships.hpp"
 
@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "report.hpp"
+#include "support/random_runs.hpp"
 #include "table.hpp"
 #include "trial.hpp"
 
@@ -18,6 +19,7 @@ namespace {
 struct Fate {
   double worst = 0.0;  ///< Metres.
   bool doubted = false;
+  bool had_faults = true;
 
   [[nodiscard]] bool broken() const { return worst > 1.0; }
 };
@@ -64,10 +66,34 @@ void print_hardships(const Options& options) {
   }
 }
 
+void print_random_runs(const Options& options) {
+  const std::size_t seeds = options.seeds.value_or(200);
+  print_head("Random runs, " + std::to_string(seeds) + " seeds",
+             {"System", "Broken", "Without a hardship", "Called consistent", "Right, and called doubtful"});
+  for (const bool first_choice : {false, true}) {
+    const std::vector<Fate> fates = for_seeds(seeds, [first_choice](std::uint64_t seed) {
+      const test::RandomRun run = test::random_run(seed);
+      const auto preset = cli::make_sdp();
+      apply_changes(first_choice ? Changes{{"particles", 1}, {"search.particles", 1}} : Changes{}, *preset);
+      const auto slam = preset->start(0);
+      const double worst = run.log.worst_neighbour(drive(*slam, run.log.measurements()).trajectory, run.truth);
+      return Fate{worst, !slam->verdict().consistent(), run.hardships > 0};
+    });
+    const auto count = [&fates](bool (*counts)(const Fate&)) {
+      return std::to_string(std::ranges::count_if(fates, counts));
+    };
+    print_row({first_choice ? "Each first choice stands" : "Default",
+               count([](const Fate& fate) { return fate.broken(); }),
+               count([](const Fate& fate) { return fate.broken() && !fate.had_faults; }),
+               count([](const Fate& fate) { return fate.broken() && !fate.doubted; }),
+               count([](const Fate& fate) { return !fate.broken() && fate.doubted; })});
+  }
+}
+
 }  // namespace
 
 std::vector<Section> hardship_sections() {
-  return {{"hardships", print_hardships, true}};
+  return {{"hardships", print_hardships, true}, {"random", print_random_runs}};
 }
 
 }  // namespace sdpslam::report

@@ -11,3 +11,4 @@
 #include "sdpslam/slam/detail/scan_odometry.ipp"
 #include "sdpslam/slam/detail/verdict/judge_map.ipp"
 #include "sdpslam/topology/least_squares_refinement.ipp"
+#include "sdpslam/topology/verified_loops.ipp"

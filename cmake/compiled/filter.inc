@@ -15,3 +15,8 @@ template class detail::RobotModel<Space>;
 template class detail::PlaceTracker<Space>;
 template class detail::ScanOdometry<Space>;
 template Verdict detail::judge_map(const Trajectory<Space>&, std::span<const PlacedScan<Space>>, const SegmentGraph<Space>&, const Calibration&, std::optional<std::size_t>);
+template void VerifiedLoops::consider(const SegmentGraph<Space>&, std::size_t);
+template void VerifiedLoops::consider(const SegmentGraph<Space>&, std::size_t, const std::vector<std::optional<UncertainPose<Space>>>&);
+template std::optional<LoopQuery<Space>> VerifiedLoops::next(const SegmentGraph<Space>&);
+template void VerifiedLoops::judge(SegmentGraph<Space>&, const LoopQuery<Space>&, bool);
+template void VerifiedLoops::conclude(SegmentGraph<Space>&);

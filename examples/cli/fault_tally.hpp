@@ -63,13 +63,15 @@ class FaultTally {
     std::size_t first = 0;
   };
 
-  static constexpr std::array<Kind, 8> kKinds{{
+  static constexpr std::array<Kind, 9> kKinds{{
       {[](const Result& r) { return r.faults.stamp_not_increasing; }, "the stamp repeats or runs backward",
        "input order was kept"},
       {[](const Result& r) { return r.faults.odometry_missing; }, "no odometry", "these were mapped without it"},
       {[](const Result& r) { return r.faults.odometry_invalid; }, "odometry is NaN or infinite", "it was bridged"},
       {[](const Result& r) { return r.faults.odometry_jump; }, "odometry jumps or is reset", "it was bridged"},
       {[](const Result& r) { return r.status == Status::kUnmatched; }, "no fit to the map",
+       "the predicted motion was used"},
+      {[](const Result& r) { return r.status == Status::kStaleScan; }, "the scan repeats while the robot moves",
        "the predicted motion was used"},
       {[](const Result& r) { return r.status == Status::kEmptyScan; }, "no beam hit anything",
        "the predicted motion was used"},

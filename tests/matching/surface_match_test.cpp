@@ -67,7 +67,7 @@ TEST_CASE("a room of the same shape with its furniture elsewhere is refused") {
   CHECK(SurfaceMatch{.max_conflict = 10.0}.match(target, source, prior));  // So it was free space that objected.
 }
 
-TEST_CASE("a place that repeats is refused when the prior allows more than one copy") {
+TEST_CASE("a place that repeats has alternatives when the prior allows more than one copy") {
   sim::World colonnade;
   colonnade.add_box({-40.0, -2.0}, {40.0, 2.0});
   for (int i = -10; i <= 10; ++i) {
@@ -75,8 +75,14 @@ TEST_CASE("a place that repeats is refused when the prior allows more than one c
   }
   const detail::SurfaceSubmap target = surface_submap(colonnade, 1, 15.0);
   const detail::SurfaceSubmap source = surface_submap(colonnade, 2);
-  CHECK(SurfaceMatch().match(target, source, {{}, isotropic_covariance<Pose2>(0.3, 0.02)}));
-  CHECK_FALSE(SurfaceMatch().match(target, source, {{}, isotropic_covariance<Pose2>(3.0, 0.02)}));
+  CHECK(detail::unambiguous(SurfaceMatch().match(target, source, {{}, isotropic_covariance<Pose2>(0.3, 0.02)})));
+  const auto wide = SurfaceMatch().match(target, source, {{}, isotropic_covariance<Pose2>(3.0, 0.02)});
+  REQUIRE(wide);
+  CHECK_FALSE(detail::unambiguous(wide));
+  for (const SubmapMatch<Pose2>& other : wide->alternatives) {
+    const double apart = std::abs(other.target_from_source.mean.x() - wide->target_from_source.mean.x());
+    CHECK((apart > 2.9 && std::abs(std::remainder(apart, 3.0)) < 0.1));
+  }
 }
 
 TEST_CASE("noisy normals in a bare corridor give no information along it, and one door frame does") {

@@ -121,7 +121,7 @@ struct Hardship {
 
 inline constexpr double kOneDegree = std::numbers::pi / 180.0;
 
-inline constexpr std::array<Hardship, 13> kHardships{{
+inline constexpr std::array<Hardship, 15> kHardships{{
     {"no-odometry", "the odometry stands still",
      [](HardLog& log) {
        for (HardLog::Row& row : log.rows) {
@@ -192,6 +192,22 @@ inline constexpr std::array<Hardship, 13> kHardships{{
        for (std::size_t i = log.rows.size(); i-- > 0;) {
          log.rows[i].step = i >= 3 ? log.rows[i - 3].step : Pose2();
        }
+     }},
+    {"slow-odometry", "the odometry is renewed at every tenth scan",
+     [](HardLog& log) {
+       Pose2 owed;
+       for (HardLog::Row& row : log.rows) {
+         owed = owed * row.step;
+         row.step = row.original % 10 == 0 ? std::exchange(owed, Pose2()) : Pose2();
+       }
+     }},
+    {"frozen", "4 times, the driver repeats its scan for 3 m",
+     [](HardLog& log) {
+       std::vector<float> last;
+       log.along_stretches(4, 3.0, [&last](HardLog::Row& row, bool first) {
+         last = first ? row.scan.ranges : last;
+         row.scan.ranges = last;
+       });
      }},
     {"backward", "the whole way in reverse gear",
      [](HardLog& log) {

@@ -13,6 +13,7 @@
 #include "support/data.hpp"
 #include "support/hardships.hpp"
 #include "support/mapping.hpp"
+#include "support/random_runs.hpp"
 #include "support/real_logs.hpp"
 
 namespace sdpslam {
@@ -31,7 +32,7 @@ TEST_CASE("real logs survive a sample of hardships, and are called consistent") 
   const auto [recording, names] = GENERATE(table<std::string, std::vector<std::string>>(
       {{"intel", {"carried", "blackouts", "no-odometry", "few-beams", "low-rate"}},
        {"aces", {"backward", "wheel-spin", "blinded"}},
-       {"mit-csail", {"few-beams", "blinded"}}}));
+       {"mit-csail", {"few-beams", "blinded", "frozen"}}}));
   const std::vector<Measurement> log = test::real_log("carmen/" + recording + ".clf.gz");
   const auto untouched = test::mapped("sdp", log);
   CHECK(untouched->verdict().consistent());
@@ -43,6 +44,34 @@ TEST_CASE("real logs survive a sample of hardships, and are called consistent") 
     CHECK(hard.worst_neighbour(slam->trajectory(), untouched->trajectory()) < 1.0);
     CHECK(slam->verdict().consistent());
   }
+}
+
+TEST_CASE("odometry that is renewed at every tenth scan does not break a real map") {
+  SKIP_WITHOUT_DATA();
+  const std::vector<Measurement> log = test::real_log("carmen/mit-csail.clf.gz");
+  test::HardLog hard(log, 1);
+  std::ranges::find(test::kHardships, "slow-odometry", &test::Hardship::name)->inflict(hard);
+  CHECK(hard.worst_neighbour(test::mapped("sdp", hard.measurements())->trajectory(),
+                             test::mapped("sdp", log)->trajectory()) < 1.0);
+}
+
+TEST_CASE("a sample of random runs is mapped rightly, or doubted") {
+  constexpr std::size_t kRuns = 16;
+  std::size_t right_and_trusted = 0;
+  std::size_t silent = 0;
+  for (std::size_t seed = 1; seed <= kRuns; ++seed) {
+    const test::RandomRun run = test::random_run(seed);
+    const auto slam = test::mapped("sdp", run.log.measurements());
+    const double worst = run.log.worst_neighbour(slam->trajectory(), run.truth);
+    const bool trusted = slam->verdict().consistent();
+    CAPTURE(seed, run.description, worst, trusted);
+    CHECK((worst < 1.0 || run.hardships > 0));
+    CHECK((worst < 3.0 || !trusted));
+    silent += worst >= 1.0 && trusted ? 1U : 0U;
+    right_and_trusted += worst < 1.0 && trusted ? 1U : 0U;
+  }
+  CHECK(right_and_trusted >= kRuns * 3 / 4);
+  CHECK(silent <= 1);
 }
 
 TEST_CASE("the untouched logs are called consistent") {
@@ -81,7 +110,7 @@ TEST_CASE("a robot that is carried to a known place is found there, and one carr
   }
 }
 
-TEST_CASE("a slip by the pitch of the racks is undone, and more often with particles") {
+TEST_CASE("a slip by the pitch of the racks is undone, even by one particle") {
   const auto wrong_runs = [](const test::Changes& changes) {
     int wrong = 0;
     for (std::uint64_t run = 0; run < 16; ++run) {
@@ -91,9 +120,8 @@ TEST_CASE("a slip by the pitch of the racks is undone, and more often with parti
     }
     return wrong;
   };
-  const int wrong = wrong_runs({});
-  CHECK(wrong <= 1);
-  CHECK(wrong_runs({{"particles", 1}}) > wrong);
+  CHECK(wrong_runs({}) == 0);
+  CHECK(wrong_runs({{"particles", 1}}) == 0);
 }
 
 TEST_CASE("over hills the map is no worse than good odometry, and its loop closes") {

@@ -156,7 +156,7 @@ TEST_CASE("loading a state 100 times leaves memory flat") {
 TEST_CASE("the states of every version open whole, and go on") {
   const std::string preset =
       GENERATE("sdp", "seg", "patch", "sdp-classic", "seg-classic", "dp", "mdp", "atlas", "atlas-features");
-  const std::string version = GENERATE("1", "2");
+  const std::string version = GENERATE("1", "2", "3");
   if (version == "1" && preset.starts_with("atlas")) {
     return;  // It had no states then.
   }

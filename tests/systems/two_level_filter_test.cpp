@@ -28,7 +28,7 @@ TEST_CASE("an established place takes no more scans, and its revisits stay as ex
 }
 
 TEST_CASE("particles hold both places where a scan fits twice") {
-  // Buttresses every 0.5 m; the odometry jumps back by just that much, so the scan fits with or without the jump.
+  // Buttresses every 0.5 m; the odometry jumps back by over half of that, so the scan fits on either side.
   sim::Scenario scenario;
   scenario.world.add_box({-20.0, -1.0}, {20.0, 1.0});
   for (int i = -20; i < 30; ++i) {
@@ -42,7 +42,7 @@ TEST_CASE("particles hold both places where a scan fits twice") {
   std::size_t most = 0;
   for (std::size_t i = 0; i < run.measurements.size(); ++i) {
     Measurement& measurement = run.measurements[i];
-    measurement.odometry = Pose2(i >= 20 ? -0.5 : 0.0, 0.0, 0.0) * measurement.odometry.value_or(Pose2());
+    measurement.odometry = Pose2(i >= 20 ? -0.3 : 0.0, 0.0, 0.0) * measurement.odometry.value_or(Pose2());
     slam->update(measurement);
     most = std::max(most, filter.particles().size());
     CHECK((i >= 20 || filter.particles().size() == 1));

@@ -42,10 +42,20 @@ Loop<Pose2> ring_loop(std::size_t target, std::size_t source, const Pose2& mista
           {mistake * between(ring_frame(target), ring_frame(source)), isotropic_covariance<Pose2>(0.03, 0.005)}};
 }
 
+Loop<Pose2> with_evidence(Loop<Pose2> loop, double evidence) {
+  loop.evidence = evidence;
+  return loop;
+}
+
 void report_match(VerifiedLoops& loops, SegmentGraph<Pose2>& graph, const Loop<Pose2>& loop) {
   const LoopQuery<Pose2> query{loop.target, loop.source, graph.relate(loop.target, loop.source)};
   graph.loops.push_back(loop);
   loops.judge(graph, query, true);
+  while (const auto next = loops.next(graph)) {
+    if (next->decoy) {
+      loops.judge(graph, *next, false);
+    }
+  }
 }
 
 template <class Policy>
@@ -82,6 +92,14 @@ TEST_CASE("the gate finds a loop that drift has moved out of overlap") {
   CHECK(std::ranges::count(queried_targets(VerifiedLoops(), drifted), kRing / 2) == 0);
 }
 
+/// Tells the search that places which lie apart have matched with this evidence.
+void report_look_alikes(VerifiedLoops& loops, SegmentGraph<Pose2>& graph, double evidence) {
+  for (std::size_t source = 10; source < 20; ++source) {
+    graph.loops.push_back(with_evidence(ring_loop(0, source), evidence));
+    loops.judge(graph, {.target = 0, .source = source, .target_from_source = {}, .decoy = true}, true);
+  }
+}
+
 TEST_CASE("as in Atlas's Figure 4, a small cycle validates the consistent matches and not the false one") {
   SegmentGraph<Pose2> graph = ring_graph(kRing + 3, 0.003);
   VerifiedLoops loops;
@@ -96,6 +114,43 @@ TEST_CASE("as in Atlas's Figure 4, a small cycle validates the consistent matche
   CHECK(graph.accepted_loops() == 4);  // The graph now predicts it well.
 }
 
+TEST_CASE("a fit counts only as far as the place is unlike the others") {
+  const bool repetitive = GENERATE(false, true);
+  SegmentGraph<Pose2> graph = ring_graph(kRing + 3, 0.0);
+  VerifiedLoops loops;
+  report_look_alikes(loops, graph, repetitive ? 9.0 : 0.0);
+  CHECK(graph.loops.empty());
+  report_match(loops, graph, with_evidence(ring_loop(0, kRing, {6.0, 0.0, 0.0}), 9.0));
+
+  loops.conclude(graph);
+  CHECK(graph.accepted_loops() == (repetitive ? 0 : 1));
+}
+
+TEST_CASE("a later revisit overturns an earlier one, unless each first choice stands") {
+  const std::size_t hypotheses = GENERATE(1U, 60U);
+  SegmentGraph<Pose2> graph = ring_graph(kRing + 4, 0.0);
+  VerifiedLoops loops;
+  loops.hypotheses = hypotheses;
+  report_match(loops, graph, with_evidence(ring_loop(0, kRing, {3.0, 0.0, 0.0}), 7.0));
+  REQUIRE(graph.accepted_loops() == 1);
+  for (std::size_t i = 1; i < 4; ++i) {
+    report_match(loops, graph, with_evidence(ring_loop(i, kRing + i), 5.0));
+  }
+  loops.conclude(graph);
+  CHECK((graph.loops[0].state == LoopState::kAccepted) == (hypotheses == 1));
+  CHECK((hypotheses == 1 || graph.accepted_loops() == 3));
+}
+
+TEST_CASE("two places that fit alike leave the one that is taken in doubt") {
+  SegmentGraph<Pose2> graph = ring_graph(kRing + 1, 0.0);
+  VerifiedLoops loops;
+  graph.loops.push_back(with_evidence(ring_loop(0, kRing, {1.5, 0.0, 0.0}), 8.0));
+  report_match(loops, graph, with_evidence(ring_loop(0, kRing, {-1.4, 0.0, 0.0}), 8.0));
+  CHECK(graph.accepted_loops() == 0);
+  loops.conclude(graph);
+  CHECK(graph.accepted_loops() <= 1);
+  CHECK(std::max(graph.loops[0].doubt, graph.loops[1].doubt) > 0.3);
+}
 TEST_CASE("refinement closes a ring, and drops a loop that the others contradict") {
   SegmentGraph<Pose2> graph = ring_graph(kRing + 4, 0.01);
   graph.loops = {ring_loop(0, kRing), ring_loop(1, kRing + 1, {1.5, 0.5, 0.1}), ring_loop(2, kRing + 2),

@@ -12,6 +12,7 @@
 #include "sdpslam/core/composition.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/filter/detail/shortlist.hpp"
+#include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/weights.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
@@ -95,6 +96,32 @@ struct OdometryProposal {
  private:
   static constexpr std::size_t kBlindDraws = 100;
 
+  /// A motion from the further modes that the motion model offers, as often as they say, or else nothing.
+  template <AnyFilterStep Step>
+  [[nodiscard]] static std::optional<typename Step::Pose> draw_offered(const Step& step, Random& random) {
+    if (step.modes.empty() || step.modes.front().size() == detail::kStepKinds) {
+      return std::nullopt;
+    }
+    double chance = random.uniform();
+    for (const MotionMode<typename Step::Pose>& mode : std::span(step.modes.front()).subspan(detail::kStepKinds)) {
+      if (chance -= std::exp(mode.log_probability); chance < 0.0) {
+        return draw(mode.prior, random);
+      }
+    }
+    return std::nullopt;
+  }
+
+  /// A motion for a step whose odometry has failed. Where the scan says little nothing holds a particle back, so the
+  /// step's own modes of failure would let it run away or fall behind.
+  template <AnyFilterStep Step>
+  [[nodiscard]] static typename Step::Pose draw_failed(const Step& step, Random& random) {
+    // Odometry that lags or catches up tells a share of the way, or none of it.
+    return step.motion.sample(random.uniform() < 0.5
+                                  ? step.hint.previous
+                                  : interpolate(typename Step::Pose(), step.hint.step, random.uniform()),
+                              random);
+  }
+
   template <AnyFilterStep Step>
   [[nodiscard]] detail::Shortlist<typename Step::Pose> filter(const Step& step) const {
     using Pose = typename Step::Pose;
@@ -104,10 +131,10 @@ struct OdometryProposal {
         return draw(motion, random);
       }
       if (learn_errors && in_doubt && random.uniform() < 0.5) {
-        // Odometry that lags or catches up tells a share of the way, or none of it.
-        const Pose way =
-            random.uniform() < 0.5 ? step.hint.previous : interpolate(Pose(), step.hint.step, random.uniform());
-        return step.motion.sample(way, random);
+        return draw_failed(step, random);
+      }
+      if (const std::optional<Pose> offered = draw_offered(step, random)) {
+        return *offered;
       }
       const Pose sample = step.motion.sample(step.hint.step, random);
       return learn_errors ? learnt.errors.correct(motion.mean, sample, random) : sample;
@@ -154,7 +181,10 @@ struct OdometryProposal {
       const UncertainPose<Pose> moved = UncertainPose<Pose>{particle.pose, particle.covariance} * motion;
       for (std::size_t copy = 0; copy < particle.copies * tries; ++copy) {
         Random random = step.random.fork(candidates.size());
-        const Pose drawn = step.hint.measured ? step.motion.sample(step.hint.step, random) : draw(motion, random);
+        const std::optional<Pose> offered = draw_offered(step, random);
+        const Pose drawn = offered              ? *offered
+                           : step.hint.measured ? step.motion.sample(step.hint.step, random)
+                                                : draw(motion, random);
         candidates.push_back({parent, {particle.pose * drawn, particle.log_weight, 1, moved.covariance}});
       }
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <concepts>
 #include <cstddef>
 #include <optional>
@@ -25,10 +26,6 @@ struct MotionHint {
   Pose previous;          ///< The motion that the filter found for the scan before.
   bool measured = false;  ///< Whether `step` comes from odometry.
   bool by_gyro = false;   ///< Whether its turn comes from a gyro.
-  /// What the odometry has lately reported beyond what the scans found. If it only leads or lags them, the motion is
-  /// `owed * step`.
-  Pose owed{};
-  double excess = 0.0;  ///< Metres by which `step` is longer than this robot's steps ever are, as when wheels spin.
 
   void persist(Archive& archive) {
     archive(step, previous, measured);
@@ -54,6 +51,9 @@ struct FilterStep {
   Random random;         ///< Fork it once per piece of parallel work.
   double blind = -1.6;   ///< What the sensor model gives a beam of this scan that ends in unknown space,
   double perfect = 0.0;  ///< and one that ends right on a surface.
+  /// For each particle, the ways in which the step may have gone, sensor faults included. If there are none, `hint` is
+  /// all.
+  std::span<const std::vector<MotionMode<Pose>>> modes{};
 };
 
 /// Any FilterStep.
@@ -70,6 +70,8 @@ struct Candidate {
   Particle<Pose> particle;
   bool matched = true;              ///< False if the scan said nothing about the pose.
   std::optional<double> overlap{};  ///< The share of the scan that lies on mapped surfaces, if the proposal knows.
+  /// The probability of each of its parent's modes now that the scan is known. If empty, it follows from the pose.
+  std::vector<double> modes{};
 };
 
 /// Moves and weighs the particles.
@@ -94,34 +96,25 @@ template <RigidPose Pose>
   return !hint.measured && hint.previous.tangent().isZero(0.0);
 }
 
-/// No motion is reported, but for rounding.
+/// The least that a guess errs by, that the robot goes on as before.
 template <RigidPose Pose>
-[[nodiscard]] bool is_still(const MotionHint<Pose>& hint) {
-  return hint.step.tangent().isZero(1e-6);
+[[nodiscard]] typename Pose::Matrix guess_covariance(const MotionHint<Pose>& hint) {
+  const double angle = hint.by_gyro ? 0.01 : 0.06;
+  if (!SpatialPose<Pose>) {
+    return isotropic_covariance<Pose>(0.04, angle);
+  }
+  return unknown(hint) ? isotropic_covariance<Pose>(2.0, 0.2)
+                       : isotropic_covariance<Pose>(std::hypot(0.04, 0.1 * hint.previous.translation().norm()), angle);
 }
 
-/// Of the motion model's answer to a hint. A guess that the last motion repeats is far less certain than odometry.
-template <RigidPose Pose>
-[[nodiscard]] UncertainPose<Pose> widened(UncertainPose<Pose> prediction, const MotionHint<Pose>& hint) {
-  if (hint.excess > 0.0) {
-    typename Pose::Tangent doubt = Pose::Tangent::Zero();
-    doubt.template head<Pose::kDimension>() = hint.excess * hint.step.translation().normalized();
-    prediction.covariance += outer(doubt, doubt);
-  }
-  if (!hint.measured) {
-    prediction = {hint.step, typename Pose::Matrix(2.0 * prediction.covariance) +
-                                 isotropic_covariance<Pose>(0.04, hint.by_gyro ? 0.01 : 0.06)};
-    if (Pose::kDimension == 3) {
-      prediction.covariance += unknown(hint) ? isotropic_covariance<Pose>(2.0, 0.2)
-                                             : isotropic_covariance<Pose>(0.1 * hint.step.translation().norm(), 0.0);
-    }
-  }
-  return prediction;
-}
-
+/// The motion model's answer to a hint.
 template <RigidPose Pose, MotionModel<Pose> Motion>
 [[nodiscard]] UncertainPose<Pose> predict(const Motion& motion, const MotionHint<Pose>& hint) {
-  return widened(motion.predict(hint.step), hint);
+  UncertainPose<Pose> prediction = motion.predict(hint.step);
+  if (hint.measured) {
+    return prediction;
+  }
+  return {hint.step, typename Pose::Matrix(2.0 * prediction.covariance) + guess_covariance(hint)};
 }
 
 }  // namespace detail

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <vector>
 
 #include "sdpslam/core/detail/sorting.hpp"
@@ -14,9 +15,9 @@ namespace sdpslam {
 namespace detail {
 
 inline constexpr float kMatchSpacing = 0.05F;  ///< Between the points that are matched, in metres.
-inline constexpr double kPoorShare = 0.8;      ///< Of the usual overlap.
-inline constexpr double kHopeless = 7.0;       ///< Log weight behind the best. A rival may fall back twice as far.
-inline constexpr double kChanceWeight = 4.0;   ///< Log weight that one scan gives or takes for no good reason.
+
+inline constexpr double kHopeless = 7.0;      ///< Log weight behind the best. A rival may fall back further.
+inline constexpr double kChanceWeight = 4.0;  ///< Log weight that one scan gives or takes for no good reason.
 
 template <RigidPose Pose>
 struct Hypothesis {
@@ -56,7 +57,7 @@ template <RigidPose Pose>
                          return are_rivals(better.mode->pose.mean, next.mode->pose.mean);
                        });
     if (apart && kept.size() < count &&
-        next.log_weight >= ranked.front().log_weight - (rival ? 2.0 : 1.0) * kHopeless) {
+        next.log_weight >= ranked.front().log_weight - (rival ? 1.5 * kHopeless : kHopeless)) {
       kept.push_back(next);
     }
   }
@@ -74,7 +75,8 @@ template <RigidPose Pose>
     candidates.push_back({next.parent,
                           {next.mode->pose.mean, log_weight, share, next.mode->pose.covariance},
                           next.mode->overlap >= kLeastOverlap,
-                          next.mode->overlap});
+                          next.mode->overlap,
+                          next.mode->modes});
   }
   return candidates;
 }
@@ -87,25 +89,28 @@ std::vector<Candidate<Pose>> ScanMatchedProposal::match(const detail::MatchStep<
   const auto points = points_of(step.scan);
   std::vector<std::vector<ScanMode<Pose>>> modes(step.particles.size());
   step.executor.for_each(modes.size(), [&](std::size_t parent) {
-    modes[parent] =
-        ScanTracker<Pose>(step, parent, points).find_modes(kPoorShare * usual_overlap_, search_distance, search_angle);
+    modes[parent] = ScanTracker<Pose>(step, parent, points).find_modes(usual_overlap_, search_distance, search_angle);
   });
 
   std::vector<Hypothesis<Pose>> ranked;
   std::size_t copies = 0;
-  const auto gain = [&modes](std::size_t parent) {
-    return std::ranges::max_element(modes[parent], {}, &ScanMode<Pose>::log_weight)->log_weight;
+  double temperature = std::numeric_limits<double>::infinity();
+  for (const std::vector<ScanMode<Pose>>& fits : modes) {
+    temperature = std::min(temperature, std::ranges::min_element(fits, {}, &ScanMode<Pose>::temperature)->temperature);
+  }
+  const auto weight = [temperature](const ScanMode<Pose>& mode) { return mode.log_weight(temperature); };
+  const auto gain = [&](std::size_t parent) {
+    return std::ranges::max_element(modes[parent], {}, weight)->scan_weight / temperature;
   };
   for (std::size_t parent = 0; parent < modes.size(); ++parent) {
     const Particle<Pose>& particle = step.particles[parent];
     const Particle<Pose>& leader = step.particles.front();
     copies += particle.copies;
     // Each fits the scan to a map of its own making. Small differences are chance, and must not add up to a verdict.
-    const double chance = particle.visit == leader.visit && are_rivals(particle.pose, leader.pose)
-                              ? std::clamp(gain(parent) - gain(0), -kChanceWeight, kChanceWeight)
-                              : 0.0;
+    const double limit = are_rivals(particle.pose, leader.pose) ? kChanceWeight : 0.25 * kChanceWeight;
+    const double chance = particle.visit == leader.visit ? std::clamp(gain(parent) - gain(0), -limit, limit) : 0.0;
     for (const ScanMode<Pose>& mode : modes[parent]) {
-      ranked.push_back({parent, particle.visit, &mode, total_log_weight(particle) + mode.log_weight - chance});
+      ranked.push_back({parent, particle.visit, &mode, total_log_weight(particle) + weight(mode) - chance});
     }
   }
   sort_by(ranked, [](const auto& next) { return -next.log_weight; });
@@ -118,8 +123,7 @@ double ScanMatchedProposal::overlap_share(const detail::MatchStep<Pose>& step, s
   using namespace detail;
   const auto points = points_of(step.scan);
   double overlap = 0.0;
-  for (const auto& mode :
-       ScanTracker<Pose>(step, particle, points).find_modes(kPoorShare * usual_overlap_, 0.0, search_angle)) {
+  for (const auto& mode : ScanTracker<Pose>(step, particle, points).find_modes(usual_overlap_, 0.0, search_angle)) {
     overlap = std::max(overlap, mode.overlap);
   }
   return overlap / std::max(usual_overlap_, 0.01);

@@ -15,8 +15,8 @@
 namespace sdpslam {
 
 /// Matches the surfaces of two maps of surfels: a search over all that the prior allows, then alignment below
-/// cell size. It refuses a match that puts surfaces in the other's free space, and in a wide search one that has a
-/// rival.
+/// cell size. It refuses a match that puts surfaces in the other's free space. In a wide search, other places that
+/// fit nearly as well are its alternatives.
 template <RigidPose Pose>
 struct BasicSurfaceMatch {
   using Features = detail::BasicSurfaceSubmap<Pose::kDimension>;

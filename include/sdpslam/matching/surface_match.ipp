@@ -95,25 +95,33 @@ std::optional<SubmapMatch<Pose>> BasicSurfaceMatch<Pose>::match(const Features& 
       best.conflict > max_conflict * agreed || (!narrow && best.grip < kLeastGrip + look_alike)) {
     return std::nullopt;
   }
-  SubmapMatch<Pose> match = best.match;
+  const auto weighed = [&](const detail::BasicSubmapFit<Pose>& fit) {
+    SubmapMatch<Pose> match = fit.match;
+    // What pins the match down speaks for it, with diminishing returns, and the share of conflict against it.
+    match.log_evidence = 4.0 * std::log1p(fit.grip / kLeastGrip) - 35.0 * fit.conflict / (fit.agreed + 50.0);
+    return match;
+  };
+  SubmapMatch<Pose> match = weighed(best);
   bool rivalled = false;
   for (const detail::BasicSubmapFit<Pose>& other : std::span(fits).subspan(1)) {
     const Pose& place = other.match.target_from_source.mean;
     if (other.score > max_rival * best.score && square_mahalanobis(match.target_from_source, place) > 25.0) {
+      rivalled = true;
+      if (!narrow) {
+        match.alternatives.push_back(weighed(other));
+        continue;
+      }
       // Close by, a rival is the same corridor slid along, and the other directions are still worth having.
       const typename Pose::Tangent way = between(match.target_from_source.mean, place).tangent();
       const typename Pose::Matrix widened = match.target_from_source.covariance + detail::outer(way, way);
       if (between(prior.mean, place).tangent().norm() <
           between(prior.mean, match.target_from_source.mean).tangent().norm()) {
-        match = other.match;  // The surfaces cannot choose, so the prior does.
+        match = weighed(other);  // The surfaces cannot choose, so the prior does.
       }
       match.target_from_source.covariance = widened;
-      rivalled = true;
     }
   }
-  if (rivalled && !narrow) {
-    return std::nullopt;
-  }
+
   match.conclusive = !rivalled && agreed * kSurfelSize > 6.0 * min_shared_wall &&
                      best.conflict < 0.15 * max_conflict * agreed && best.grip > 5.0 * kLeastGrip;
   return match;

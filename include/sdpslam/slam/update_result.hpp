@@ -17,6 +17,7 @@ enum class Status : std::uint8_t {
   kEmptyScan,    ///< No beam hit anything; the pose is the prediction.
   kInvalidScan,  ///< The angles or the mount are not finite, or there are too many beams; the pose is the prediction.
   kOutOfBounds,  ///< The map would pass its largest extent; the scan was not added to it.
+  kStaleScan,    ///< It repeats the one before, though the robot moves; the pose is the prediction.
 };
 
 /// In lower case, for a log.
@@ -32,6 +33,8 @@ enum class Status : std::uint8_t {
       return "invalid scan";
     case Status::kOutOfBounds:
       return "out of bounds";
+    case Status::kStaleScan:
+      return "stale scan";
   }
   return "unknown";
 }

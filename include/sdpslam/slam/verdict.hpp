@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -17,7 +18,11 @@ enum class DoubtKind : std::uint8_t {
   kStrainedLoop,  ///< A verified loop puts two passes together otherwise than the rest of the evidence does.
   kMirrorImage,   ///< The scans or the odometry are mirrored, and nothing tells which.
   kBlind,         ///< Next to nothing was seen over most of the way.
+  kLookAlike,     ///< A loop was closed, but may be of two places that look alike.
 };
+
+/// The sensors that failed on the way that a doubt is about.
+enum class Blame : std::uint8_t { kNeither, kOdometry, kLaser, kBoth };
 
 /// A place at which a map may be wrong.
 struct Doubt {
@@ -27,11 +32,25 @@ struct Doubt {
   /// The two passes that disagree, or the two sides of the break, by their positions in `trajectory()`.
   std::size_t first_scan = 0;
   std::size_t second_scan = 0;
+  Blame blame = Blame::kNeither;
 
   [[nodiscard]] std::string_view name() const { return words().name; }
   [[nodiscard]] std::string_view reason() const { return words().reason; }
-  /// What a user can try.
-  [[nodiscard]] std::string_view advice() const { return words().advice; }
+  /// What a user can try, starting with the sensor that is to blame. The text lasts as long as the program.
+  [[nodiscard]] std::string_view advice() const {
+    static const std::vector<std::string> texts = [] {
+      std::vector<std::string> all;
+      for (std::uint8_t next = 0; next <= static_cast<std::uint8_t>(DoubtKind::kLookAlike); ++next) {
+        for (const char* cause : {"", "the odometry was missing or wrong on the way; ",
+                                  "the laser saw nothing, or nothing that fitted, on the way; ",
+                                  "both the odometry and the laser failed on the way; "}) {
+          all.push_back(cause + std::string(Doubt{static_cast<DoubtKind>(next)}.words().advice));
+        }
+      }
+      return all;
+    }();
+    return texts[4 * static_cast<std::size_t>(kind) + static_cast<std::size_t>(blame)];
+  }
 
  private:
   struct Words {
@@ -48,6 +67,9 @@ struct Doubt {
       case DoubtKind::kUnclosedLoop:
         return {"unclosed-loop", "this looks like a place that was mapped before, but the map has the two apart",
                 "if it is one place, drive further along the earlier way, so that more matches confirm the loop"};
+      case DoubtKind::kLookAlike:
+        return {"look-alike", "this was taken for a place that was mapped before, but it may only look like it",
+                "drive further along the earlier way, until something tells the two apart"};
       case DoubtKind::kOtherStorey:
         return {"other-storey",
                 "the walls fit an earlier visit, but nearly all loose things differ, so this may be another storey",

@@ -14,7 +14,6 @@
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/matching/match_policy.hpp"
-#include "sdpslam/topology/detail/cycle_check.hpp"
 #include "sdpslam/topology/detail/graph_state.hpp"
 #include "sdpslam/topology/least_squares_refinement.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
@@ -95,9 +94,9 @@ class FrameGraph {
 
   /// Nothing more will confirm the matches that wait.
   void conclude() {
-    const std::size_t before = graph_.accepted_loops();
-    VerifiedLoops::conclude(graph_);
-    stale_ = stale_ || graph_.accepted_loops() > before;
+    const std::vector<std::size_t> before = graph_.accepted();
+    search_.conclude(graph_);
+    stale_ = stale_ || graph_.accepted() != before;
   }
 
   /// One bounded piece of work, if any is waiting: two matches, the alignment of the frames, or some steps of the
@@ -138,28 +137,16 @@ class FrameGraph {
 
  private:
   void judge(const LoopQuery<Pose2>& query, const std::optional<SubmapMatch<Pose2>>& match) {
+    const std::vector<std::size_t> accepted = graph_.accepted();
+    const std::size_t first = graph_.loops.size();
     if (match) {
-      matched_.push_back(graph_.loops.size());
-      graph_.loops.push_back({query.target, query.source, match->target_from_source, match->conclusive});
+      graph_.add_match(query.target, query.source, *match);
     }
     search_.judge(graph_, query, match.has_value());
-    if (match && graph_.loops.back().state == LoopState::kPending && position_sigma(query.target_from_source) < 1.0) {
-      accept_if_small_cycle(query, graph_.loops.size() - 1);
+    for (std::size_t i = first; i < graph_.loops.size(); ++i) {
+      matched_.push_back(i);
     }
-    stale_ = stale_ || (match && graph_.loops.back().state == LoopState::kAccepted);
-  }
-
-  /// A run that ends where it began overlaps only one old frame. In a narrow search, two matches with that one will do,
-  /// or one if the way between the two frames is itself a small cycle with it.
-  void accept_if_small_cycle(const LoopQuery<Pose2>& query, std::size_t loop) {
-    const UncertainPose<Pose2> cycle = query.target_from_source.inverse() * graph_.loops[loop].target_from_source;
-    const bool small = !query.widened && position_sigma(query.target_from_source) < kSmallCycle &&
-                       square_mahalanobis(cycle, Pose2()) < 5.0 * Pose2::kDof;
-    if (const std::vector<std::size_t> agreeing = consistent_loops(graph_, loop); small || agreeing.size() > 1) {
-      for (const std::size_t i : agreeing) {
-        graph_.loops[i].state = LoopState::kAccepted;
-      }
-    }
+    stale_ = stale_ || graph_.accepted() != accepted;
   }
 
   /// The global alignment (section 4).

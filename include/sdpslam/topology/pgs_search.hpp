@@ -27,7 +27,8 @@ class PgsSearch {
   std::size_t swaps = 20;      ///< Small changes to the best chain that are tried in each step.
 
   void list_settings(Settings& settings) {
-    settings.add("particles", particles, 2, 1e5, "", "chains of submaps scored in each step");
+    settings.add("particles", particles, 1, 1e5, "",
+                 "hypotheses about submaps and loops; 1 lets each first choice stand");
     settings.add("kept", kept, 0.0, 1.0, "", "share of the chains, the best, kept as they are");
     settings.add("resampled", resampled, 0.0, 1.0, "", "share of the chains, the worst, replaced by resampling");
     settings.add("decay", decay, 0.0, 1.0, "", "what is left of a sample in the graph of segments after a step");
@@ -47,7 +48,7 @@ class PgsSearch {
   }
 
   void step(const ChainError& error, Random& random) {
-    if (!ranking_.has_choice()) {
+    if (!ranking_.has_choice() || particles < 2) {
       return;
     }
     std::vector<detail::RankedChain> next = propagate(random);
@@ -92,7 +93,7 @@ class PgsSearch {
 
   [[nodiscard]] std::vector<detail::RankedChain> propagate(Random& random) const {
     std::vector<detail::RankedChain> next = ranking_.entries();
-    const std::size_t count = std::max<std::size_t>(particles, 2);
+    const std::size_t count = particles;
     if (next.size() != count) {
       // The first generation: the heaviest submaps, and free draws.
       next.resize(count);

@@ -14,8 +14,15 @@
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/matching/match_policy.hpp"
 
 namespace sdpslam {
+
+/// The expected number of steps of some stretch in which each sensor failed.
+struct SensorFaults {
+  double odometry = 0.0;
+  double laser = 0.0;
+};
 
 /// A closed segment, as the chosen submap has it. Its frame is the robot's at the end of the segment before.
 template <RigidPose Pose>
@@ -28,6 +35,7 @@ struct SegmentNode {
   bool absorbed = false;  ///< Older segments hold all that it saw, so its submaps are gone and cannot be matched.
   /// Tracking broke before it, or a recording began. Its frame is its first scan, and the link to it is loose.
   bool starts_anew = false;
+  SensorFaults faults{};
 };
 
 namespace detail {
@@ -52,7 +60,8 @@ enum class LoopState : std::uint8_t {
   kDropped,   ///< Contradicted by the rest.
 };
 
-/// A match between two segments that no unbroken link joins. The target is the older one.
+/// A match between two segments that no unbroken link joins. The target is the older one. The loops between the same
+/// two segments are the alternatives of one mixture, of which "none" is another.
 template <RigidPose Pose>
 struct Loop {
   std::size_t target = 0;
@@ -60,6 +69,12 @@ struct Loop {
   UncertainPose<Pose> target_from_source;
   bool conclusive = false;
   LoopState state = LoopState::kPending;
+  double evidence = conclusive ? kConclusiveEvidence : kPlainEvidence;  ///< As SubmapMatch has it.
+  /// The same for all loops of one revisit, which stand or fall together. It never changes. 0 if there is no choice to
+  /// make.
+  std::size_t revisit = 0;
+  /// That the opposite of its state is true, and that this matters to the map, as far as the loop search can tell.
+  double doubt = 0.0;
 };
 
 namespace detail {
@@ -73,9 +88,25 @@ struct SegmentGraph {
   std::vector<SegmentNode<Pose>> segments;
   std::vector<Loop<Pose>> loops;
 
-  [[nodiscard]] std::size_t accepted_loops() const {
-    return static_cast<std::size_t>(std::count_if(
-        loops.begin(), loops.end(), [](const Loop<Pose>& loop) { return loop.state == LoopState::kAccepted; }));
+  /// The positions in `loops` of the accepted ones.
+  [[nodiscard]] std::vector<std::size_t> accepted() const {
+    std::vector<std::size_t> positions;
+    for (std::size_t i = 0; i < loops.size(); ++i) {
+      if (loops[i].state == LoopState::kAccepted) {
+        positions.push_back(i);
+      }
+    }
+    return positions;
+  }
+
+  [[nodiscard]] std::size_t accepted_loops() const { return accepted().size(); }
+
+  /// Adds a match and its alternatives as pending loops, the match itself last.
+  void add_match(std::size_t target, std::size_t source, const SubmapMatch<Pose>& match) {
+    for (std::size_t i = 0; i <= match.alternatives.size(); ++i) {
+      const SubmapMatch<Pose>& next = i < match.alternatives.size() ? match.alternatives[i] : match;
+      loops.push_back({target, source, next.target_from_source, next.conclusive, LoopState::kPending, next.evidence()});
+    }
   }
 
   /// Whether these two have a loop that is not dropped.

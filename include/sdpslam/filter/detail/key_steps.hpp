@@ -4,9 +4,11 @@
 #include <deque>
 #include <span>
 #include <utility>
+#include <vector>
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/executor.hpp"
+#include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/scan_matched_proposal.hpp"
 #include "sdpslam/map/dp_map.hpp"
@@ -28,7 +30,8 @@ class KeySteps {
 
   /// How well a scan would fit, 1 being as usual.
   [[nodiscard]] double fit(const Scan<Pose2>& scan, const MotionHint<Pose2>& hint) const {
-    return can_match(scan) ? proposal_.fit(step(scan, hint), 0) : 1.0;
+    const std::vector<MotionMode<Pose2>> modes = model_.modes(report(hint), belief_);
+    return can_match(scan) ? proposal_.fit(step(scan, hint, modes), 0) : 1.0;
   }
 
   /// Returns false if the scan was matched and did not fit.
@@ -39,7 +42,12 @@ class KeySteps {
     aligned_ = can_match(scan);
     bool fits = true;
     if (aligned_) {
-      const Candidate<Pose2> best = proposal_.propose(step(scan, hint)).front();
+      const StepReport<Pose2> reported = report(hint);
+      const std::vector<MotionMode<Pose2>> modes = model_.modes(reported, belief_);
+      const Candidate<Pose2> best = proposal_.propose(step(scan, hint, modes)).front();
+      const Pose2 found = between(before, best.particle.pose);
+      model_.learn(reported, std::exchange(belief_, model_.updated(belief_, reported, found, best.modes)), found,
+                   best.modes);
       robot_ = {best.particle.pose, 0.0, 1, best.particle.covariance};
       fits = best.matched;
     } else if (!hint.step.tangent().isZero(0.0)) {
@@ -67,6 +75,7 @@ class KeySteps {
 
   void persist(Archive& archive) {
     archive(motion_, proposal_, map_, recent_, entered_, robot_, key_, last_motion_, odometry_, measured_, aligned_);
+    archive.transient({"key steps"}, model_, belief_);
     archive.require(map_.particle_count() == 1, "the steps are matched in more maps than one");
   }
 
@@ -76,8 +85,15 @@ class KeySteps {
 
   [[nodiscard]] bool can_match(const Scan<Pose2>& scan) const { return !recent_.empty() && !scan.hits.empty(); }
 
-  [[nodiscard]] Step step(const Scan<Pose2>& scan, const MotionHint<Pose2>& hint) const {
-    return {std::span(&robot_, 1), map_, motion_, sensor_, executor_, scan, hint, Random()};
+  [[nodiscard]] StepReport<Pose2> report(const MotionHint<Pose2>& hint) const {
+    return {hint, {{motion_.predict(hint.step)}}};
+  }
+
+  [[nodiscard]] Step step(const Scan<Pose2>& scan, const MotionHint<Pose2>& hint,
+                          const std::vector<MotionMode<Pose2>>& modes) const {
+    Step next{std::span(&robot_, 1), map_, motion_, sensor_, executor_, scan, hint, Random()};
+    next.modes = std::span(&modes, 1);
+    return next;
   }
 
   /// Now and then the map starts afresh around the robot, so that it stays small and closes no loop.
@@ -103,6 +119,8 @@ class KeySteps {
   OdometryMotion motion_;
   bool matches_;
   ScanMatchedProposal proposal_;
+  StepModel<Pose2> model_;
+  MotionBelief<Pose2> belief_;
   LikelihoodField sensor_;
   SerialExecutor executor_;
   Map map_{SurfaceCell::kResolution};

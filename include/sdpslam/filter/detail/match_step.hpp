@@ -21,10 +21,11 @@ struct MatchStep {
 
   std::span<const Particle<Pose>> particles;
   const Scan<Pose>& scan;
+
   MotionHint<Pose> hint;
   ScoreScale scale;
   ExecutorRef executor;
-  FunctionRef<UncertainPose<Pose>(const Pose& step)> predict;
+  FunctionRef<std::vector<MotionMode<Pose>>(std::size_t particle)> modes;
   FunctionRef<std::unique_ptr<Surfaces<Pose>>(std::size_t particle)> surfaces;
   /// The sensor model's answer for each beam.
   FunctionRef<std::vector<double>(std::size_t particle, const Pose& pose, Beams beams)> log_likelihoods;
@@ -34,7 +35,9 @@ struct MatchStep {
 template <AnyFilterStep Step, std::invocable<const MatchStep<typename Step::Pose>&> Use>
 [[nodiscard]] auto with_match_step(const Step& step, const Use& use) {
   using Pose = typename Step::Pose;
-  const auto predict = [&step](const Pose& motion) { return step.motion.predict(motion); };
+  const auto modes = [&step](std::size_t particle) {
+    return step.modes.empty() ? std::vector<MotionMode<Pose>>{{predict(step.motion, step.hint)}} : step.modes[particle];
+  };
   const auto surfaces = [&step](std::size_t particle) {
     return std::unique_ptr<Surfaces<Pose>>(new SurfacesOf<Pose, decltype(step.map.view(0))>(step.map.view(particle)));
   };
@@ -43,10 +46,11 @@ template <AnyFilterStep Step, std::invocable<const MatchStep<typename Step::Pose
   };
   return use(MatchStep<Pose>{step.particles,
                              step.scan,
+
                              step.hint,
                              {step.blind, step.perfect},
                              ExecutorRef(step.executor),
-                             predict,
+                             modes,
                              surfaces,
                              weigh});
 }

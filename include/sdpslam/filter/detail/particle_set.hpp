@@ -15,6 +15,7 @@
 #include "sdpslam/core/detail/sorting.hpp"
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/filter/detail/particle_maps.hpp"
+#include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/filter/particle.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/resampling_policy.hpp"
@@ -69,11 +70,15 @@ class ParticleSet {
 
   [[nodiscard]] std::span<const Particle<Pose>> all() const { return particles_; }
   [[nodiscard]] const ParticleMaps<Pose>& maps() const { return *maps_; }
+  [[nodiscard]] const MotionBelief<Pose>& belief(std::size_t particle) const { return beliefs_[particle]; }
+  [[nodiscard]] MotionBelief<Pose>& belief(std::size_t particle) { return beliefs_[particle]; }
+
   /// Liu's effective number of particles at the last step, before resampling.
   [[nodiscard]] double effective() const { return effective_; }
 
-  /// Resamples the candidates and makes the survivors the particles. Returns the heaviest as it was proposed.
-  Candidate<Pose> advance(std::vector<Candidate<Pose>> candidates, Resample resampling) {
+  /// Resamples the candidates and makes the survivors the particles. Returns those as they were proposed, the
+  /// heaviest first. Each has its parent's belief.
+  std::vector<Candidate<Pose>> advance(std::vector<Candidate<Pose>> candidates, Resample resampling) {
     mend_weights(candidates);
     effective_ = candidates.size() > 1 ? resample(candidates, resampling) : static_cast<double>(count_);
     std::vector<std::size_t> parents;
@@ -86,7 +91,7 @@ class ParticleSet {
     std::vector<std::size_t> store(stored_);
     std::iota(store.begin(), store.end(), particles_.size());
     replace(std::move(next), std::move(parents), store);
-    return candidates.front();
+    return candidates;
   }
 
   /// Replaces the particles and the store. Both name maps by their present numbers.
@@ -167,11 +172,16 @@ class ParticleSet {
                         maps - stored_ == particles_.size(),
                     "the particles do not each have a map and a path");
     archive.require(stored_ == 0 || path(particles_.size()).spans(0, 0), "the store has a path");
+    if (!archive.transient({"beliefs"}, beliefs_)) {
+      beliefs_.resize(particles_.size());
+    }
+    archive.require(beliefs_.size() == particles_.size(), "the particles do not each have a belief");
   }
 
  private:
   void restart() {
     particles_ = {{Pose(), 0.0, count_}};
+    beliefs_.resize(1);
     paths_ = {};
     stored_ = 0;
   }
@@ -179,6 +189,10 @@ class ParticleSet {
   void replace(std::vector<Particle<Pose>> next, std::vector<std::size_t> parents, std::span<const std::size_t> store) {
     const std::size_t before = particles_.size();
     particles_ = std::move(next);
+    const std::vector<MotionBelief<Pose>> beliefs = std::exchange(beliefs_, {});
+    for (const std::size_t parent : parents) {
+      beliefs_.push_back(beliefs[parent < before ? parent : 0]);
+    }
     const double lead = particles_.front().log_weight;
     for (Particle<Pose>& particle : particles_) {
       particle.log_weight -= lead;
@@ -239,6 +253,7 @@ class ParticleSet {
   std::unique_ptr<ParticleMaps<Pose>> maps_;
   AncestryTree<Path<Pose>> paths_;
   std::vector<Particle<Pose>> particles_;
+  std::vector<MotionBelief<Pose>> beliefs_;  ///< One for each particle.
   std::size_t stored_ = 0;
   double effective_;
 };

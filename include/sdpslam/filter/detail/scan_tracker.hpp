@@ -4,15 +4,13 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
-#include <span>
-#include <type_traits>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "sdpslam/filter/detail/match_step.hpp"
-#include "sdpslam/filter/detail/motion_prior.hpp"
-#include "sdpslam/geometry/uncertain_pose.hpp"
-#include "sdpslam/map/detail/surface_submap.hpp"
+#include "sdpslam/filter/detail/step_model.hpp"
+#include "sdpslam/filter/weights.hpp"
 #include "sdpslam/matching/detail/approach.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/detail/top_view_search.hpp"
@@ -24,202 +22,239 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 struct ScanMode {
   UncertainPose<Pose> pose;
-  double scan_weight = 0.0;  ///< In log space.
-  double log_weight = 0.0;   ///< Of the scan and the motion together.
-  double overlap = 0.0;      ///< The share of the scan that lies on mapped surfaces.
+  double overlap = 0.0;        ///< The share of the scan that lies on mapped surfaces.
+  double motion_weight = 0.0;  ///< The log probability that the step ends here, over all its modes.
+  std::vector<double> modes;   ///< How much of that each mode has.
+  double scan_weight = 0.0;    ///< The log likelihood of the scan, less that of a perfect fit.
+  /// A scan that fits poorly everywhere is mostly of things that the map lacks, such as people, the ground or a new
+  /// room. Those err together, so the scan's weights are divided by the least of this among its fits.
+  double temperature = 1.0;
+
+  [[nodiscard]] double log_weight(double least_temperature) const {
+    return motion_weight + scan_weight / least_temperature;
+  }
 };
 
-/// Finds where one scan fits one particle's map, trying harder the worse the first answers are.
+/// Finds where one scan fits one particle's map: from each mode of the step that could win, and by a search if the
+/// modes are too wide to start from or none of them fits.
 template <RigidPose Pose>
 class ScanTracker {
  public:
-  using Step = MatchStep<Pose>;
-
-  ScanTracker(const Step& step, std::size_t parent, Surfels<Pose> points)
+  ScanTracker(const MatchStep<Pose>& step, std::size_t parent, Surfels<Pose> points)
       : step_(step),
         parent_(parent),
         map_(step.surfaces(parent)),
         points_(points),
-        last_(step.particles[parent].pose),
-        reported_(widened(step.predict(step.hint.step), step.hint)),
-        motion_(reported_, step.hint.previous, step.hint.owed),
-        prior_(UncertainPose<Pose>{last_, step.particles[parent].covariance} * reported_) {}
+        last_{step.particles[parent].pose, step.particles[parent].covariance},
+        modes_(step.modes(parent)) {}
 
-  /// At least one mode. An overlap below `poor` calls for other starts, and then for a search. A lone mode is
-  /// weighed only if there are other particles to compare it with.
-  [[nodiscard]] std::vector<ScanMode<Pose>> find_modes(double poor, double distance, double angle) {
-    if constexpr (Pose::kDimension == 3) {
-      descend_from(approach<Pose>(*map_, points_, prior_.mean));
-      if (unknown(step_.hint)) {
-        poor = 1.0;
-        distance *= 3.0;
+  /// At least one. `usual` is the overlap of most scans, and a search reaches `distance` metres and `angle` radians. A
+  /// lone fit is weighed only if there are other particles to compare it with.
+  [[nodiscard]] std::vector<ScanMode<Pose>> find_modes(double usual, double distance, double angle) {
+    usual_ = usual;
+    const auto likeliest = static_cast<std::size_t>(
+        std::ranges::max_element(modes_, {}, &MotionMode<Pose>::log_probability) - modes_.begin());
+    const UncertainPose<Pose>& expected = modes_[likeliest].prior;
+    const Pose start = last_.mean * expected.mean;
+    if constexpr (SpatialPose<Pose>) {
+      descend_from(approach<Pose>(*map_, points_, start), likeliest);
+      if (best().overlap < kPoorShare * usual) {
+        descend_from(approach<Pose>(*map_, points_, start, 3.2), likeliest);
       }
     }
-    if (modes_.empty() || best().overlap < 1.15 * poor) {
-      descend_from(prior_.mean);
-      descend_from(prior_.mean,
-                   kFinalTolerance);              // If the descent went far, it may have followed something that moves.
-      descend_from(last_ * step_.hint.previous);  // The odometry may have stalled, or be catching up.
+    if (fits_.empty() || best().overlap < 1.15 * kPoorShare * usual) {
+      descend_from(start, likeliest);
     }
-    if constexpr (Pose::kDimension == 3) {
-      if (best().overlap < poor) {
-        descend_from(approach<Pose>(*map_, points_, prior_.mean, 3.2));
+    if (could_win(likeliest)) {
+      // If the descent went far, it may have followed something that moves.
+      descend_from(start, likeliest, kFinalTolerance);
+    }
+    for (std::size_t mode = 0; mode < modes_.size(); ++mode) {
+      if (mode != likeliest && could_win(mode)) {
+        descend_from(last_.mean * modes_[mode].prior.mean, mode);
       }
     }
-    if (best().overlap < poor) {
-      descend_from(last_ * step_.hint.owed * reported_.mean, 4.0 * kFinalTolerance, step_.hint.owed);
-      descend_from(last_ * motion_.reversed());
-      descend_from(last_);
+    if (likeliest != kUseless && modes_.size() > kUseless && step_.hint.step.tangent().isZero(1e-6) &&
+        best().overlap < 1.15 * kPoorShare * usual) {
+      // Odometry at rest holds a match so firmly that a slow drift would never show from there.
+      std::vector<ScanMode<Pose>> held = std::exchange(fits_, {});
+      descend_from(last_.mean * modes_[kUseless].prior.mean, kUseless);
+      fits_.insert(fits_.end(), held.begin(), held.end());
+      for (ScanMode<Pose>& fit : fits_) {
+        weigh(fit);
+      }
     }
-    if (best().overlap < poor) {
-      const BasicSearchWindow<Pose> window{interpolate(last_, prior_.mean, 0.5), Pose::Point::Zero(),
-                                           distance + 0.5 * step_.hint.step.translation().norm(), angle};
+    const bool wide = position_sigma(expected) > 0.3 || angle_sigma(expected) > 0.2;
+    if (wide || best().overlap < kPoorShare * usual) {
+      const double reach =
+          distance + 0.5 * expected.mean.translation().norm() + (unknown(step_.hint) ? position_sigma(expected) : 0.0);
+      const BasicSearchWindow<Pose> window{interpolate(last_.mean, start, 0.5), Pose::Point::Zero(), reach, angle};
       for (const BasicSearchPeak<Pose>& peak :
            search_poses(map_->submap(), balanced_points<Pose>(points_, 80), window, {})) {
-        descend_from(peak.target_from_source);
+        const std::vector<double> odds = mode_posterior<Pose>(modes_, between(last_.mean, peak.target_from_source));
+        descend_from(peak.target_from_source, static_cast<std::size_t>(std::ranges::max_element(odds) - odds.begin()));
       }
     }
-    if (step_.hint.measured && is_still(step_.hint) && best().overlap < 1.15 * poor) {
-      suppose_stall(poor, distance, angle);
-    }
-    admit_doubt(poor);
-    if constexpr (Pose::kDimension == 3) {
+    if constexpr (SpatialPose<Pose>) {
       admit_drift();
     }
-    return modes_;
+
+    return std::move(fits_);
   }
 
  private:
+  using Matrix = typename Pose::Matrix;
+  using Tangent = typename Pose::Tangent;
+
+  static constexpr double kPoorShare = 0.8;  ///< Of the usual overlap.
   /// Of a scan, which fits a map of firm things. In space, the rings of a lidar seldom meet those before.
-  static constexpr double kSoundShare = Pose::kDimension == 2 ? 0.7 : 0.0;
+  static constexpr double kSoundShare = SpatialPose<Pose> ? 0.0 : 0.7;
+  static constexpr double kIndependentBeams = SpatialPose<Pose> ? 200.0 : 45.0;
 
   [[nodiscard]] const ScanMode<Pose>& best() const {
-    return *std::max_element(modes_.begin(), modes_.end(),
-                             [](const auto& a, const auto& b) { return a.log_weight < b.log_weight; });
+    const double temperature = std::ranges::min_element(fits_, {}, &ScanMode<Pose>::temperature)->temperature;
+    return *std::ranges::max_element(fits_, {},
+                                     [temperature](const ScanMode<Pose>& fit) { return fit.log_weight(temperature); });
   }
 
   [[nodiscard]] bool known(const Pose& pose) const {
-    return std::any_of(modes_.begin(), modes_.end(),
-                       [&pose](const ScanMode<Pose>& mode) { return same_basin(mode.pose.mean, pose); });
+    return std::ranges::any_of(fits_, [&pose](const ScanMode<Pose>& fit) { return same_basin(fit.pose.mean, pose); });
   }
 
-  /// Where the scan leaves the pose free, it follows the odometry, with what that has `owed`.
-  void descend_from(const Pose& start, double tolerance = 4.0 * kFinalTolerance, const Pose& owed = {}) {
+  /// A mode's covariance, with the error that any match has.
+  [[nodiscard]] Matrix spread(std::size_t mode) const {
+    return modes_[mode].prior.covariance + isotropic_covariance<Pose>(0.02, 0.02);
+  }
+
+  /// Whether the step could have gone so, if the scan fitted there as well as scans usually do.
+  [[nodiscard]] bool could_win(std::size_t mode) const {
+    const double gain = 50.0 * std::max(0.0, usual_ - best().overlap);
+    const Matrix covariance = spread(mode);
+    double peak = modes_[mode].log_probability;
+    for (int axis = 0; axis < Pose::kDof; ++axis) {
+      peak += 0.5 * std::log(volume_[axis] / covariance(axis, axis));
+    }
+    return peak + gain > best().motion_weight;
+  }
+
+  [[nodiscard]] UncertainPose<Pose> held_by(std::size_t mode) const {
+    const UncertainPose<Pose> prior = last_ * modes_[mode].prior;
+    return {prior.mean, prior.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
+  }
+
+  /// Where the scan leaves the pose free, it follows this mode.
+  void descend_from(const Pose& start, std::size_t mode, double tolerance = 4.0 * kFinalTolerance) {
     if (known(start)) {
       return;
     }
-    // Odometry that stands still is not certain: it may have stalled.
-    const UncertainPose<Pose> held{last_ * owed * reported_.mean,
-                                   prior_.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
+
     const auto search = [this](const Pose& pose, FitSums<Pose>& partners) {
       map_->find_partners(points_, pose, 0.0, partners);
     };
     const Alignment<Pose> aligned =
-        descend<Pose>(search, points_.size(), start, held, tolerance, RobustLoss::kGemanMcClure, kSoundShare);
+        descend<Pose>(search, points_.size(), start, held_by(mode), tolerance, RobustLoss::kGemanMcClure, kSoundShare);
     if (known(aligned.target_from_source.mean)) {
       return;
     }
-    modes_.push_back({aligned.target_from_source, 0.0, 0.0,
-                      aligned.fit.inliers / std::max(static_cast<double>(points_.size()), 1.0)});
-    if (modes_.size() == 2 && step_.particles.size() == 1) {
-      weigh(modes_.front());
+    fits_.push_back(explain(aligned, mode));
+    if (fits_.size() == 2 && step_.particles.size() == 1) {
+      weigh(fits_.front());
     }
-    if (modes_.size() > 1 || step_.particles.size() > 1) {
-      weigh(modes_.back());
+    if (fits_.size() > 1 || step_.particles.size() > 1) {
+      weigh(fits_.back());
     }
   }
 
-  /// Odometry that reports nothing at all may have stalled, or not be there. Adds the modes of a robot without any.
-  void suppose_stall(double poor, double distance, double angle) {
-    constexpr double kStall = 2.0;  // What it costs to believe that, in log weight.
-    Step without = step_;
-    without.hint = {step_.hint.previous, step_.hint.previous};
-    ScanTracker other(without, parent_, points_);
-    weigh(modes_.front());
-    for (ScanMode<Pose> mode : other.find_modes(poor, distance, angle)) {
-      other.weigh(mode);
-      mode.log_weight -= kStall;
-      if (!same_basin(mode.pose.mean, last_)) {
-        modes_.push_back(mode);
+  /// Sums over the modes the probability that the step ends at this fit, by Laplace's approximation. A mode that would
+  /// have the robot elsewhere along a direction that the scan leaves free is left to a fit of its own.
+  [[nodiscard]] ScanMode<Pose> explain(const Alignment<Pose>& aligned, std::size_t own) {
+    const Pose& pose = aligned.target_from_source.mean;
+    const Matrix information = 0.25 * aligned.fit.information;  // Neighbouring points err together.
+    std::vector<double> log_weights;
+    std::vector<Tangent> offsets;
+    for (std::size_t mode = 0; mode < modes_.size(); ++mode) {
+      const Matrix covariance = spread(mode);
+      const Tangent error = between(pose, last_.mean * modes_[mode].prior.mean).tangent();
+      Matrix held = Matrix::Zero();
+      for (int axis = 0; axis < Pose::kDof; ++axis) {
+        held(axis, axis) = 1.0 / (covariance(axis, axis) + error[axis] * error[axis] / 9.0);
       }
+      const Matrix posterior = inverted(Matrix(information + held));
+      const Tangent offset = mode == own ? Tangent(Tangent::Zero()) : times(posterior, times(held, error));
+      const bool here = same_basin(Pose(), Pose::from_tangent(0.5 * offset));
+      const Tangent shift = here ? offset : Tangent(Tangent::Zero());
+      const Matrix root = lower_root(posterior);
+
+      double log_weight = modes_[mode].log_probability - 0.5 * square_form(information, shift);
+      for (int axis = 0; axis < Pose::kDof; ++axis) {
+        log_weight += log_student(error[axis] - shift[axis], covariance(axis, axis)) + std::log(root(axis, axis));
+        volume_[axis] = mode == own && fits_.empty() ? root(axis, axis) * root(axis, axis) : volume_[axis];
+      }
+      log_weights.push_back(here ? log_weight : log_weight - 1e3);
+      offsets.push_back(shift);
     }
+    ScanMode<Pose> fit{aligned.target_from_source,
+                       aligned.fit.inliers / std::max(static_cast<double>(points_.size()), 1.0),
+                       log_sum_exp(log_weights), normalised_weights(log_weights)};
+    if (const auto best = static_cast<std::size_t>(std::ranges::max_element(fit.modes) - fit.modes.begin());
+        fit.modes[own] < 0.1) {
+      // What the scan leaves free is as uncertain as the mode that explains it, not as the one that led there.
+      fit.pose.covariance = inverted(Matrix(aligned.fit.information + inverted(held_by(best).covariance)));
+    }
+    for (std::size_t mode = 0; mode < modes_.size(); ++mode) {
+      fit.pose.covariance += fit.modes[mode] * outer(offsets[mode], offsets[mode]);
+    }
+    return fit;
   }
 
   /// Neighbouring beams err together, so an unbroken run of them counts as far fewer than it has, and a whole scan
   /// as a few dozen at most. A row of trees then outweighs one long glimpse of the ground.
   ///
   /// In space only the walls count. A lidar draws the same rings on any floor, which fit best if it has not moved.
-  void weigh(ScanMode<Pose>& mode) const {
-    constexpr double kIndependentBeams = Pose::kDimension == 2 ? 45.0 : 200.0;
+  void weigh(ScanMode<Pose>& fit) {
     const auto& beams = step_.scan.hits;
+    const double way = step_.hint.measured ? step_.hint.step.translation().norm() : 0.0;
     LikelihoodSum sum;
-    double independent = Pose::kDimension == 2 ? 0.0 : static_cast<double>(beams.size());
-    std::vector<Beam<Pose::kDimension>> walls;
-    for (std::size_t i = 0; Pose::kDimension == 3 && i < beams.size(); i += 1 + beams.size() / 1400) {
-      if (const Surfel<Pose::kDimension> point{beams[i].end, beams[i].normal};
-          point.oriented() && normal_bin(point) != kLevelBin) {
-        walls.push_back(beams[i]);
+    double independent = 0.0;
+    if constexpr (SpatialPose<Pose>) {
+      std::vector<Beam<Pose::kDimension>> walls;
+      for (std::size_t i = 0; i < beams.size(); i += 1 + beams.size() / 1400) {
+        if (const Surfel<Pose::kDimension> point{beams[i].end, beams[i].normal};
+            point.oriented() && normal_bin(point) != kLevelBin) {
+          walls.push_back(beams[i]);
+        }
       }
-    }
-    const std::vector<double> answers =
-        step_.log_likelihoods(parent_, mode.pose.mean, Pose::kDimension == 2 ? beams : walls);
-    for (std::size_t i = 0; i < walls.size(); ++i) {
-      sum.add(answers[i]);
-    }
-    for (std::size_t first = 0, end = 0; Pose::kDimension == 2 && first < beams.size(); first = end) {
-      while (++end < beams.size() &&
-             (beams[end].end - beams[end - 1].end).norm() < 0.3F + 0.04F * beams[end].end.norm()) {
+      for (const double answer : step_.log_likelihoods(parent_, fit.pose.mean, walls)) {
+        sum.add(answer);
       }
-      const double worth = 1.0 / std::sqrt(static_cast<double>(end - first));
-      independent += 1.0 / worth;
-      for (std::size_t i = first; i < end; ++i) {
-        sum.add(answers[i], worth);
+      independent = static_cast<double>(beams.size());
+    } else {
+      std::vector<double> answers = step_.log_likelihoods(parent_, fit.pose.mean, beams);
+      // After a long step, it says nothing against a pose that it sees new ground.
+      const double span = step_.scale.perfect - step_.scale.blind;
+      const double surprise = 1.0 / (1.0 + std::pow(way / 4.0, 2));
+      for (double& answer : answers) {
+        answer = std::abs(answer - step_.scale.blind) < 0.02 * span ? step_.scale.perfect - surprise * span : answer;
+      }
+      for (std::size_t first = 0, end = 0; first < beams.size(); first = end) {
+        while (++end < beams.size() &&
+               (beams[end].end - beams[end - 1].end).norm() < 0.3F + 0.04F * beams[end].end.norm()) {
+        }
+        const double worth = 1.0 / std::sqrt(static_cast<double>(end - first));
+        independent += 1.0 / worth;
+        for (std::size_t i = first; i < end; ++i) {
+          sum.add(answers[i], worth);
+        }
       }
     }
     const double mean = sum.empty() ? step_.scale.perfect : sum.mean();
-    mode.scan_weight = settled(mean - step_.scale.perfect) * std::min(kIndependentBeams, independent);
-    const double motion = motion_.log_weight(between(last_, mode.pose.mean));
-    mode.log_weight =
-        mode.scan_weight + (1.0 + (Pose::kDimension == 2 || step_.hint.measured ? distrust(mean) : 0.0)) * motion;
-  }
-
-  /// How many times over the motion counts against a mode whose beams have this mean log likelihood. A scan that fits
-  /// no better than in unknown space shows something that the map lacks, such as the ground, and proves no fault of the
-  /// odometry however much better it fits there than elsewhere.
-  [[nodiscard]] double distrust(double log_likelihood) const {
-    constexpr double kMost = 3.0;
-    constexpr double kTrusted = 0.5;  // Of the way from unknown space to a perfect fit.
-
-    return kMost * std::max(0.0, 1.0 - step_.scale(log_likelihood) / kTrusted);
-  }
-
-  /// Where the scan alone would have chosen another mode, the covariance reaches towards it. A loop can then
-  /// still be found if the choice was wrong, and the refinement knows where to bend.
-  ///
-  /// Odometry goes wrong when the motion changes at once, and when it is in debt. The less of a scan fits then, the
-  /// less is known.
-  void admit_doubt(double poor) {
-    constexpr double kConvincing = 0.65;
-    constexpr std::size_t kFewPoints = 25;  // They fit anywhere.
-    constexpr double kBrief = 0.25;  // Metres or radians, over which a fault lasts. Of a longer step it spoils a part.
-    const double length = std::max(step_.hint.previous.translation().norm(), step_.hint.previous.turn());
-    const ScanMode<Pose> favourite = *std::max_element(
-        modes_.begin(), modes_.end(), [](const auto& a, const auto& b) { return a.scan_weight < b.scan_weight; });
-    const bool convinces = favourite.overlap > kConvincing && points_.size() >= kFewPoints;
-    for (ScanMode<Pose>& mode : modes_) {
-      if (convinces && mode.scan_weight < favourite.scan_weight - 5.0) {
-        const typename Pose::Tangent way = between(mode.pose.mean, favourite.pose.mean).tangent();
-        for (int axis = 0; axis < Pose::kDof; ++axis) {
-          mode.pose.covariance(axis, axis) += 0.1 * way[axis] * way[axis];
-        }
-      }
-      if (const double shortfall = 1.0 - mode.overlap / std::max(poor, 0.01); shortfall > 0.0) {
-        const typename Pose::Tangent change =
-            between(step_.hint.previous, reported_.mean).tangent() / std::max(1.0, length / kBrief);
-        mode.pose.covariance.diagonal() +=
-            (shortfall * shortfall * change).cwiseAbs2() + (0.5 * shortfall * step_.hint.owed.tangent()).cwiseAbs2();
-      }
+    fit.scan_weight = settled(mean - step_.scale.perfect) * std::min(kIndependentBeams, independent) * 1.2;
+    if (way > 0.1 && between(last_.mean, fit.pose.mean).translation().norm() < 0.4 * way) {
+      // Whatever travels along fits best at rest. Had the robot really stuck, the whole scan would be as before.
+      fit.scan_weight *= 2.0;
     }
+    const double quality = SpatialPose<Pose> && !step_.hint.measured ? 1.0 : step_.scale(mean);  // 0 in unknown space.
+    fit.temperature = std::max({1.0, 3.0 - 4.0 * quality, std::pow(0.6 * usual_ / std::max(fit.overlap, 0.05), 2)});
   }
 
   /// The small errors of a lidar's rings on the ground tilt every match the same way, which no number of points
@@ -229,21 +264,22 @@ class ScanTracker {
       return normal_bin(point) == kLevelBin && point.normal[Pose::kDimension - 1] < 0.0F;
     });
     const double share = static_cast<std::size_t>(overhead) > points_.size() / 50 ? 0.4 : 1.0;
-    const typename Pose::Tangent drift{0.02, 0.02, 0.02 * share, 0.0015 * share, 0.0015 * share, 0.001};  // After 1 m.
-    for (ScanMode<Pose>& mode : modes_) {
-      mode.pose.covariance.diagonal() += between(last_, mode.pose.mean).translation().norm() * drift.cwiseAbs2();
+    const Tangent drift{0.02, 0.02, 0.02 * share, 0.0015 * share, 0.0015 * share, 0.001};  // After 1 m.
+    for (ScanMode<Pose>& fit : fits_) {
+      fit.pose.covariance.diagonal() += between(last_.mean, fit.pose.mean).translation().norm() * drift.cwiseAbs2();
     }
   }
 
-  const Step& step_;
+  const MatchStep<Pose>& step_;
   std::size_t parent_;
   std::unique_ptr<Surfaces<Pose>> map_;
   Surfels<Pose> points_;
-  Pose last_;
-  UncertainPose<Pose> reported_;
-  MotionPrior<Pose> motion_;
-  UncertainPose<Pose> prior_;
-  std::vector<ScanMode<Pose>> modes_;
+  UncertainPose<Pose> last_;
+  std::vector<MotionMode<Pose>> modes_;
+  std::vector<ScanMode<Pose>> fits_;
+  double usual_ = 1.0;
+
+  Tangent volume_ = Tangent::Zero();  ///< The variances of the first fit.
 };
 
 }  // namespace sdpslam::detail

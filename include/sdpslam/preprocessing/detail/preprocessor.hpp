@@ -11,6 +11,7 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/core/detail/deferred_exception.hpp"
+#include "sdpslam/filter/detail/repeated_scans.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/motion/detail/odometry_guard.hpp"
 #include "sdpslam/preprocessing/detail/checked_input.hpp"
@@ -38,13 +39,14 @@ class Preprocessor {
                   times.elapsed, last.motion, input);
     const auto fits = [&](const Scan<Pose>& tried) { return fit(tried, input.hint); };
     std::optional<Scan<Pose>> scan;
+    const bool stale = repeats_.stale(raw.sweeps, input.hint);
     if (raw.custom == nullptr) {
       SweepEdits<SweepOf<Pose>> edits(raw.sweeps);
       robot_.read(raw, rules, times, last, input, edits);
       if (robot_.odometry_correction(rules) != correction) {
         guard_ = {};
       }
-      const typename Pose::Tangent velocity = velocity_of(input.hint, times);
+      const typename Pose::Tangent velocity = velocity_of(last.odometry_failed ? MotionHint<Pose>{last.motion, last.motion} : input.hint, times);
       robot_.time_beams(velocity, edits);
       if (raw.prepared != nullptr && !edits.changed() && raw.sweeps.size() == 1 && !moves(raw.sweeps.front())) {
         scan = *raw.prepared;
@@ -63,10 +65,13 @@ class Preprocessor {
         apply_limits(rules.min_range, rules.entrance, *scan);
       }
     }
-    if (scan) {
+    if (scan && !stale) {
       input.scan = std::move(*scan);
     }
-    input.status = !scan ? Status::kInvalidScan : input.scan.hits.empty() ? Status::kEmptyScan : Status::kOk;
+    input.status = stale && scan && !scan->hits.empty() ? Status::kStaleScan
+                   : !scan                              ? Status::kInvalidScan
+                   : input.scan.hits.empty()            ? Status::kEmptyScan
+                                                        : Status::kOk;
     return input;
   }
 
@@ -84,6 +89,7 @@ class Preprocessor {
     archive.position(earlier_);
     archive.unbounded(period_);
     archive(robot_);
+    archive.transient({"repeats"}, repeats_);
   }
 
  private:
@@ -124,6 +130,7 @@ class Preprocessor {
   std::optional<double> stamp_;
   double period_ = 0.0;  ///< Seconds.
   RobotModel<Pose> robot_;
+  RepeatedScans repeats_;
 };
 
 /// One update of a system whose preprocessor is `input`. If it shows that the first scans were misread, the system

@@ -62,7 +62,7 @@ struct Engine<Pose, Reenters>::State {
       return bottom.fit(0, scan, hint);
     };
     CheckedInput<Pose> checked =
-        input.check(raw, input_rules(blueprint.parameters), {bottom.last_motion(), ahead.waiting().empty()}, fit);
+        input.check(raw, input_rules(blueprint.parameters), {bottom.last_motion(), ahead.waiting().empty(), bottom.odometry_failed()}, fit);
     keep_within(extent, pose.mean(), blueprint.parameters.resolution, checked);
     UpdateResult<Pose> result{checked.status, {}, {}, checked.faults};
     ahead.push(std::move(checked), blueprint.parameters);
@@ -71,7 +71,7 @@ struct Engine<Pose, Reenters>::State {
 
   /// One cycle of SDP-SLAM's algorithm 3.2.
   void follow(CheckedInput<Pose>& next) {
-    const auto cut = [this](const Break<Pose>& gap) { return cut_at(gap); };
+    const auto cut = [this](const UncertainPose<Pose>& link) { return cut_at(link); };
     if (!bottom.track(next, cut)) {  // Move, weigh and resample the particles.
       return;
     }
@@ -81,9 +81,9 @@ struct Engine<Pose, Reenters>::State {
   }
 
   /// Ends the segment where tracking has broken, if loops can put the parts together again. Returns whether it did.
-  bool cut_at([[maybe_unused]] const Break<Pose>& gap) {
+  bool cut_at([[maybe_unused]] const UncertainPose<Pose>& link) {
     if constexpr (!Reenters) {
-      return blueprint.joins && attempt([&] { splits.cut(levels(), gap); });
+      return blueprint.joins && attempt([&] { splits.cut(levels(), link); });
     }
     return false;
   }

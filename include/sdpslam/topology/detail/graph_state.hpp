@@ -11,6 +11,9 @@ void persist_graph(Archive& archive, SegmentGraph<Pose>& graph, bool may_be_blan
   archive.list(graph.segments, [&](SegmentNode<Pose>& node) {
     archive(node.map_from_segment, node.end, node.sight, node.absorbed);
     archive.list(node.route, [&archive](typename Pose::Point& point) { archive.position(point); });
+    if (archive.version() >= 3) {
+      archive(node.faults.odometry, node.faults.laser);
+    }
     if (may_be_blank && node.route.empty()) {
       return;
     }
@@ -21,6 +24,9 @@ void persist_graph(Archive& archive, SegmentGraph<Pose>& graph, bool may_be_blan
   });
   archive.list(graph.loops, [&](Loop<Pose>& loop) {
     archive(loop.target, loop.source, loop.target_from_source, loop.conclusive, loop.state);
+    if (archive.version() >= 3) {
+      archive(loop.evidence, loop.revisit, loop.doubt);
+    }
     archive.require(loop.target < loop.source && loop.source < graph.segments.size(),
                     "a loop does not join two segments");
     archive.require(loop.state <= LoopState::kDropped, "a loop is in no known state");

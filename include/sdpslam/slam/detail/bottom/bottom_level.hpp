@@ -11,11 +11,10 @@
 #include "sdpslam/core/detail/function_ref.hpp"
 #include "sdpslam/core/random.hpp"
 #include "sdpslam/filter/detail/particle_set.hpp"
+#include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/preprocessing/detail/checked_input.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_policies.hpp"
-#include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/detail/bottom/cloud_correction.hpp"
-#include "sdpslam/slam/detail/bottom/motion_ledger.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/slam/filter_parameters.hpp"
 
@@ -48,9 +47,9 @@ struct Mileage {
 template <RigidPose Pose>
 class BottomLevel {
  public:
-  /// Enters a break of tracking into the graph, and says whether it could. A new one also ends the segment and empties
-  /// the maps.
-  using Cut = FunctionRef<bool(const Break<Pose>&)>;
+  /// Ends the segment where tracking has broken, with this link to the next, and empties the maps. Says whether it
+  /// could.
+  using Cut = FunctionRef<bool(const UncertainPose<Pose>& link)>;
 
   BottomLevel(const FilterParameters& parameters, std::unique_ptr<BottomPolicies<Pose>> policies, Random random);
 
@@ -61,6 +60,8 @@ class BottomLevel {
   [[nodiscard]] const ParticleSet<Pose>& particles() const { return particles_; }
   [[nodiscard]] ParticleSet<Pose>& particles() { return particles_; }
   [[nodiscard]] const Pose& last_motion() const { return last_motion_; }
+ /// Whether the odometry has stood still while the robot moved.
+ [[nodiscard]] bool odometry_failed() const { return particles_.belief(0).strayed > 0.1; }
   [[nodiscard]] double match_quality() const { return quality_; }
   [[nodiscard]] const Scan<Pose>& latest() const { return latest_; }
   [[nodiscard]] DeferredException& deferred() const { return deferred_; }
@@ -117,12 +118,15 @@ class BottomLevel {
   /// The first step tells how the robot moved during the first two sweeps.
   void deskew_first(CheckedInput<Pose>& input);
 
-  /// `hint` is of the whole way since the last match.
-  [[nodiscard]] std::optional<Break<Pose>> find_break(std::span<const Candidate<Pose>> candidates,
-                                                      const CheckedInput<Pose>& input, const MotionHint<Pose>& hint);
+  /// Of the way since the last match, which ends with the step of `hint` at this stamp.
+  [[nodiscard]] StepReport<Pose> report(MotionHint<Pose> hint, double stamp) const;
 
-  /// Resamples the candidates into the particles. Returns whether the scan told the best of them anything.
-  bool adopt(std::vector<Candidate<Pose>> candidates, const Scan<Pose>& scan);
+  /// Moves and weighs the particles by a scan with hits. Returns whether it should become a key scan, or nothing if the
+  /// step is left to odometry.
+  std::optional<bool> move(CheckedInput<Pose>& input, Cut cut);
+
+  /// Resamples the candidates into the particles, and learns from the best. Returns whether the scan told it anything.
+  bool adopt(std::vector<Candidate<Pose>> candidates, const StepReport<Pose>& step, const Scan<Pose>& scan);
 
   FilterParameters parameters_;
   std::unique_ptr<BottomPolicies<Pose>> policies_;
@@ -130,8 +134,7 @@ class BottomLevel {
   Random random_;
   ParticleSet<Pose> particles_;
   bool corrects_clouds_;
-  BreakWatch<Pose> watch_;
-  MotionLedger<Pose> ledger_;
+  StepModel<Pose> steps_;
   CloudCorrection<Pose> cloud_;
   mutable DeferredException deferred_;
   SegmentInput<Pose> input_;
@@ -141,11 +144,14 @@ class BottomLevel {
   std::size_t scans_ = 0;
   bool mapped_ = false;  ///< Some scan has had a hit.
   double quality_ = 1.0;
-  Pose last_motion_;      ///< Up to the latest scan from the one before.
-  Pose pending_;          ///< Odometry since the particles last moved.
-  Pose moved_;            ///< The particles' motion since the last key scan.
-  Pose odometry_;         ///< Odometry since the last key scan,
-  bool measured_ = true;  ///< and whether there was any throughout.
+  double usual_quality_ = 0.0;
+  double stamp_ = 0.0;         ///< Of the scan last matched,
+  std::size_t unmatched_ = 0;  ///< and the scans since.
+  Pose last_motion_;           ///< Up to the latest scan from the one before.
+  Pose pending_;               ///< Odometry since the particles last moved.
+  Pose moved_;                 ///< The particles' motion since the last key scan.
+  Pose odometry_;              ///< Odometry since the last key scan,
+  bool measured_ = true;       ///< and whether there was any throughout.
 };
 
 }  // namespace sdpslam::detail

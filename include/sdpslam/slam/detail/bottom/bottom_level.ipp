@@ -28,79 +28,97 @@ BottomLevel<Pose>::BottomLevel(const FilterParameters& parameters, std::unique_p
 
 template <RigidPose Pose>
 bool BottomLevel<Pose>::track(CheckedInput<Pose>& input) {
-  return track(input, [](const Break<Pose>& /*gap*/) { return false; });
+  return track(input, [](const UncertainPose<Pose>& /*link*/) { return false; });
 }
 
 template <RigidPose Pose>
 bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   input.hint.previous = last_motion_;
-  if (matches_scans()) {
-    ledger_.annotate(input.hint);
-  } else if (!input.hint.measured && !input.hint.by_gyro) {
-    input.hint.step = last_motion_;
+  if (!input.hint.measured) {
+    input.hint.step = matches_scans()      ? StepModel<Pose>::guess(input.hint, particles_.belief(0))
+                      : input.hint.by_gyro ? input.hint.step
+                                           : last_motion_;
   }
   deskew(input);
-  MotionHint<Pose> hint = input.hint;
-  hint.step = pending_ * hint.step;
-  if (matches_scans()) {
-    hint.previous = pending_ * hint.previous;  // A stall or a jump is of one step, not of a whole blind stretch.
+  const Pose way = pending_ * input.hint.step;
+  const bool due = matches_scans() || !mapped_ || !measured_ || !input.hint.measured || is_key_motion(parameters_, way);
+  const bool usable = !input.scan.hits.empty() &&
+                      (!due || deferred_.attempt([&] { appraise(input.scan, particles_.all().front().pose * way); }));
+  const std::optional<bool> moved = usable && mapped_ && due ? move(input, cut) : std::nullopt;
+  const bool key = moved.value_or(scans_ == 0 || (usable && !mapped_));
+  if (!moved) {
+    pending_ = pending_ * input.hint.step;
+    odometry_ = odometry_ * input.hint.step;
+    measured_ = measured_ && input.hint.measured;
+    last_motion_ = input.hint.step;
   }
-  const auto ask = [&] { appraise(input.scan, particles_.all().front().pose * hint.step); };
-  const bool usable = !input.scan.hits.empty() && (!matches_scans() || deferred_.attempt(ask));
-  std::vector<Candidate<Pose>> candidates;
-  if (scans_ > 0 && usable && mapped_ &&
-      (matches_scans() || !measured_ || !hint.measured || is_key_motion(parameters_, hint.step))) {
-    deferred_.attempt([&] {
-      if (!matches_scans()) {
-        ask();
-      }
-      candidates = policies_->propose(
-          {particles_.all(), particles_.maps(), input.scan, hint, random_.fork(scans_).fork(0), *scale_});
-    });
-  }
-  const std::optional<Break<Pose>> gap = find_break(candidates, input, hint);
-  const bool entered = gap && cut(*gap);
-  if (entered && !gap->explains_last) {
-    input.status = Status::kUnmatched;
-    input.hint.step = Pose();
-    candidates.clear();
-    mapped_ = false;
-  }
-  const Pose waiting = pending_;
-  pending_ = pending_ * input.hint.step;
-  odometry_ = odometry_ * input.hint.step;
-  measured_ = measured_ && input.hint.measured && !gap;
-  last_motion_ = input.hint.step;
-  bool key = scans_ == 0 || (usable && !mapped_);
-  std::optional<Pose> motion;
-  if (!candidates.empty()) {
-    for (Candidate<Pose>& candidate : candidates) {
-      candidate.particle.covariance +=
-          gap && !entered ? gap->link.covariance : typename Pose::Matrix(Pose::Matrix::Zero());
-    }
-    deferred_.attempt([&] {
-      const bool matched = adopt(std::move(candidates), input.scan);
-      motion = gap ? std::nullopt : std::optional(last_motion_);
-      last_motion_ = between(waiting, last_motion_);
-      if (matches_scans()) {
-        const bool single = waiting.tangent().isZero(0.0);
-        const bool compared = single && motion && hint.measured;
-        ledger_.note(single ? last_motion_ : input.hint.step,
-                     compared ? std::optional(predict(hint.step).mean) : std::nullopt);
-      }
-      input.status = matched ? Status::kOk : Status::kUnmatched;
-      key = !matches_scans() || !matched || is_key_motion(parameters_, moved_);
-    });
-  }
-  if (usable) {
-    watch_.note(input.stamp, motion, quality_);
-  }
+  input_.faults.laser += usable && input.status != Status::kUnmatched ? 0.0 : 1.0;
+  unmatched_ = moved || key ? 0 : unmatched_ + 1;
+  // Stamps may come out of order.
+  stamp_ = unmatched_ > 0 || (moved && input.stamp < stamp_ && input.stamp > stamp_ - 4.0) ? stamp_ : input.stamp;
   deskew_first(input);
-
   ++scans_;
   particles_.record(pending_);
   input_.stamps.push_back(input.stamp);
   latest_ = std::move(input.scan);
+  return key;
+}
+
+template <RigidPose Pose>
+StepReport<Pose> BottomLevel<Pose>::report(MotionHint<Pose> hint, double stamp) const {
+  hint.step = pending_ * hint.step;
+  const double elapsed = std::clamp(stamp - stamp_, 0.0, 1e6);
+  return {hint, policies_->modes(hint.step, elapsed), elapsed, unmatched_ + 1};
+}
+
+template <RigidPose Pose>
+std::optional<bool> BottomLevel<Pose>::move(CheckedInput<Pose>& input, Cut cut) {
+  std::optional<bool> key;
+  deferred_.attempt([&] {
+    const StepReport<Pose> step = report(input.hint, input.stamp);
+    std::vector<std::vector<MotionMode<Pose>>> modes;
+    for (std::size_t i = 0; i < particles_.all().size(); ++i) {
+      modes.push_back(steps_.modes(step, particles_.belief(i)));
+    }
+    std::vector<Candidate<Pose>> candidates = policies_->propose(
+        {particles_.all(), particles_.maps(), input.scan, step.hint, random_.fork(scans_).fork(0), *scale_, modes});
+    if (candidates.empty()) {
+      return;
+    }
+    for (Candidate<Pose>& next : candidates) {
+      if (next.modes.size() != modes[next.parent].size()) {
+        next.modes =
+            mode_posterior<Pose>(modes[next.parent], between(particles_.all()[next.parent].pose, next.particle.pose));
+      }
+    }
+    const Candidate<Pose>& best = *std::ranges::max_element(
+        candidates, {}, [](const Candidate<Pose>& next) { return total_log_weight(next.particle); });
+
+    if (const auto link = best.overlap && usual_quality_ > 0.0
+                              ? broken_step<Pose>(modes[best.parent], best.modes,
+                                                  between(particles_.all()[best.parent].pose, best.particle.pose),
+                                                  *best.overlap / usual_quality_)
+                              : std::nullopt) {
+      input_.faults.odometry += 1.0 - std::exp(modes[best.parent][kRight].log_probability);
+      // The scans since the last match stay with the segment that ends.
+      if (cut({between(pending_, link->mean), link->covariance})) {
+        input.status = Status::kUnmatched;
+        input.hint = {Pose(), last_motion_};
+        mapped_ = false;
+        return;
+      }
+      for (Candidate<Pose>& next : candidates) {
+        next.particle.covariance += link->covariance;
+      }
+      measured_ = false;
+    }
+    const bool matched = adopt(std::move(candidates), step, input.scan);
+    odometry_ = odometry_ * input.hint.step;
+    measured_ =
+        measured_ && input.hint.measured && particles_.belief(0).held == 0 && particles_.belief(0).kinds[kLate] < 0.5;
+    input.status = matched ? Status::kOk : Status::kUnmatched;
+    key = !matches_scans() || !matched || is_key_motion(parameters_, moved_);
+  });
   return key;
 }
 
@@ -127,11 +145,14 @@ Mileage<Pose> BottomLevel<Pose>::add_key_scan() {
 }
 
 template <RigidPose Pose>
-bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Scan<Pose>& scan) {
+bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const StepReport<Pose>& step,
+                              const Scan<Pose>& scan) {
   const std::vector<Particle<Pose>> before(particles_.all().begin(), particles_.all().end());
-  const Candidate<Pose> best = particles_.advance(std::move(candidates), [this](std::span<const double> log_weights) {
-    return policies_->resample(log_weights, random_.fork(scans_).fork(1));
-  });
+  const std::vector<Candidate<Pose>> survivors =
+      particles_.advance(std::move(candidates), [this](std::span<const double> log_weights) {
+        return policies_->resample(log_weights, random_.fork(scans_).fork(1));
+      });
+  const Candidate<Pose>& best = survivors.front();
   deferred_.attempt([&] {
     constexpr std::size_t kBeams = 50;
     const PlacedScan<Pose> placed{Pose(), &scan};
@@ -140,9 +161,18 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Sca
     };
     quality_ = best.overlap ? *best.overlap : std::exp(std::min(0.0, settled(mean() - scale_->perfect)));
   });
-  last_motion_ = between(before[best.parent].pose, best.particle.pose);
-  moved_ = moved_ * last_motion_;
-  pending_ = Pose();
+  usual_quality_ += (usual_quality_ > 0.0 ? 0.2 : 1.0) * (quality_ - usual_quality_);
+  const auto found = [&before](const Candidate<Pose>& candidate) {
+    return between(before[candidate.parent].pose, candidate.particle.pose);
+  };
+  const MotionBelief<Pose> believed = particles_.belief(0);
+  for (std::size_t i = 0; i < survivors.size(); ++i) {
+    particles_.belief(i) = steps_.updated(particles_.belief(i), step, found(survivors[i]), survivors[i].modes);
+  }
+  input_.faults.odometry += particles_.belief(0).kinds[kRight] < 0.1 ? 1.0 : 0.0;
+  steps_.learn(step, believed, found(best), best.modes);
+  last_motion_ = between(std::exchange(pending_, Pose()), found(best));
+  moved_ = moved_ * found(best);
   return best.matched;
 }
 
@@ -161,19 +191,6 @@ void BottomLevel<Pose>::appraise(Scan<Pose>& scan, const Pose& pose) {
   if (matches_scans() && !traits_.even_handed) {
     opinions.set_pulls(scan.hits);
   }
-}
-
-template <RigidPose Pose>
-std::optional<Break<Pose>> BottomLevel<Pose>::find_break(std::span<const Candidate<Pose>> candidates,
-                                                         const CheckedInput<Pose>& input,
-                                                         const MotionHint<Pose>& hint) {
-  if (!matches_scans() || candidates.empty()) {
-    return std::nullopt;
-  }
-  const Candidate<Pose>& best = *std::ranges::max_element(
-      candidates, {}, [](const Candidate<Pose>& next) { return total_log_weight(next.particle); });
-  return watch_.judge(input.stamp, predict(hint.step), predict(input.hint.step).mean, hint.measured,
-                      between(particles_.all()[best.parent].pose, best.particle.pose), best.overlap.value_or(1.0));
 }
 
 template <RigidPose Pose>
@@ -242,8 +259,12 @@ double BottomLevel<Pose>::fit(std::size_t particle, const Scan<Pose>& scan, cons
   double share = 1.0;
   if (traits_.fits && mapped_ && !scan.hits.empty()) {
     deferred_.attempt([&] {
+      const StepReport<Pose> step{hint, policies_->modes(hint.step, 0.0)};
+      const std::vector<std::vector<MotionMode<Pose>>> modes(particle + 1,
+                                                             steps_.modes(step, particles_.belief(particle)));
       share = policies_->fit(
-          {particles_.all(), particles_.maps(), scan, hint, random_, scale_.value_or(ScoreScale{-1.6, 0.0})}, particle);
+          {particles_.all(), particles_.maps(), scan, hint, random_, scale_.value_or(ScoreScale{-1.6, 0.0}), modes},
+          particle);
     });
   }
   return share;
@@ -292,7 +313,7 @@ SegmentInput<Pose> BottomLevel<Pose>::release(std::size_t key_scans) {
     items.erase(items.begin(), end);
     return taken;
   };
-  SegmentInput<Pose> first{take(input_.stamps, scans), take(input_.keys, key_scans)};
+  SegmentInput<Pose> first{take(input_.stamps, scans), take(input_.keys, key_scans), std::exchange(input_.faults, {})};
   for (StoredKeyScan<Pose>& key : input_.keys) {
     key.index -= scans;
   }
@@ -312,7 +333,8 @@ void BottomLevel<Pose>::persist(Archive& archive, const BottomCodec<Pose>& codec
   particles_.persist(archive, codec.maps);
   archive(input_, latest_, scans_, mapped_, quality_);
   archive(last_motion_, pending_, moved_, odometry_, measured_);
-  archive.transient({"tracking", Pose::kDimension}, watch_, ledger_, scale_);
+  archive.transient({"tracking", Pose::kDimension}, steps_, scale_, usual_quality_, stamp_, unmatched_,
+                    input_.faults.odometry, input_.faults.laser);
   if (corrects_clouds_) {
     archive(cloud_);
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <functional>
@@ -28,6 +29,7 @@ struct StepInput {
   MotionHint<Pose> hint;
   Random random;
   ScoreScale scale;
+  std::span<const std::vector<MotionMode<Pose>>> modes;
 };
 
 /// The policies that follow the robot, without their types. Each call does a whole scan's work, so their inner loops
@@ -49,6 +51,8 @@ class BottomPolicies {
 
   [[nodiscard]] virtual std::unique_ptr<ParticleMaps<Pose>> make_maps(double resolution) const = 0;
   [[nodiscard]] virtual UncertainPose<Pose> predict(const Pose& step) const = 0;
+  /// The likeliest first.
+  [[nodiscard]] virtual std::vector<MotionMode<Pose>> modes(const Pose& step, double elapsed) const = 0;
   virtual void learn(const Pose& step, const UncertainPose<Pose>& matched) = 0;
   virtual void set_frame(const Pose& map_from_submap) = 0;
   [[nodiscard]] virtual std::vector<double> log_likelihoods(const ParticleMaps<Pose>& maps, std::size_t particle,
@@ -115,6 +119,16 @@ class BottomPoliciesOf final : public BottomPolicies<typename Map::Pose> {
   }
 
   [[nodiscard]] UncertainPose<Pose> predict(const Pose& step) const override { return motion_.predict(step); }
+
+  [[nodiscard]] std::vector<MotionMode<Pose>> modes(const Pose& step, [[maybe_unused]] double elapsed) const override {
+    if constexpr (requires { motion_.modes(step, elapsed); }) {
+      if (std::vector<MotionMode<Pose>> own = motion_.modes(step, elapsed); !own.empty()) {
+        std::swap(own.front(), *std::ranges::max_element(own, {}, &MotionMode<Pose>::log_probability));
+        return own;
+      }
+    }
+    return {{motion_.predict(step)}};
+  }
 
   void learn([[maybe_unused]] const Pose& step, [[maybe_unused]] const UncertainPose<Pose>& matched) override {
     if constexpr (Learns<Motion, Pose>) {
@@ -192,8 +206,9 @@ class BottomPoliciesOf final : public BottomPolicies<typename Map::Pose> {
   static constexpr bool kFits = requires(const Propose proposal, const Step step) { proposal.fit(step, 0); };
 
   [[nodiscard]] Step step_for(const StepInput<Pose>& input) const {
-    return {input.particles, Maps::of(input.maps), motion_,      sensor_,           executor_,
-            input.scan,      input.hint,           input.random, input.scale.blind, input.scale.perfect};
+    return {input.particles,   Maps::of(input.maps), motion_,    sensor_,
+            executor_,         input.scan,           input.hint, input.random,
+            input.scale.blind, input.scale.perfect,  input.modes};
   }
 
   Motion motion_;

@@ -7,7 +7,6 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/slam/detail/blueprint.hpp"
-#include "sdpslam/slam/detail/bottom/break_watch.hpp"
 #include "sdpslam/slam/detail/levels.hpp"
 
 namespace sdpslam::detail {
@@ -31,17 +30,13 @@ class JointSplits {
   void finish(const Levels<Pose>& levels, const Mileage<Pose>& /*stride*/) { close(levels); }
 
   /// Ends the segment where tracking broke. The next one starts at the end of the link, with nothing in its maps.
-  void cut(const Levels<Pose>& levels, const Break<Pose>& gap) {
-    if (gap.explains_last) {
-      levels.top().explain_entry(gap.link);
-      return;
-    }
+  void cut(const Levels<Pose>& levels, const UncertainPose<Pose>& link) {
     if (!levels.bottom.input().stamps.empty()) {
       std::ignore = levels.bottom.add_key_scan();
       close(levels);
     }
     levels.bottom.particles().anchor();
-    levels.top().enter(gap.link);
+    levels.top().enter(link);
     levels.bottom.set_frame(levels.top().open_frame().mean);
   }
 

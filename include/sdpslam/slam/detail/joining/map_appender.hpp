@@ -52,6 +52,7 @@ struct MapAppender {
     for (std::size_t i = 0; i < later.graph_.loops.size(); ++i) {
       Loop<Pose>& loop = map.graph_.loops.emplace_back(later.graph_.loops[i]);
       map.errors_.add_loop(0, 0, later.errors_.known_match(later.store_.chain(), i, loop));
+      loop.revisit = 0;
       loop.target += first;
       loop.source += first;
     }

@@ -115,8 +115,8 @@ class MapTies {
       const auto& own = sought_.store().chosen(segment).features;
       const UncertainPose<Pose> prior{between(nodes[other].map_from_segment, frame),
                                       isotropic_covariance<Pose>(0.1, 0.015)};
-      if (const auto match = reversed ? sought_.policies().match(own, old, prior.inverse())
-                                      : known_.policies().match(old, own, prior)) {
+      if (const auto match = unambiguous(reversed ? sought_.policies().match(own, old, prior.inverse())
+                                                  : known_.policies().match(old, own, prior))) {
         return Tie<Pose>{reversed ? segment : other, reversed ? other : segment, *match};
       }
     }

@@ -18,6 +18,9 @@
 
 namespace sdpslam::detail {
 
+/// A cycle verifies its loops only if it is certain to this many metres, well below the spacing of look-alike places.
+inline constexpr double kSmallCycle = 0.6;
+
 /// A match of the latest stretch with a patch.
 template <RigidPose Pose>
 struct PatchTie : PatchPlace<Pose> {

@@ -66,8 +66,8 @@ class PatchEvidence {
     }
     executor_.for_each(answers_.size() - answered, [&](std::size_t i) {
       Answer& answer = answers_[answered + i];
-      if (const auto found =
-              match_.match(answer.prior.patch->surfaces, stretch_.surfaces, answer.prior.patch_from_stretch)) {
+      if (const auto found = unambiguous(
+              match_.match(answer.prior.patch->surfaces, stretch_.surfaces, answer.prior.patch_from_stretch))) {
         answer.place = found->target_from_source;
       }
     });

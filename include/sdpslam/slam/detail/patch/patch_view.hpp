@@ -30,8 +30,8 @@ struct PatchView {
   std::vector<Group> groups;                            ///< Largest first.
 
   PatchView(const PatchCluster<Pose>& cluster, const Patch<Pose>& stretch) {
-    constexpr std::size_t kLocal = 3;     // So many stretches back are the local map, which all clusters have alike.
-    constexpr double kKnownPlace = 0.35;  // Metres of uncertainty within which no look-alike fits.
+    constexpr std::size_t kLocal = 3;    // So many stretches back are the local map, which all clusters have alike.
+    constexpr double kSurePlace = 0.35;  // Metres of uncertainty within which no look-alike fits.
     constexpr std::size_t kMostKnown = 4;
     const auto projected = cluster.graph.project(stretch.segment);
     std::vector<std::pair<double, std::size_t>> near;
@@ -44,7 +44,7 @@ struct PatchView {
       const UncertainPose<Pose> frame = projected[patch->segment].value_or(UncertainPose<Pose>{});
       patch_from_stretch.push_back(frame.inverse());
       const double distance = (frame.mean * patch->centre - stretch.centre).norm();
-      if (std::min(position_sigma(frame), position_sigma(patch_from_stretch.back())) >= kKnownPlace) {
+      if (std::min(position_sigma(frame), position_sigma(patch_from_stretch.back())) >= kSurePlace) {
         uncertain.push_back(slot);
       } else if (distance < reach(*patch, stretch)) {
         near.emplace_back(distance, slot);

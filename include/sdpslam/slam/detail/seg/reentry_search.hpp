@@ -130,7 +130,8 @@ class ReentrySearch {
     if (!target) {
       target = policy.describe(levels_.bottom.particles().maps(), candidate.map);
     }
-    const std::optional<SubmapMatch<Pose>> match = policy.match(target, source, candidate.submap_from_robot);
+    const std::optional<SubmapMatch<Pose>> match =
+        unambiguous(policy.match(target, source, candidate.submap_from_robot));
     if (!match) {
       return {};
     }

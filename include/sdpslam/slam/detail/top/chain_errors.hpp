@@ -31,7 +31,7 @@ class ChainErrors {
 
   /// Takes the match of the graph's next loop, for the submaps `target` and `source` of its two segments.
   void add_loop(std::size_t target, std::size_t source, const SubmapMatch<Pose>& match) {
-    matches_.push_back({{{target, source}, match}});
+    matches_.push_back({{{target, source}, {match.target_from_source, match.pairs, match.conclusive}}});
   }
 
   /// Call when the graph has lost the loops that are not `kept`.

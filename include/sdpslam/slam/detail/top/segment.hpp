@@ -30,6 +30,7 @@ template <RigidPose Pose>
 struct SegmentInput {
   std::vector<double> stamps;             ///< One per scan.
   std::vector<StoredKeyScan<Pose>> keys;  ///< A closed segment ends on one.
+  SensorFaults faults{};                  ///< On their way to the graph, which keeps them.
 
   void persist(Archive& archive) {
     archive(stamps);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/filter/weights.hpp"
 #include "sdpslam/slam/detail/top/segment.hpp"
 #include "sdpslam/topology/chain_search.hpp"
 #include "sdpslam/topology/refinement.hpp"
@@ -36,12 +37,20 @@ class SegmentStore {
     return segment + 1 < size() && segments_[segment + 1].entry ? end * *segments_[segment + 1].entry : end;
   }
 
-  /// The same with a covariance that reaches to where its other submaps end, so that a loop is found for any of them.
+  /// The same with a covariance that covers where its other submaps end, each by its weight.
   [[nodiscard]] UncertainPose<Pose> open_link(std::size_t segment, std::size_t submap) const {
     UncertainPose<Pose> end = segments_[segment].submaps[submap].end;
-    for (const typename Stored::Submap& other : segments_[segment].submaps) {
-      const typename Pose::Tangent way = between(end.mean, other.end.mean).tangent();
-      end.covariance += 0.25 * outer(way, way);
+    constexpr double kOverconfidence = 1.5;  // Of the particles' log weights.
+    const auto& submaps = segments_[segment].submaps;
+    std::vector<double> log_weights;
+    log_weights.reserve(submaps.size());
+    for (const typename Stored::Submap& other : submaps) {
+      log_weights.push_back(other.log_weight / kOverconfidence);
+    }
+    const std::vector<double> shares = normalised_weights(log_weights);
+    for (std::size_t i = 0; i < submaps.size(); ++i) {
+      const typename Pose::Tangent way = between(end.mean, submaps[i].end.mean).tangent();
+      end.covariance += shares[i] * outer(way, way);
     }
     return segment + 1 < size() && segments_[segment + 1].entry ? end * *segments_[segment + 1].entry : end;
   }

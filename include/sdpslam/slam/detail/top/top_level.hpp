@@ -79,6 +79,7 @@ class TopLevel {
     segment.input = release();
     segment.entry = std::exchange(entry_, std::nullopt);
     graph_.segments.push_back(summarise(open_frame_.mean, segment.input, segment.submaps.front().path));
+    graph_.segments.back().faults = segment.input.faults;
     store_.add(std::move(segment));
     graph_.segments.back().end = link(store_.size() - 1);
     open_frame_ = open_frame_ * graph_.segments.back().end;
@@ -91,15 +92,6 @@ class TopLevel {
   void enter(const UncertainPose<Pose>& loose) {
     entry_ = entry_.value_or(UncertainPose<Pose>{}) * loose;
     open_frame_ = open_frame_ * loose;
-  }
-
-  /// The robot turns out to have made this `motion` during that break, which is then no looser than this.
-  void explain_entry(const UncertainPose<Pose>& motion) {
-    if (entry_) {
-      entry_ = UncertainPose<Pose>{entry_->mean} * motion;
-      open_frame_.mean = open_frame_.mean * motion.mean;
-      stale_ = true;
-    }
   }
 
   /// Starts the search for a segment's loops.
@@ -203,7 +195,7 @@ class TopLevel {
     }
     errors_.keep_loops(kept);
     policies_->renumber_loops(unused);
-    heeded_ = accepted();
+    heeded_ = graph_.accepted();
     cycles_.forget();
   }
 
@@ -224,7 +216,7 @@ class TopLevel {
                     "the graph does not fit the segments");
     archive.require(submaps.empty() ? !entry_ : !store_[0].entry, "the first segment has a link before it");
     if (archive.loading()) {
-      heeded_ = accepted();
+      heeded_ = graph_.accepted();
       for (std::size_t i = 0; i < submaps.size(); ++i) {
         graph_.segments[i].starts_anew = store_[i].entry.has_value();
       }
@@ -253,19 +245,9 @@ class TopLevel {
     }
   }
 
-  [[nodiscard]] std::vector<std::size_t> accepted() const {
-    std::vector<std::size_t> loops;
-    for (std::size_t i = 0; i < graph_.loops.size(); ++i) {
-      if (graph_.loops[i].state == LoopState::kAccepted) {
-        loops.push_back(i);
-      }
-    }
-    return loops;
-  }
-
   /// Call after a policy has had the graph. It may have changed any loop.
   void heed_loops() {
-    if (std::vector<std::size_t> now = accepted(); now != heeded_) {
+    if (std::vector<std::size_t> now = graph_.accepted(); now != heeded_) {
       heeded_ = std::move(now);
       errors_.forget_errors();
       cycles_.forget();
@@ -305,11 +287,17 @@ class TopLevel {
     policies_->executor().for_each(queries.size(), [&](std::size_t i) {
       matches[i] = policies_->match(store_.chosen(queries[i].target).features,
                                     store_.chosen(queries[i].source).features, queries[i].target_from_source);
+      matches[i] = queries[i].weighs_alternatives ? std::move(matches[i]) : unambiguous(std::move(matches[i]));
     });
     for (std::size_t i = 0; i < queries.size(); ++i) {
       const LoopQuery<Pose>& query = queries[i];
       if (const std::optional<SubmapMatch<Pose>>& match = matches[i]) {
-        graph_.loops.push_back({query.target, query.source, match->target_from_source, match->conclusive});
+        graph_.add_match(query.target, query.source, *match);
+      }
+      if (const std::optional<SubmapMatch<Pose>>& match = matches[i]; match && !query.decoy) {
+        for (const SubmapMatch<Pose>& other : match->alternatives) {
+          errors_.add_loop(store_.chain()[query.target], store_.chain()[query.source], other);
+        }
         errors_.add_loop(store_.chain()[query.target], store_.chain()[query.source], *match);
       }
       policies_->judge(graph_, query, matches[i].has_value());

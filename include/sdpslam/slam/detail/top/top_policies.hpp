@@ -74,7 +74,11 @@ class TopPoliciesOf final : public TopPolicies<typename Map::Pose> {
         search_(std::move(search)),
         loops_(std::move(loops)),
         refinement_(std::move(refinement)),
-        executor_(std::move(executor)) {}
+        executor_(std::move(executor)) {
+    if constexpr (requires { loops_.hypotheses = search_.particles; }) {
+      loops_.hypotheses = search_.particles;
+    }
+  }
 
   /// The search among `policies`, which are of this type.
   [[nodiscard]] static const Search& search_of(const Base& policies) { return of(policies).search_; }
@@ -92,7 +96,7 @@ class TopPoliciesOf final : public TopPolicies<typename Map::Pose> {
   [[nodiscard]] std::optional<SubmapMatch<Pose>> match(const AnyFeatures& target, const AnyFeatures& source,
                                                        const UncertainPose<Pose>& prior) const override {
     const Features none{};
-    return match_.match(typed(target, none), typed(source, none), prior);
+    return match_.match(typed(target, &none), typed(source, &none), prior);
   }
 
   void add_segment(std::span<const double> log_weights, Random& random) override {
@@ -144,7 +148,7 @@ class TopPoliciesOf final : public TopPolicies<typename Map::Pose> {
             },
             [](Saver& archive, AnyFeatures& features) {
               const auto fresh = std::make_shared<Features>();
-              archive(const_cast<Features&>(typed(features, *fresh)));  // Saving changes nothing.
+              archive(const_cast<Features&>(typed(features, fresh.get())));  // Saving changes nothing.
               if (archive.loading()) {
                 features = fresh;
               }
@@ -168,8 +172,8 @@ class TopPoliciesOf final : public TopPolicies<typename Map::Pose> {
     return static_cast<const TopPoliciesOf&>(policies);
   }
 
-  [[nodiscard]] static const Features& typed(const AnyFeatures& features, const Features& none) {
-    return features ? *static_cast<const Features*>(features.get()) : none;
+  [[nodiscard]] static const Features& typed(const AnyFeatures& features, const Features* none) {
+    return *(features ? static_cast<const Features*>(features.get()) : none);
   }
 
   Match match_;

@@ -15,7 +15,6 @@
 #include "sdpslam/matching/detail/pose_search.hpp"
 #include "sdpslam/slam/detail/verdict/sightings.hpp"
 #include "sdpslam/slam/verdict.hpp"
-#include "sdpslam/topology/detail/cycle_check.hpp"
 #include "sdpslam/topology/segment_graph.hpp"
 
 namespace sdpslam::detail {
@@ -37,12 +36,16 @@ class MapCheck {
                   scan);
       }
       check.find_clashes(scans);
+      for (Doubt& doubt : check.verdict_.doubts) {
+        doubt.blame = check.blame(graph, doubt);
+      }
     }
     return std::move(check.verdict_);
   }
 
  private:
   using Point = typename Pose::Point;
+  static constexpr double kOpen = 0.2;         ///< The probability of a wrong choice of loop, from which it is doubted.
   static constexpr double kLeastRadius = 2.0;  ///< Metres.
 
   /// What two stretches of the way make of each other's marks.
@@ -64,16 +67,27 @@ class MapCheck {
 
   explicit MapCheck(const Trajectory<Pose>& trajectory) : trajectory_(trajectory) {}
 
+  [[nodiscard]] static bool is_loose(const UncertainPose<Pose>& link) {
+    constexpr double kLoose = 1.3;        // Metres of standard deviation,
+    constexpr double kLooseAngle = 0.12;  // and radians.
+    return position_sigma(link) > std::max(kLoose, 0.1 * link.mean.translation().norm()) ||
+           angle_sigma(link) > kLooseAngle;
+  }
+
+  void doubt_start(std::size_t segment) {
+    const std::size_t scan = first_of(segment);
+    add(DoubtKind::kUntied, trajectory_[scan].pose.translation(), 0.0, scan - std::min<std::size_t>(scan, 1), scan);
+  }
+
   /// The parts that firm links and accepted loops do not join to the first.
   void find_untied(const SegmentGraph<Pose>& graph) {
-    constexpr double kLoose = 2.5;       // Metres of standard deviation,
-    constexpr double kLooseAngle = 0.2;  // and radians.
     std::vector<std::size_t> part(graph.segments.size());
     for (std::size_t i = 1; i < part.size(); ++i) {
-      const UncertainPose<Pose>& link = graph.segments[i - 1].end;
-      const bool loose = position_sigma(link) > std::max(kLoose, 0.1 * link.mean.translation().norm()) ||
-                         angle_sigma(link) > kLooseAngle;
-      part[i] = loose ? i : part[i - 1];
+      const bool loose = is_loose(graph.segments[i - 1].end);
+      if (loose && !graph.segments[i].starts_anew && is_loose(graph.relate(i - 1, i))) {
+        doubt_start(i);  // A loop far away would only spread the error.
+      }
+      part[i] = loose && graph.segments[i].starts_anew ? i : part[i - 1];
     }
     for (const Loop<Pose>& loop : graph.loops) {
       if (loop.state == LoopState::kAccepted && part[loop.target] != part[loop.source]) {
@@ -83,14 +97,12 @@ class MapCheck {
     }
     for (std::size_t i = 1; i < part.size(); ++i) {
       if (part[i] == i) {
-        const std::size_t scan = first_of(i);
-        add(DoubtKind::kUntied, trajectory_[scan].pose.translation(), 0.0, scan - std::min<std::size_t>(scan, 1), scan);
+        doubt_start(i);
       }
     }
   }
 
-  /// Accepted loops that the map does not bear out. Also matches that confirm each other and that the graph cannot rule
-  /// out, but that were not enough to be accepted.
+  /// Accepted loops that the map does not bear out. Also those that the odds leave open, either way.
   void find_unclosed(const SegmentGraph<Pose>& graph) {
     for (std::size_t i = 0; i < graph.loops.size(); ++i) {
       const Loop<Pose>& loop = graph.loops[i];
@@ -106,20 +118,11 @@ class MapCheck {
       const SegmentNode<Pose>& source = graph.segments[loop.source];
       const double slight = std::max({accepted ? 0.7 : 1.0, 4.0 * position_sigma(loop.target_from_source),
                                       0.1 * source.sight, 0.03 * source.box.diagonal().norm()});
-      if (between(mapped, loop.target_from_source.mean).translation().norm() < slight) {
-        continue;
-      }
-      if (accepted) {
+      const bool apart = between(mapped, loop.target_from_source.mean).translation().norm() > slight;
+      if (accepted && apart) {
         doubt(DoubtKind::kStrainedLoop);
-        continue;
-      }
-      // Where the heading was lost, the graph rests on other matches. In a symmetric building they may be the wrong
-      // ones.
-      const bool lost = std::ranges::any_of(std::span(graph.segments).subspan(loop.target, loop.source - loop.target),
-                                            [](const SegmentNode<Pose>& node) { return angle_sigma(node.end) > 1.0; });
-      if (const LoopParty party = party_of(graph, i);
-          (lost && loop.conclusive) || (party.votes >= 2.0 && party.surprise < 10.0 * party.votes * party.votes)) {
-        doubt(DoubtKind::kUnclosedLoop);
+      } else if (loop.doubt > kOpen && (accepted || (apart && loop.state == LoopState::kPending))) {
+        doubt(accepted ? DoubtKind::kLookAlike : DoubtKind::kUnclosedLoop);
       }
     }
   }
@@ -139,7 +142,7 @@ class MapCheck {
       });
     }
     // Among leaves or over rough ground, even a single pass is at odds with itself.
-    constexpr double kChance = 6.0;  // Marks.
+    constexpr double kChance = 3.0;  // Marks.
     std::vector<std::pair<double, std::pair<std::size_t, std::size_t>>> ranked;
     for (const auto& [pair, crossing] : crossings) {
       const auto fleeting = static_cast<double>(stretches[pair.first].fleeting + stretches[pair.second].fleeting);
@@ -158,6 +161,22 @@ class MapCheck {
         add(DoubtKind::kClash, centre, 0.5 * box.diagonal().norm(), middle_of(pair.first), middle_of(pair.second));
       }
     }
+  }
+
+  /// A sensor is blamed for its failures between the two scans, unless the other had many times as many.
+  [[nodiscard]] Blame blame(const SegmentGraph<Pose>& graph, const Doubt& doubt) const {
+    const auto [first, last] =
+        std::minmax(trajectory_[doubt.first_scan].segment, trajectory_[doubt.second_scan].segment);
+    SensorFaults sum;
+    for (std::size_t i = first; i <= last && i < graph.segments.size(); ++i) {
+      sum.odometry += graph.segments[i].faults.odometry;
+      sum.laser += graph.segments[i].faults.laser;
+    }
+    const double least = std::max(0.5, 0.2 * std::max(sum.odometry, sum.laser));
+    if (sum.odometry > least) {
+      return sum.laser > least ? Blame::kBoth : Blame::kOdometry;
+    }
+    return sum.laser > least ? Blame::kLaser : Blame::kNeither;
   }
 
   [[nodiscard]] static Point3 lifted(const Point& place) {
