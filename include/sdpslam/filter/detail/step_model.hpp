@@ -375,9 +375,10 @@ template <RigidPose Pose>
   if (astray < 0.4 * (1.0 - std::min(astray, 0.99)) * evidence) {
     return std::nullopt;
   }
-  UncertainPose<Pose> step{fit > 0.6 && astray < 0.5
-                               ? found
-                               : std::ranges::max_element(modes, {}, &MotionMode<Pose>::log_probability)->prior.mean};
+  // After a silence, the odometry is no better a guess than a scan that fits well.
+  const bool trusted = fit > 0.6 && (astray < 0.5 || std::exp(modes[kLost].log_probability) > 0.1);
+  UncertainPose<Pose> step{
+      trusted ? found : std::ranges::max_element(modes, {}, &MotionMode<Pose>::log_probability)->prior.mean};
   for (const MotionMode<Pose>& mode : modes) {
     const typename Pose::Tangent way = between(step.mean, mode.prior.mean).tangent();
     step.covariance += std::exp(mode.log_probability) * (mode.prior.covariance + outer(way, way));
