@@ -91,8 +91,9 @@ TEST_CASE("odometry that is seldom renewed is found out, though the scans show n
     robot.step(i % 6 == 0 ? 1.8 : 0.0, i % 6 == 0 ? 1.8 : 0.0);
   }
   CHECK(std::abs(robot.belief.pace.x() - 0.3) < 0.03);
-  Robot sound; sound.drive(60);
- CHECK(robot.prior(detail::kUseless, 0.0) > sound.prior(detail::kUseless, 0.3) + 0.1);
+  Robot sound;
+  sound.drive(60);
+  CHECK(robot.prior(detail::kUseless, 0.0) > sound.prior(detail::kUseless, 0.3) + 0.1);
 }
 
 TEST_CASE("a long silence breaks the track, and a usual step does not even if it fits nothing") {
@@ -100,7 +101,7 @@ TEST_CASE("a long silence breaks the track, and a usual step does not even if it
   robot.drive(30);
   const auto broken = [&robot](double way, double elapsed, double fit) {
     const auto modes = robot.model.modes(Robot::report(way, elapsed), robot.belief);
- return detail::broken_step<Pose2>(modes, detail::mode_posterior<Pose2>(modes, {way, 0.0, 0.0}), Pose2(), fit);
+    return detail::broken_step<Pose2>(modes, detail::mode_posterior<Pose2>(modes, {way, 0.0, 0.0}), Pose2(), fit);
   };
   CHECK_FALSE(broken(0.3, kPeriod, 0.0));
   const auto link = broken(0.0, 20.0, 0.6);

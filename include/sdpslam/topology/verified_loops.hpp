@@ -93,13 +93,12 @@ class VerifiedLoops {
   void judge_miss(SegmentGraph<Pose>& graph, const LoopQuery<Pose>& query);
 
   /// Until then, nothing is decided.
- [[nodiscard]] bool decoys_are_in() const { return std::ranges::none_of(queue_, &Job::decoy); }
+  [[nodiscard]] bool decoys_are_in() const { return std::ranges::none_of(queue_, &Job::decoy); }
 
- std::deque<Job> queue_;
+  std::deque<Job> queue_;
   std::map<Pair, double> asked_;          ///< The uncertainty at which a pair was last matched.
   std::map<Pair, std::size_t> followed_;  ///< By revisit and source: the target that was tried.
   detail::RevisitEvidence evidence_;
-  
 };
 
 }  // namespace sdpslam

@@ -192,7 +192,6 @@ void VerifiedLoops::ask_decoys(const SegmentGraph<Pose>& graph, std::size_t sour
       ++asked;
     }
   }
-  
 }
 
 template <RigidPose Pose>
@@ -262,7 +261,7 @@ void VerifiedLoops::judge_decoy(SegmentGraph<Pose>& graph, const LoopQuery<Pose>
   while (matched && !graph.loops.empty() && detail::is_fresh(graph.loops.back(), query)) {
     graph.loops.pop_back();
   }
-  
+
   if (decoys_are_in()) {
     detail::RevisitChoice<Pose>(graph, evidence_, hypotheses).review(detail::RevisitChoice<Pose>::kClear);
   }
@@ -323,7 +322,6 @@ std::vector<std::size_t> VerifiedLoops::admit(SegmentGraph<Pose>& graph, const L
 
 template <RigidPose Pose>
 void VerifiedLoops::conclude(SegmentGraph<Pose>& graph) {
-  
   if (verify && hypotheses > 1) {
     detail::RevisitChoice<Pose>(graph, evidence_, hypotheses).conclude();
   }

@@ -46,7 +46,8 @@ class Preprocessor {
       if (robot_.odometry_correction(rules) != correction) {
         guard_ = {};
       }
-      const typename Pose::Tangent velocity = velocity_of(last.odometry_failed ? MotionHint<Pose>{last.motion, last.motion} : input.hint, times);
+      const typename Pose::Tangent velocity =
+          velocity_of(last.odometry_failed ? MotionHint<Pose>{last.motion, last.motion} : input.hint, times);
       robot_.time_beams(velocity, edits);
       if (raw.prepared != nullptr && !edits.changed() && raw.sweeps.size() == 1 && !moves(raw.sweeps.front())) {
         scan = *raw.prepared;

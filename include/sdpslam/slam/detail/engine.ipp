@@ -62,7 +62,8 @@ struct Engine<Pose, Reenters>::State {
       return bottom.fit(0, scan, hint);
     };
     CheckedInput<Pose> checked =
-        input.check(raw, input_rules(blueprint.parameters), {bottom.last_motion(), ahead.waiting().empty(), bottom.odometry_failed()}, fit);
+        input.check(raw, input_rules(blueprint.parameters),
+                    {bottom.last_motion(), ahead.waiting().empty(), bottom.odometry_failed()}, fit);
     keep_within(extent, pose.mean(), blueprint.parameters.resolution, checked);
     UpdateResult<Pose> result{checked.status, {}, {}, checked.faults};
     ahead.push(std::move(checked), blueprint.parameters);
