@@ -1,4 +1,5 @@
 #include "sdpslam/filter/detail/step_model.hpp"
+#include "sdpslam/filter/detail/step_posterior.hpp"
 
 #include <cmath>
 #include <cstddef>

@@ -16,26 +16,7 @@ namespace sdpslam {
 
 namespace detail {
 
-inline constexpr double kKnownPlace = 0.35;  ///< Metres of uncertainty, within which a match needs no search.
-
 inline constexpr double kDecoyWindow = 3.0;  ///< Metres of standard deviation, within which a decoy is searched.
-
-/// Metres that the robot went from one segment to a later one, at least.
-template <RigidPose Pose>
-[[nodiscard]] double way_between(const SegmentGraph<Pose>& graph, std::size_t target, std::size_t source) {
-  double way = 0.0;
-  for (std::size_t i = target; i < source; ++i) {
-    way += graph.segments[i].end.mean.translation().norm();
-  }
-  return way;
-}
-
-/// By what factor `sigma` may be too small after this `way`. Errors that lean one way add up faster than a covariance
-/// says.
-[[nodiscard]] inline double overconfidence(double sigma, double way) {
-  constexpr double kLean = 0.02;  // Of the way.
-  return std::min(std::hypot(1.0, kLean * way / std::max(sigma, 1e-3)), 3.0);
-}
 
 template <RigidPose Pose>
 [[nodiscard]] bool is_joined(const SegmentGraph<Pose>& graph, std::size_t target, std::size_t source) {
@@ -79,13 +60,12 @@ template <RigidPose Pose>
 /// The share of the source's route that runs along the target's.
 template <RigidPose Pose>
 [[nodiscard]] double shared_route(const SegmentNode<Pose>& target, const SegmentNode<Pose>& source,
-                                  const Pose& target_from_source) {
-  constexpr double kAlong = 1.5;  // Metres.
+                                  const Pose& target_from_source, double slack = 0.0) {
+  const double reach = 1.5 + slack;  // Metres.
   const auto along = std::ranges::count_if(source.route, [&](const typename Pose::Point& point) {
     const typename Pose::Point moved = target_from_source * point;
-    return std::ranges::any_of(target.route, [&moved](const typename Pose::Point& other) {
-      return (other - moved).squaredNorm() < kAlong * kAlong;
-    });
+    return std::ranges::any_of(
+        target.route, [&](const typename Pose::Point& other) { return (other - moved).squaredNorm() < reach * reach; });
   });
   return static_cast<double>(along) / static_cast<double>(source.route.size());
 }
@@ -148,21 +128,32 @@ void VerifiedLoops::consider(const SegmentGraph<Pose>& graph, std::size_t segmen
 
 template <RigidPose Pose>
 void VerifiedLoops::follow(const SegmentGraph<Pose>& graph, std::size_t revisit, std::size_t source) {
-  constexpr std::size_t kAround = 3;  // Segments.
+  constexpr std::size_t kAround = 4;  // Segments.
+  constexpr double kWidest = 4.0;     // Metres of standard deviation.
   const Loop<Pose>* loop = detail::nearest_loop(graph, revisit, source);
-  if (loop == nullptr || source >= graph.segments.size() || source == loop->source || source > loop->source + 2 ||
-      loop->source > source + 2 || graph.segments[source].route.empty() || graph.segments[source].absorbed ||
+  if (loop == nullptr || source >= graph.segments.size() || source == loop->source || source > loop->source + kAround ||
+      loop->source > source + kAround || graph.segments[source].route.empty() || graph.segments[source].absorbed ||
       followed_.contains({revisit, source})) {
     return;
   }
   std::size_t best = 0;
   double most = 0.0;
-  for (std::size_t target = loop->target - std::min(loop->target, kAround);
-       target <= loop->target + kAround && target < source; ++target) {
-    const UncertainPose<Pose> expected = detail::through(graph, *loop, target, source);
-    if (const double share = graph.segments[target].absorbed || position_sigma(expected) > 2.0
-                                 ? 0.0
-                                 : detail::shared_route(graph.segments[target], graph.segments[source], expected.mean);
+  const UncertainPose<Pose> arrival = detail::through(graph, *loop, loop->target, source);
+  const auto frames = graph.project(loop->target, kWidest);
+  // What lies between the two ends of the loop may be as misplaced as its source.
+  for (std::size_t target = 0;
+       target < std::min(source, std::max(loop->target + kAround, loop->source - std::min(loop->source, 2 * kAround)));
+       ++target) {
+    if (!frames[target] || graph.segments[target].absorbed) {
+      continue;
+    }
+    const UncertainPose<Pose> expected = frames[target]->inverse() * arrival;
+    if (const double share =
+            position_sigma(expected) > kWidest ||
+                    !detail::may_overlap(graph.segments[target], graph.segments[source], expected.mean, 0.0)
+                ? 0.0
+                : detail::shared_route(graph.segments[target], graph.segments[source], expected.mean,
+                                       position_sigma(expected));
         share > most) {
       most = share;
       best = target;
@@ -209,7 +200,7 @@ std::optional<LoopQuery<Pose>> VerifiedLoops::next(const SegmentGraph<Pose>& gra
       continue;
     }
     const Loop<Pose>* loop = job.revisit == 0 ? nullptr : detail::nearest_loop(graph, job.revisit, job.source);
-    UncertainPose<Pose> prior = loop != nullptr ? detail::through(graph, *loop, job.target, job.source)
+    UncertainPose<Pose> prior = loop != nullptr ? detail::beyond(graph, *loop, job.target, job.source)
                                                 : detail::expected_frame(graph, job.target, job.source);
     if (job.widened && position_sigma(prior) >= 1.0) {
       prior.covariance *= std::pow(
@@ -273,7 +264,9 @@ void VerifiedLoops::judge_miss(SegmentGraph<Pose>& graph, const LoopQuery<Pose>&
   const SegmentNode<Pose>& source = graph.segments[query.source];
   const Pose& expected = query.target_from_source.mean;
   if (query.revisit != 0) {
-    evidence_.misses[query.revisit] += detail::shared_route(target, source, expected);
+    // A wide search refuses much that is there.
+    evidence_.misses[query.revisit] +=
+        detail::shared_route(target, source, expected) / (1.0 + std::pow(position_sigma(query.target_from_source), 2));
     if (evidence_.odds.contains(query.revisit)) {
       evidence_.odds[query.revisit] = detail::RevisitOdds<Pose>(graph, evidence_).of(query.revisit).total();
     }
@@ -301,7 +294,11 @@ std::vector<std::size_t> VerifiedLoops::admit(SegmentGraph<Pose>& graph, const L
       loop.revisit = std::ranges::max(rests_on);
       continue;
     }
-    const std::size_t known = odds.revisit_for(loop);
+    const bool as_foretold = query.revisit != 0 &&
+                             detail::closes(query.target_from_source.inverse() * loop.target_from_source) &&
+                             i + 1 == graph.loops.size();
+    const std::size_t found = odds.revisit_for(loop);
+    const std::size_t known = found == 0 && as_foretold ? query.revisit : found;
     loop.revisit = known != 0 ? known : ++revisits;
     if (odds.is_accepted(loop.revisit)) {
       loop.state = LoopState::kAccepted;

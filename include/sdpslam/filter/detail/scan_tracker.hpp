@@ -8,8 +8,10 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/filter/detail/beam_worths.hpp"
 #include "sdpslam/filter/detail/match_step.hpp"
 #include "sdpslam/filter/detail/step_model.hpp"
+#include "sdpslam/filter/detail/step_posterior.hpp"
 #include "sdpslam/filter/weights.hpp"
 #include "sdpslam/matching/detail/approach.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
@@ -52,8 +54,7 @@ class ScanTracker {
   /// lone fit is weighed only if there are other particles to compare it with.
   [[nodiscard]] std::vector<ScanMode<Pose>> find_modes(double usual, double distance, double angle) {
     usual_ = usual;
-    const auto likeliest = static_cast<std::size_t>(
-        std::ranges::max_element(modes_, {}, &MotionMode<Pose>::log_probability) - modes_.begin());
+    const std::size_t likeliest = likeliest_mode();
     const UncertainPose<Pose>& expected = modes_[likeliest].prior;
     const Pose start = last_.mean * expected.mean;
     if constexpr (SpatialPose<Pose>) {
@@ -117,6 +118,11 @@ class ScanTracker {
                                      [temperature](const ScanMode<Pose>& fit) { return fit.log_weight(temperature); });
   }
 
+  [[nodiscard]] std::size_t likeliest_mode() const {
+    return static_cast<std::size_t>(std::ranges::max_element(modes_, {}, &MotionMode<Pose>::log_probability) -
+                                    modes_.begin());
+  }
+
   [[nodiscard]] bool known(const Pose& pose) const {
     return std::ranges::any_of(fits_, [&pose](const ScanMode<Pose>& fit) { return same_basin(fit.pose.mean, pose); });
   }
@@ -134,7 +140,9 @@ class ScanTracker {
     for (int axis = 0; axis < Pose::kDof; ++axis) {
       peak += 0.5 * std::log(volume_[axis] / covariance(axis, axis));
     }
-    return peak + gain > best().motion_weight;
+    // A mode that is behind may yet win at the next scans, if it gets a particle now.
+    const double slack = mode == likeliest_mode() ? 0.0 : 3.0;
+    return peak + gain + slack > best().motion_weight;
   }
 
   [[nodiscard]] UncertainPose<Pose> held_by(std::size_t mode) const {
@@ -181,7 +189,7 @@ class ScanTracker {
       }
       const Matrix posterior = inverted(Matrix(information + held));
       const Tangent offset = mode == own ? Tangent(Tangent::Zero()) : times(posterior, times(held, error));
-      const bool here = same_basin(Pose(), Pose::from_tangent(0.5 * offset));
+      const bool here = same_basin(Pose(), Pose::from_tangent(offset));
       const Tangent shift = here ? offset : Tangent(Tangent::Zero());
       const Matrix root = lower_root(posterior);
 
@@ -207,8 +215,7 @@ class ScanTracker {
     return fit;
   }
 
-  /// Neighbouring beams err together, so an unbroken run of them counts as far fewer than it has, and a whole scan
-  /// as a few dozen at most. A row of trees then outweighs one long glimpse of the ground.
+  /// Neighbouring beams err together, so a whole scan counts as a few dozen at most.
   ///
   /// In space only the walls count. A lidar draws the same rings on any floor, which fit best if it has not moved.
   void weigh(ScanMode<Pose>& fit) {
@@ -236,15 +243,12 @@ class ScanTracker {
       for (double& answer : answers) {
         answer = std::abs(answer - step_.scale.blind) < 0.02 * span ? step_.scale.perfect - surprise * span : answer;
       }
-      for (std::size_t first = 0, end = 0; first < beams.size(); first = end) {
-        while (++end < beams.size() &&
-               (beams[end].end - beams[end - 1].end).norm() < 0.3F + 0.04F * beams[end].end.norm()) {
-        }
-        const double worth = 1.0 / std::sqrt(static_cast<double>(end - first));
-        independent += 1.0 / worth;
-        for (std::size_t i = first; i < end; ++i) {
-          sum.add(answers[i], worth);
-        }
+      if (worths_.empty()) {
+        worths_ = beam_worths(beams);
+      }
+      for (std::size_t i = 0; i < beams.size(); ++i) {
+        independent += worths_[i];
+        sum.add(answers[i], worths_[i]);
       }
     }
     const double mean = sum.empty() ? step_.scale.perfect : sum.mean();
@@ -277,6 +281,7 @@ class ScanTracker {
   UncertainPose<Pose> last_;
   std::vector<MotionMode<Pose>> modes_;
   std::vector<ScanMode<Pose>> fits_;
+  std::vector<double> worths_;
   double usual_ = 1.0;
 
   Tangent volume_ = Tangent::Zero();  ///< The variances of the first fit.

@@ -5,13 +5,12 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <optional>
+#include <numeric>
 #include <span>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/filter/proposal.hpp"
-#include "sdpslam/filter/weights.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/motion/motion_model.hpp"
 
@@ -23,7 +22,8 @@ enum StepKind : std::uint8_t {
   kSlipped,   ///< It is off by a bump or a skid.
   kLate,      ///< It also makes up for what it had got wrong before, as when it lags or is seldom renewed.
   kReversed,  ///< It reports reversing as driving forward.
-  kUseless,   ///< It is missing, stalls or spins, and the robot goes on much as before.
+  kSpinning,  ///< Its turn is right, but the wheels spin, and the robot keeps its speed.
+  kUseless,   ///< It is missing or stalls, and the robot goes on much as before.
   kLost,      ///< Both sensors were off, and the robot may be anywhere that the time allows.
   kStepKinds,
 };
@@ -54,12 +54,6 @@ struct StepReport {
   [[nodiscard]] bool still() const { return hint.measured && hint.step.tangent().isZero(1e-6); }
 };
 
-/// The log density of Student's t, but for a constant.
-[[nodiscard]] inline double log_student(double error, double variance) {
-  constexpr double kFreedom = 10.0;
-  return -0.5 * (kFreedom + 1.0) * std::log1p(error * error / (kFreedom * variance)) - 0.5 * std::log(variance);
-}
-
 /// A hidden Markov model of a robot's steps. Its states are the StepKinds, which persist; how often each occurs, how
 /// briskly and how steadily the robot moves, and how regular its scans are, is learnt from the run.
 ///
@@ -69,7 +63,10 @@ class StepModel {
  public:
   [[nodiscard]] std::vector<MotionMode<Pose>> modes(const StepReport<Pose>& report,
                                                     const MotionBelief<Pose>& belief) const {
-    const UncertainPose<Pose>& right = report.reported.front().prior;
+    // Without odometry, what is left of the first mode is that the robot has stopped.
+    const UncertainPose<Pose> right = report.hint.measured || report.hint.by_gyro
+                                          ? report.reported.front().prior
+                                          : UncertainPose<Pose>{Pose(), isotropic_covariance<Pose>(0.003, 0.003)};
     const double periods = periods_of(report);
     const double way = right.mean.translation().norm();
     const Tangent residual = belief.residual.tangent();
@@ -81,13 +78,19 @@ class StepModel {
     const double reach = std::min(
         std::max(kLeastSpeed, period_ > 0.0 ? stride_ / std::max(period_, 0.01) : stride_) * std::max(unseen, 1.0),
         kFarthest);
+    const UncertainPose<Pose> coasting = coast(report, belief, periods);
+    UncertainPose<Pose> spinning{shifted<Pose>(coasting.mean.translation() - right.mean.translation()) * right.mean,
+                                 right.covariance};
+    spinning.covariance.template topLeftCorner<Pose::kDimension, Pose::kDimension>() +=
+        coasting.covariance.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
     std::vector<MotionMode<Pose>> modes{
         {right},
         {{right.mean,
           right.covariance + isotropic_covariance<Pose>(0.05 + 0.2 * way, report.hint.by_gyro ? 0.01 : 0.2)}},
         {{belief.residual * right.mean, right.covariance + diagonal(0.1 * residual)}},
         {{Pose::from_tangent(backward), right.covariance}},
-        {coast(report, belief, periods)},
+        {spinning},
+        {coasting},
         {{report.hint.measured ? right.mean : Pose(),
           right.covariance + isotropic_covariance<Pose>(reach, std::min(0.3 * std::max(unseen, 1.0), 1.5))}}};
     const KindOdds odds = prior_odds(report, belief, periods);
@@ -98,10 +101,12 @@ class StepModel {
     for (const MotionMode<Pose>& other : std::span(report.reported).subspan(1)) {
       modes.push_back({other.prior, other.log_probability + std::log(odds[kRight])});
     }
+    // Wheels that spin report more than the robot's usual steps.
+    modes[kSpinning].log_probability += std::log(1e-12 + 1.0 - 1.0 / (1.0 + haste(right.mean, belief, periods)));
     double total = 0.0;
     for (std::size_t i = 0; i < modes.size(); ++i) {
       modes[i].log_probability +=
-          i == kUseless || i == kLost
+          i == kSpinning || i == kUseless || i == kLost
               ? 0.0
               : log_plausibility(
                     modes[i].prior.mean, belief, periods,
@@ -124,12 +129,13 @@ class StepModel {
     const bool caught_up = catches_up(report, belief) && belief.kinds[kRight] + belief.kinds[kLate] > 0.5;
     const Pose step = interpolate(Pose(), found, 1.0 / periods_of(report));
     const typename Pose::Point speed =
-        caught_up ? typename Pose::Point(reported.translation() / static_cast<double>(belief.held + 1))
+        caught_up ? typename Pose::Point(reported.translation() / static_cast<double>(belief.held + report.scans))
                   : step.translation();
     // Along a corridor nothing corrects the speed, so one bad match must not set it.
     const double share = SpatialPose<Pose> || caught_up ? 1.0 : std::max(0.25, 1.0 / static_cast<double>(steps_ + 1));
+    const double follow = !report.hint.measured && belief.kinds[kRight] > 0.5 ? 1.0 : share;
     belief.pace =
-        shifted<Pose>(belief.pace.translation() + share * (speed - belief.pace.translation()) - step.translation()) *
+        shifted<Pose>(belief.pace.translation() + follow * (speed - belief.pace.translation()) - step.translation()) *
         step;
     // A residual that is not made up for soon was a slip.
     belief.residual = report.hint.measured
@@ -203,8 +209,13 @@ class StepModel {
   enum Context : std::uint8_t { kRunning, kHeld, kRenewed, kContexts };
 
   /// The counts of each kind that stand for what is known of robots before a run.
-  static constexpr std::array<KindOdds, kContexts> kPriorCounts{
-      {{20.0, 0.1, 0.1, 0.03, 0.15, 0.0}, {1.0, 0.0, 0.0, 0.0, 0.5, 0.0}, {1.0, 0.02, 1.0, 0.002, 0.05, 0.0}}};
+  static constexpr std::array<KindOdds, kContexts> kPriorCounts{{{20.0, 0.1, 0.1, 0.03, 0.1, 0.15, 0.0},
+                                                                 {1.0, 0.0, 0.0, 0.0, 0.0, 0.5, 0.0},
+                                                                 {1.0, 0.02, 1.0, 0.002, 0.0, 0.05, 0.0}}};
+  /// The chance that each kind goes on into the next step.
+  static constexpr KindOdds kPersistence{0.5, 0.5, 0.5, 0.5, 0.8, 0.5, 0.5};
+  static constexpr double kSuddenStop = 2e-3;      ///< Its odds in any one step.
+  static constexpr std::size_t kSettling = 10;     ///< Moves, before any step is usual.
   static constexpr std::size_t kLongestHold = 30;  ///< Scans.
   static constexpr double kMemory = 300.0;         ///< Steps over which the rates are averaged.
   static constexpr double kLeastSpeed = 0.5;       ///< At which a robot is carried, in metres per second,
@@ -284,11 +295,11 @@ class StepModel {
 
   [[nodiscard]] KindOdds prior_odds(const StepReport<Pose>& report, const MotionBelief<Pose>& belief,
                                     double periods) const {
-    constexpr double kPersistence = 0.5;
     constexpr double kLeast = 1e-12;
     KindOdds odds{};
     odds.fill(kLeast);
     odds[kUseless] = 1.0;
+    odds[kRight] = kSuddenStop;
     // Odometry that has missed half a metre will not be right by standing still.
     if (report.hint.measured && !(report.still() && belief.strayed > 0.5)) {
       const Context now = context(report, belief);
@@ -296,36 +307,45 @@ class StepModel {
       for (std::size_t kind = 0; kind < kStepKinds; ++kind) {
         total += odds[kind] = kPriorCounts[now][kind] + (kind == kLost ? 0.0 : counts_[now][kind]);
       }
-      const double kept = now == kRenewed ? 0.0 : kPersistence;
+
+      KindOdds kept{};
+      for (std::size_t kind = 0; kind < kStepKinds && now != kRenewed; ++kind) {
+        kept[kind] = kPersistence[kind] * belief.kinds[kind];
+      }
+      const double fresh = 1.0 - std::accumulate(kept.begin(), kept.end(), 0.0);
       for (std::size_t kind = 0; kind < kStepKinds; ++kind) {
         // A fault may begin at any scan of a blind stretch.
-        odds[kind] =
-            (1.0 - kept) * odds[kind] / total * (kind == kSlipped ? periods : 1.0) + kept * belief.kinds[kind] + kLeast;
+        odds[kind] = fresh * odds[kind] / total * (kind == kSlipped ? periods : 1.0) + kept[kind] + kLeast;
       }
     }
     // Nobody carries a robot off within a second. A brief silence more likely hides a way that is yet to be reported.
     const double unseen = unseen_time(report, periods);
     const double lasting = std::pow(unseen, 4) / (1.0 + std::pow(unseen, 4));
     odds[kUseless] += silence(report, periods) * (1.0 - lasting);
-    odds[kLost] = std::min(1e-4 + silence(report, periods) * lasting + std::pow(unseen / 30.0, 4), 1.0);
+    // Tracking is lost on the way, hardly at rest.
+    const double mishap = moves(belief.pace) || !report.still() ? 1e-4 : 1e-7;
+    odds[kLost] = std::min(mishap + silence(report, periods) * lasting + std::pow(unseen / 30.0, 4), 1.0);
     return odds;
+  }
+
+  /// The odds against a step as long as this one.
+  [[nodiscard]] double haste(const Pose& motion, const MotionBelief<Pose>& belief, double periods) const {
+    const double longest = 1.5 * periods * std::max(stride_, 0.6 * belief.pace.translation().norm()) + 0.05;
+    return moves_ < kSettling ? 0.0 : std::pow(motion.translation().norm() / longest, 8);
   }
 
   /// A robot seldom makes a step far longer than its usual ones or changes its speed at once, and does not turn back at
   /// speed.
   [[nodiscard]] double log_plausibility(const Pose& motion, const MotionBelief<Pose>& belief, double periods,
                                         double held) const {
-    constexpr std::size_t kSettling = 10;  // Moves, before any step is usual.
-    const double speed = belief.pace.translation().norm();
-    const double longest = 1.5 * (periods + held) * std::max(stride_, speed) + 0.05;
-    const double length = moves_ < kSettling ? 0.0 : motion.translation().norm() / longest;
     const double back =
         std::max(0.0, -motion.translation().dot(belief.pace.translation())) / std::pow(0.1 * periods, 2);
     const double jerk = moves_ < kSettling || held > 0.0
                             ? 0.0
                             : (motion.translation() / periods - belief.pace.translation()).squaredNorm() /
                                   (unsteadiness_[0] + unsteadiness_[1] + 0.03 * 0.03);
-    return -2.0 * std::log1p(jerk / (9.0 * periods)) - std::log1p(std::pow(length, 6)) - 2.0 * std::log1p(back);
+    return -2.0 * std::log1p(jerk / (9.0 * periods)) - std::log1p(haste(motion, belief, periods + held)) -
+           2.0 * std::log1p(back);
   }
 
   std::array<KindOdds, kContexts> counts_{};
@@ -336,54 +356,5 @@ class StepModel {
   std::size_t steps_ = 0;
   std::size_t moves_ = 0;  ///< The steps in which the robot moved.
 };
-
-/// The probabilities of the modes, if all that is known of the scan is that it ended at `found`.
-template <RigidPose Pose>
-[[nodiscard]] std::vector<double> mode_posterior(std::span<const MotionMode<Pose>> modes, const Pose& found) {
-  std::vector<double> log_weights;
-  for (const MotionMode<Pose>& mode : modes) {
-    const typename Pose::Tangent error = between(mode.prior.mean, found).tangent();
-    log_weights.push_back(mode.log_probability);
-    for (int axis = 0; axis < Pose::kDof; ++axis) {
-      log_weights.back() += log_student(error[axis], mode.prior.covariance(axis, axis) + 0.02 * 0.02);
-    }
-  }
-  return normalised_weights(log_weights);
-}
-
-/// A scan fits somewhere in almost any corridor, so a fit counts only if the modes had the robot close by. If it may
-/// well be elsewhere, this gives the step with all the uncertainty of the modes. `fit` is the scan's overlap with the
-/// map where it was `found`, 1 being usual.
-template <RigidPose Pose>
-[[nodiscard]] std::optional<UncertainPose<Pose>> broken_step(std::span<const MotionMode<Pose>> modes,
-                                                             std::span<const double> posterior, const Pose& found,
-                                                             double fit) {
-  const typename Pose::Matrix basin = isotropic_covariance<Pose>(0.5, 0.25);
-  double astray = 0.0;
-  for (std::size_t i = 0; i < modes.size(); ++i) {
-    const MotionMode<Pose>& mode = modes[i];
-    // A good fit rules out the modes that do not explain it. But a robot that is lost fits anywhere.
-    const double prior = std::exp(mode.log_probability);
-    const double share = i == kLost ? std::max(prior, posterior[i]) : fit > 0.8 ? std::min(prior, posterior[i]) : prior;
-    double caught = 1.0;
-    for (const int axis : {0, 1, Pose::kDof - 1}) {
-      caught /= std::sqrt(1.0 + mode.prior.covariance(axis, axis) / basin(axis, axis));
-    }
-    astray += share * (1.0 - caught) * (1.0 - caught);
-  }
-  const double evidence = std::exp(8.0 * (std::clamp(fit, 0.3, 1.0) - 0.7));
-  if (astray < 0.4 * (1.0 - std::min(astray, 0.99)) * evidence) {
-    return std::nullopt;
-  }
-  // After a silence, the odometry is no better a guess than a scan that fits well.
-  const bool trusted = fit > 0.6 && (astray < 0.5 || std::exp(modes[kLost].log_probability) > 0.1);
-  UncertainPose<Pose> step{
-      trusted ? found : std::ranges::max_element(modes, {}, &MotionMode<Pose>::log_probability)->prior.mean};
-  for (const MotionMode<Pose>& mode : modes) {
-    const typename Pose::Tangent way = between(step.mean, mode.prior.mean).tangent();
-    step.covariance += std::exp(mode.log_probability) * (mode.prior.covariance + outer(way, way));
-  }
-  return step;
-}
 
 }  // namespace sdpslam::detail

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/filter/weights.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/topology/detail/cycle_check.hpp"
@@ -18,6 +19,8 @@
 #include "sdpslam/topology/segment_graph.hpp"
 
 namespace sdpslam::detail {
+
+inline constexpr double kKnownPlace = 0.35;  ///< Metres of uncertainty, within which a match needs no search.
 
 /// The source's frame in the target's, by the graph.
 template <RigidPose Pose>
@@ -35,6 +38,23 @@ template <RigidPose Pose>
     prior.covariance += isotropic_covariance<Pose>(std::min(0.5 * swing, 1.0) * position_sigma(prior), 0.0);
   }
   return prior;
+}
+
+/// Metres that the robot went from one segment to a later one, at least.
+template <RigidPose Pose>
+[[nodiscard]] double way_between(const SegmentGraph<Pose>& graph, std::size_t target, std::size_t source) {
+  double way = 0.0;
+  for (std::size_t i = target; i < source; ++i) {
+    way += graph.segments[i].end.mean.translation().norm();
+  }
+  return way;
+}
+
+/// By what factor `sigma` may be too small after this `way`. Errors that lean one way add up faster than a covariance
+/// says.
+[[nodiscard]] inline double overconfidence(double sigma, double way) {
+  constexpr double kLean = 0.02;  // Of the way.
+  return std::min(std::hypot(1.0, kLean * way / std::max(sigma, 1e-3)), 3.0);
 }
 
 /// The least and the mean distance from the route of `a` to that of `b`.
@@ -68,6 +88,13 @@ template <RigidPose Pose>
     return from <= to ? way : way.inverse();
   };
   return along(target, loop.target) * loop.target_from_source * along(loop.source, source);
+}
+
+/// The same by one loop, the links from its source, and all that is accepted around its target.
+template <RigidPose Pose>
+[[nodiscard]] UncertainPose<Pose> beyond(const SegmentGraph<Pose>& graph, const Loop<Pose>& loop, std::size_t target,
+                                         std::size_t source) {
+  return graph.relate(target, loop.target) * through(graph, loop, loop.target, source);
 }
 
 /// The odds of revisits. A revisit is a set of loops that say the same: that one stretch of the way lies on another. It
@@ -121,10 +148,10 @@ class RevisitOdds {
     const double evidence = std::min(sums[0], sums[1]);
     // Where look-alikes are common, the site is built of repeats, and they go on for long.
     const double lasting = std::pow(evidence_.look_alike_rate(kPlainEvidence), 0.3 * (length - 1.0));
-    odds.details = -std::log(std::exp(-evidence) + evidence_.look_alike_rate(evidence / length) * lasting + 1e-12) -
+    odds.details = -std::log(std::exp(-evidence) + evidence_.look_alike_rate(lead->evidence) * lasting + 1e-12) -
                    (missed == evidence_.misses.end() ? 0.0 : kMiss * missed->second);
     const UncertainPose<Pose> expected = foretold(lead->target, lead->source, odds.rests_on);
-    odds.place = place_odds(expected, lead->target_from_source);
+    odds.place = place_odds(expected, *lead, !odds.rests_on.empty());
     odds.stake = std::hypot(between(expected.mean, lead->target_from_source.mean).translation().norm(),
                             position_sigma(expected)) /
                  std::max(1.0, graph_.segments[lead->source].sight / 15.0);
@@ -144,17 +171,32 @@ class RevisitOdds {
     return expected;
   }
 
-  /// The log odds that a match of that pose is of this place. Errors have the tails of Student's t, since a link that
-  /// has slipped, or many that lean one way, outgrow any covariance.
-  [[nodiscard]] static double place_odds(const UncertainPose<Pose>& expected, const UncertainPose<Pose>& match) {
-    constexpr double kFreedom = 4.0;
+  /// The log odds that a loop is of the place where it is `expected`, which may be `by_loops`. Against simulated truth,
+  /// most ways are well within their covariance, errors that lean one way outgrow it, and a few are grossly wrong.
+  [[nodiscard]] double place_odds(const UncertainPose<Pose>& expected, const Loop<Pose>& loop, bool by_loops) const {
+    const double sigma = position_sigma(expected);
+    // A link may have slipped unnoticed. Loops that agree with each other hardly all do.
+    const double freedom = by_loops && sigma < kKnownPlace ? 40.0 : 4.0;
+    const double lean = sigma > 1.0 ? overconfidence(sigma, way_between(graph_, loop.target, loop.source)) : 1.0;
+    const double tame = 0.7 / (1.0 + std::pow(sigma / 4.0, 4));  // Not across a break.
+    const auto part = [&](double share, double stretch) {
+      return std::log(share + 1e-9) +
+             student_odds({expected.mean, stretch * stretch * expected.covariance}, loop.target_from_source, freedom);
+    };
+    return log_sum_exp(std::array{part(tame, 0.25), part(0.87 * (1.0 - tame), 1.0),
+                                  part(0.13 * (1.0 - tame), 2.0 * lean), kGrossError});
+  }
+
+  /// The density of a match by Student's t about the `expected` pose, over that of look-alikes, as a logarithm.
+  [[nodiscard]] static double student_odds(const UncertainPose<Pose>& expected, const UncertainPose<Pose>& match,
+                                           double freedom) {
     const UncertainPose<Pose> cycle = expected.inverse() * match;
     // Look-alikes lie this far apart, in metres and radians. A match that could slide has none along that way.
     const typename Pose::Matrix spacing = isotropic_covariance<Pose>(1.3, 0.2) + match.covariance;
     const typename Pose::Matrix wide =
         lower_root(typename Pose::Matrix(cycle.covariance + isotropic_covariance<Pose>(0.1, 0.01)));
     const typename Pose::Matrix apart = lower_root(spacing);
-    double odds = -0.5 * (kFreedom + Pose2::kDof) * std::log1p(square_mahalanobis(cycle, Pose()) / (2.0 * kFreedom));
+    double odds = -0.5 * (freedom + Pose2::kDof) * std::log1p(square_mahalanobis(cycle, Pose()) / (2.0 * freedom));
     for (const int axis : {0, 1, Pose::kDof - 1}) {
       // Robots keep to corridors and aisles, so a wide prior is denser on them than its width says.
       const double narrowness = std::log(apart(axis, axis) / wide(axis, axis));
@@ -215,6 +257,7 @@ class RevisitOdds {
 
  private:
   static constexpr double kImpossible = 1e3;
+  static constexpr double kGrossError = -11.0;  ///< The log odds that the graph says nothing of a place.
   static constexpr double kMiss = 1.0;  ///< The log odds against a revisit for each overlap that does not match.
 
   SegmentGraph<Pose>& graph_;

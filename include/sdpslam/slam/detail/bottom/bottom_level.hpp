@@ -10,6 +10,7 @@
 #include "sdpslam/core/detail/deferred_exception.hpp"
 #include "sdpslam/core/detail/function_ref.hpp"
 #include "sdpslam/core/random.hpp"
+#include "sdpslam/filter/detail/moving_things.hpp"
 #include "sdpslam/filter/detail/particle_set.hpp"
 #include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/preprocessing/detail/checked_input.hpp"
@@ -135,6 +136,7 @@ class BottomLevel {
   ParticleSet<Pose> particles_;
   bool corrects_clouds_;
   StepModel<Pose> steps_;
+  MovingThings movers_;
   CloudCorrection<Pose> cloud_;
   mutable DeferredException deferred_;
   SegmentInput<Pose> input_;
@@ -145,13 +147,13 @@ class BottomLevel {
   bool mapped_ = false;  ///< Some scan has had a hit.
   double quality_ = 1.0;
   double usual_quality_ = 0.0;
-  double stamp_ = 0.0;         ///< Of the scan last matched,
-  std::size_t unmatched_ = 0;  ///< and the scans since.
-  Pose last_motion_;           ///< Up to the latest scan from the one before.
-  Pose pending_;               ///< Odometry since the particles last moved.
-  Pose moved_;                 ///< The particles' motion since the last key scan.
-  Pose odometry_;              ///< Odometry since the last key scan,
-  bool measured_ = true;       ///< and whether there was any throughout.
+  double stamp_ = 0.0;           ///< Of the scan last matched,
+  std::size_t unmatched_ = 0;    ///< and the scans since.
+  Pose last_motion_;             ///< Up to the latest scan from the one before.
+  UncertainPose<Pose> pending_;  ///< Dead reckoning since the particles last moved.
+  Pose moved_;                   ///< The particles' motion since the last key scan.
+  Pose odometry_;                ///< Odometry since the last key scan,
+  bool measured_ = true;         ///< and whether there was any throughout.
 };
 
 }  // namespace sdpslam::detail

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/filter/detail/step_posterior.hpp"
 #include "sdpslam/sensor/detail/beam_weights.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 
@@ -40,14 +41,24 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
                                            : last_motion_;
   }
   deskew(input);
-  const Pose way = pending_ * input.hint.step;
+  const Pose way = pending_.mean * input.hint.step;
   const bool due = matches_scans() || !mapped_ || !measured_ || !input.hint.measured || is_key_motion(parameters_, way);
   const bool usable = !input.scan.hits.empty() &&
                       (!due || deferred_.attempt([&] { appraise(input.scan, particles_.all().front().pose * way); }));
+  if constexpr (Pose::kDimension == 2) {
+    if (matches_scans()) {
+      movers_.discount(input.scan, moved_ * way);
+    }
+  }
   const std::optional<bool> moved = usable && mapped_ && due ? move(input, cut) : std::nullopt;
   const bool key = moved.value_or(scans_ == 0 || (usable && !mapped_));
   if (!moved) {
-    pending_ = pending_ * input.hint.step;
+    if (!input.hint.step.tangent().isZero(0.0)) {
+      // A proposal that draws from the motion model gets the odometry as it came.
+      const UncertainPose<Pose> step = predict(input.hint.step);
+      pending_ = pending_ * UncertainPose<Pose>{matches_scans() && input.hint.measured ? step.mean : input.hint.step,
+                                                step.covariance};
+    }
     odometry_ = odometry_ * input.hint.step;
     measured_ = measured_ && input.hint.measured;
     last_motion_ = input.hint.step;
@@ -58,7 +69,7 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   stamp_ = unmatched_ > 0 || (moved && input.stamp < stamp_ && input.stamp > stamp_ - 4.0) ? stamp_ : input.stamp;
   deskew_first(input);
   ++scans_;
-  particles_.record(pending_);
+  particles_.record(pending_.mean);
   input_.stamps.push_back(input.stamp);
   latest_ = std::move(input.scan);
   return key;
@@ -66,9 +77,15 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
 
 template <RigidPose Pose>
 StepReport<Pose> BottomLevel<Pose>::report(MotionHint<Pose> hint, double stamp) const {
-  hint.step = pending_ * hint.step;
   const double elapsed = std::clamp(stamp - stamp_, 0.0, 1e6);
-  return {hint, policies_->modes(hint.step, elapsed), elapsed, unmatched_ + 1};
+  const UncertainPose<Pose> before = matches_scans() ? pending_ : UncertainPose<Pose>{};
+  std::vector<MotionMode<Pose>> modes =
+      policies_->modes(matches_scans() ? hint.step : pending_.mean * hint.step, elapsed);
+  for (MotionMode<Pose>& mode : modes) {
+    mode.prior = before * mode.prior;
+  }
+  hint.step = pending_.mean * hint.step;
+  return {hint, std::move(modes), elapsed, unmatched_ + 1};
 }
 
 template <RigidPose Pose>
@@ -101,10 +118,11 @@ std::optional<bool> BottomLevel<Pose>::move(CheckedInput<Pose>& input, Cut cut) 
                               : std::nullopt) {
       input_.faults.odometry += 1.0 - std::exp(modes[best.parent][kRight].log_probability);
       // The scans since the last match stay with the segment that ends.
-      if (cut({between(pending_, link->mean), link->covariance})) {
+      if (cut({between(pending_.mean, link->mean), link->covariance})) {
         input.status = Status::kUnmatched;
         input.hint = {Pose(), last_motion_};
         mapped_ = false;
+        movers_.forget_scans();
         return;
       }
       for (Candidate<Pose>& next : candidates) {
@@ -130,16 +148,19 @@ Mileage<Pose> BottomLevel<Pose>::add_key_scan() {
   if (matches_scans() && traits_.learns && measured_ && mapped_) {
     deferred_.attempt([&] { policies_->learn(odometry_, since_key()); });
   }
-  UncertainPose<Pose> rest{pending_};
-  if (!pending_.tangent().isZero(0.0)) {
-    rest.covariance = predict(pending_).covariance;
+  const UncertainPose<Pose> rest = pending_;
+  if constexpr (Pose::kDimension == 2) {
+    if (matches_scans()) {
+      movers_.learn(latest_, moved_ * rest.mean);
+    }
   }
-  Mileage<Pose> stride{1, (moved_ * pending_).translation().norm(), since_key() * rest, predict(odometry_)};
+  Mileage<Pose> stride{1, (moved_ * pending_.mean).translation().norm(), since_key() * rest, predict(odometry_)};
   particles_.mark_key(rest);
   deferred_.attempt([&] { particles_.insert(latest_, policies_->executor()); });
   mapped_ = mapped_ || !latest_.hits.empty();
   input_.keys.push_back({input_.stamps.size() - 1, as_key_scan(parameters_, latest_), Pose::Point::Zero(), {}});
-  pending_ = moved_ = odometry_ = Pose();
+  pending_ = {};
+  moved_ = odometry_ = Pose();
   measured_ = true;
   return stride;
 }
@@ -171,7 +192,7 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
   }
   input_.faults.odometry += particles_.belief(0).kinds[kRight] < 0.1 ? 1.0 : 0.0;
   steps_.learn(step, believed, found(best), best.modes);
-  last_motion_ = between(std::exchange(pending_, Pose()), found(best));
+  last_motion_ = between(std::exchange(pending_, {}).mean, found(best));
   moved_ = moved_ * found(best);
   return best.matched;
 }
@@ -209,8 +230,9 @@ void BottomLevel<Pose>::deskew([[maybe_unused]] CheckedInput<Pose>& input) {
     if (follows_first(input)) {
       set_velocity(input.scan, latest_.velocity);  // Two sweeps that are bent alike fit each other.
     } else if (mapped_ && !input.scan.times.empty()) {
-      const Pose step = cloud_.deskewer.deskew(*particles_.maps().surfaces(0), particles_.all().front().pose * pending_,
-                                               input.hint.step, input.stamp, input.scan);
+      const Pose step =
+          cloud_.deskewer.deskew(*particles_.maps().surfaces(0), particles_.all().front().pose * pending_.mean,
+                                 input.hint.step, input.stamp, input.scan);
       input.hint.step = input.hint.measured ? input.hint.step : step;
     } else {
       cloud_.deskewer.note(input.stamp, input.scan);
@@ -249,8 +271,8 @@ UncertainPose<Pose> BottomLevel<Pose>::predict(const Pose& step) const {
 template <RigidPose Pose>
 UncertainPose<Pose> BottomLevel<Pose>::pose(const Pose& frame, const typename Pose::Matrix& at_key,
                                             const Pose& further) const {
-  const Pose step = pending_ * further;
-  const UncertainPose<Pose> moved = UncertainPose<Pose>{Pose(), at_key} * since_key() * predict(step);
+  const Pose step = pending_.mean * further;
+  const UncertainPose<Pose> moved = UncertainPose<Pose>{Pose(), at_key} * since_key() * pending_ * predict(further);
   return {frame * particles_.all().front().pose * step, moved.covariance};
 }
 
@@ -332,9 +354,9 @@ void BottomLevel<Pose>::persist(Archive& archive, const BottomCodec<Pose>& codec
   archive(random_);
   particles_.persist(archive, codec.maps);
   archive(input_, latest_, scans_, mapped_, quality_);
-  archive(last_motion_, pending_, moved_, odometry_, measured_);
+  archive(last_motion_, pending_.mean, moved_, odometry_, measured_);
   archive.transient({"tracking", Pose::kDimension}, steps_, scale_, usual_quality_, stamp_, unmatched_,
-                    input_.faults.odometry, input_.faults.laser);
+                    input_.faults.odometry, input_.faults.laser, pending_.covariance, movers_);
   if (corrects_clouds_) {
     archive(cloud_);
   }

@@ -123,6 +123,20 @@ template <RigidPose Pose>
   return kept;
 }
 
+/// An anchor rests on the loops of its time. Where those have since been overturned, the key scan follows its own path
+/// again. `keys` are all of a map's, as its segments are placed.
+template <RigidPose Pose>
+void drop_stale_anchors(std::span<KeyScan<Pose>> keys) {
+  constexpr double kFarthest = 0.5;  // Metres by which rigid submaps may differ from the truth.
+  for (KeyScan<Pose>& key : keys) {
+    if (key.anchor && between(keys[key.anchor->key].map_from_robot * key.anchor->key_from_robot, key.map_from_robot)
+                              .translation()
+                              .norm() > kFarthest) {
+      key.anchor.reset();
+    }
+  }
+}
+
 /// Up to `count` of the last key scans, in the frame of the very last. `poses` ends with that one.
 template <RigidPose Pose>
 [[nodiscard]] std::vector<PlacedScan<Pose>> last_key_scans(std::span<const StoredKeyScan<Pose>> keys,

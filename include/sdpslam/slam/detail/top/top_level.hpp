@@ -164,6 +164,7 @@ class TopLevel {
     for (std::size_t i = 0; i < store_.size(); ++i) {
       store_.append_keys(i, graph_.segments[i].map_from_segment, keys);
     }
+    drop_stale_anchors<Pose>(keys);
     policies_->place_key_scans(graph_, std::span(keys));
     Pose origin;
     if constexpr (Pose::kDimension == 3) {
