@@ -6,7 +6,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 build=$root/build
 
 command_packages=(g++ cmake ninja-build pkg-config libeigen3-dev libtbb-dev zlib1g-dev libbz2-dev liblz4-dev liblzf-dev
-  libzstd-dev libsqlite3-dev libpng-dev libyaml-cpp-dev libcli11-dev nlohmann-json3-dev)
+  libzstd-dev libsqlite3-dev libpng-dev libyaml-cpp-dev libgeographiclib-dev libcli11-dev nlohmann-json3-dev)
 packaging_packages=(dpkg-dev file)
 test_packages=(catch2 libbenchmark-dev liboctomap-dev git doxygen "${packaging_packages[@]}")
 

@@ -31,6 +31,6 @@ endfunction()
 sdpslam_install_module(sdpslam "${PROJECT_DESCRIPTION}" eigen3 [[-I${includedir}]] "")
 # bzip2 has no pkg-config file on Debian.
 sdpslam_install_module(sdpslam-io "Compressed logs, bags, images and map YAML for sdpslam"
-  "sdpslam zlib liblz4 liblzf libzstd sqlite3 libpng yaml-cpp" "" -lbz2)
+  "sdpslam zlib liblz4 liblzf libzstd sqlite3 libpng yaml-cpp geographiclib" "" -lbz2)
 sdpslam_install_module(sdpslam-tbb "The parallel executor of sdpslam" "sdpslam tbb" "" "")
 sdpslam_install_module(sdpslam-octomap "The OctoMap writer of sdpslam" sdpslam -DSDPSLAM_HAS_OCTOMAP "")

@@ -25,6 +25,6 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS libeigen3-dev)
 # What the components need. apt installs these too, unless told not to.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "pkg-config, zlib1g-dev, libbz2-dev, liblz4-dev, liblzf-dev, libzstd-dev, \
-libsqlite3-dev, libpng-dev, libyaml-cpp-dev, libtbb-dev")
+libsqlite3-dev, libpng-dev, libyaml-cpp-dev, libgeographiclib-dev, libtbb-dev")
 
 include(CPack)

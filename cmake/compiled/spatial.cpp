@@ -1,5 +1,6 @@
 #include "definitions.hpp"
 #include "sdpslam/localisation/fixed_map_3d.ipp"
+#include "sdpslam/motion/detail/inertial_filter.ipp"
 #include "sdpslam/scan/prepare_cloud.ipp"
 #include "sdpslam/slam/seg_slam_3d.hpp"
 

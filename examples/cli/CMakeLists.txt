@@ -19,7 +19,7 @@ target_link_libraries(sdpslam_command PRIVATE sdpslam_presets sdpslam::io CLI11:
 sdpslam_configure_program(sdpslam_command)
 
 # The files of report/ become one page, and that a string literal.
-set(report_scripts data.js backdrops.js map_view.js plots.js graph.js page.js)
+set(report_scripts data.js backdrops.js map_view.js repair.js plots.js graph.js page.js)
 foreach(name IN ITEMS page.html page.css ${report_scripts})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/${name})
   file(READ report/${name} text)

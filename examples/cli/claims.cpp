@@ -21,7 +21,7 @@ std::vector<std::string> results_of(RunKind kind) {
   if (kind == RunKind::kLocalisation) {
     names.emplace_back("status.csv");
   } else {
-    names.insert(names.end(), {"map.pgm", "map.yaml", "report.html"});
+    names.insert(names.end(), {"map.pgm", "map.yaml", "report.html", "graph.g2o"});
   }
   if (kind == RunKind::kSpatialMap) {
     names.insert(names.end(), {"map.ply", "map.bt"});
@@ -43,6 +43,19 @@ std::optional<RunKind> last_run_in(const std::filesystem::path& folder) {
   return summary.contains("storeys") ? RunKind::kSpatialMap : RunKind::kPlanarMap;
 }
 
+/// The tables of its site that the folder's last run wrote. A user's own files may have the same names.
+std::vector<std::string> tables_in(const std::filesystem::path& folder) {
+  const Json summary = Json::parse(std::ifstream(folder / "summary.json"), nullptr, false);
+  std::vector<std::string> names;
+  for (const char* name : kSiteTables) {
+    if (summary.contains("tables") && summary["tables"].contains(name) &&
+        summary["tables"][name] == checksum_of(folder / name)) {
+      names.emplace_back(name);
+    }
+  }
+  return names;
+}
+
 /// Whether a localisation would replace what belongs to a map, be that ours or another program's.
 bool holds_results_of_a_map(const std::filesystem::path& folder, std::optional<RunKind> last) {
   const auto holds = [&folder](const std::string& name) { return std::filesystem::exists(folder / name); };
@@ -51,7 +64,9 @@ bool holds_results_of_a_map(const std::filesystem::path& folder, std::optional<R
                     std::ranges::any_of(results_of(RunKind::kLocalisation), holds);
 }
 
-uLong checksum_of(const std::filesystem::path& path) {
+}  // namespace
+
+std::uint64_t checksum_of(const std::filesystem::path& path) {
   std::ifstream file(path, std::ios::binary);
   std::array<char, 1U << 16U> block{};
   uLong sum = 0;
@@ -61,8 +76,6 @@ uLong checksum_of(const std::filesystem::path& path) {
   return sum;
 }
 
-}  // namespace
-
 void claim_results(OutputFolder& out, RunKind kind, const std::vector<std::filesystem::path>& inputs) {
   const std::optional<RunKind> last = last_run_in(out.folder());
   if (kind == RunKind::kLocalisation && holds_results_of_a_map(out.folder(), last)) {
@@ -70,6 +83,10 @@ void claim_results(OutputFolder& out, RunKind kind, const std::vector<std::files
                          " holds the results of a map, which these would replace; name another folder");
   }
   std::vector<std::string> names = results_of(kind);
+  for (const std::string& name :
+       kind != RunKind::kLocalisation ? tables_in(out.folder()) : std::vector<std::string>()) {
+    out.retire(name);
+  }
   for (const std::string& name : last ? results_of(*last) : std::vector<std::string>()) {
     names.push_back(name);
     out.retire(name);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <filesystem>
 #include <string>
@@ -11,6 +12,12 @@
 namespace sdpslam::cli {
 
 enum class RunKind : std::uint8_t { kPlanarMap, kSpatialMap, kLocalisation };
+
+/// The results that only a map with places, landmarks or GNSS has.
+inline constexpr std::array<const char*, 3> kSiteTables{"map_places.csv", "map_landmarks.csv", "trajectory_gnss.csv"};
+
+/// Zero for a file that cannot be read.
+[[nodiscard]] std::uint64_t checksum_of(const std::filesystem::path& path);
 
 /// Retires the results of the folder's last run. Throws ParameterError if one of the `inputs` would be replaced,
 /// however its path is spelt, or if a localisation would replace a map's results.

@@ -8,6 +8,7 @@ namespace sdpslam::cli {
 void add_map_command(CLI::App& app);
 void add_localize_command(CLI::App& app);
 void add_merge_command(CLI::App& app);
+void add_edit_command(CLI::App& app);
 void add_eval_command(CLI::App& app);
 void add_simulate_command(CLI::App& app);
 void add_explore_command(CLI::App& app);

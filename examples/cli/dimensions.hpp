@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
@@ -34,6 +35,16 @@ template <RigidPose Pose>
     flat.push_back({entry.stamp, from_above(entry.pose), entry.segment});
   }
   return flat;
+}
+
+template <RigidPose Pose>
+[[nodiscard]] std::vector<Point3> positions_of(const Trajectory<Pose>& path) {
+  std::vector<Point3> positions;
+  positions.reserve(path.size());
+  for (const StampedPose<Pose>& entry : path) {
+    positions.push_back(in_space(entry.pose).translation());
+  }
+  return positions;
 }
 
 /// A pose in the plane, at the height of the nearest one of a way that is not empty.

@@ -36,6 +36,9 @@ inline void add_strict_option(CLI::App& command, bool& strict) {
                       {"scans", {doubt.first_scan, doubt.second_scan}},
                       {"reason", doubt.reason()},
                       {"advice", doubt.advice()}});
+    if (doubt.loop) {
+      doubts.back()["loop"] = *doubt.loop;
+    }
   }
   return doubts;
 }

@@ -63,7 +63,9 @@ class FaultTally {
     std::size_t first = 0;
   };
 
-  static constexpr std::array<Kind, 9> kKinds{{
+  static constexpr std::array<Kind, 10> kKinds{{
+      {[](const Result& r) { return r.faults.readings_invalid > 0; }, "a fix or a landmark is impossible",
+       "it was dropped"},
       {[](const Result& r) { return r.faults.stamp_not_increasing; }, "the stamp repeats or runs backward",
        "input order was kept"},
       {[](const Result& r) { return r.faults.odometry_missing; }, "no odometry", "these were mapped without it"},

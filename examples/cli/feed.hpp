@@ -47,6 +47,8 @@ std::size_t feed(const InputSource& source, io::BasicRecording<InputOf<Pose>>& r
   const auto next = [&]() -> const typename ReadAhead<InputOf<Pose>>::Item* {
     try {
       return interrupt_signal() == 0 || source.piped() ? reader.next() : nullptr;
+    } catch (const io::UnmatchedTimes&) {
+      throw;
     } catch (const FileError& error) {
       if (summary.update_ms.empty()) {
         throw Error(source.in_public_names(error.what()));

@@ -44,6 +44,7 @@ class FixTable {
     rows_.push_back(result);
   }
 
+  [[nodiscard]] bool found() const { return first_fix_.has_value(); }
   [[nodiscard]] std::string latest() const { return kNames[index(rows_.empty() ? Fix::kLost : rows_.back().fix)]; }
 
   /// As in "90 tracking, 0 ambiguous, 10 lost".

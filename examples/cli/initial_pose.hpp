@@ -15,7 +15,7 @@
 namespace sdpslam::cli {
 
 /// Throws ParameterError.
-[[nodiscard]] inline Pose2 parse_initial(const std::string& text) {
+[[nodiscard]] inline Pose2 parse_pose(const std::string& option, const std::string& text) {
   std::vector<double> values;
   for (std::size_t start = 0; start <= text.size();) {
     const std::size_t end = std::min(text.find(',', start), text.size());
@@ -23,7 +23,7 @@ namespace sdpslam::cli {
     start = end + 1;
   }
   if (values.size() != 3 || !std::isfinite(values[0] + values[1] + values[2])) {
-    throw ParameterError("--initial is \"" + text + "\", but must be X,Y,YAW in metres and radians, as in 2.5,-1,1.57");
+    throw ParameterError(option + " is \"" + text + "\", but must be X,Y,YAW in metres and radians, as in 2.5,-1,1.57");
   }
   return {values[0], values[1], values[2]};
 }
@@ -32,7 +32,7 @@ namespace sdpslam::cli {
 inline CLI::Option* add_initial_option(CLI::App& command, std::optional<Pose2>& pose) {
   return command
       .add_option_function<std::string>(
-          "--initial", [&pose](const std::string& text) { pose = parse_initial(text); },
+          "--initial", [&pose](const std::string& text) { pose = parse_pose("--initial", text); },
           "About where in the saved map the first scan was taken, in metres and radians. Default: search all of it")
       ->type_name("X,Y,YAW");
 }

@@ -55,6 +55,26 @@ void add_input_options(CLI::App& command, std::filesystem::path& input, io::Reco
           "--no-imu", [&options] { options.use_imu = false; }, "Use no IMU")
       ->excludes(imu)
       ->group(group);
+  CLI::Option* const receiver =
+      command.add_option("--gnss-topic", options.gnss_topic, "A NavSatFix topic")->type_name("NAME")->group(group);
+  CLI::Option* const fixes = command
+                                 .add_option_function<std::string>(
+                                     "--gnss", [&options](const std::string& path) { options.gnss_file = path; },
+                                     "A table of time with latitude and longitude, or with x and y in metres")
+                                 ->type_name("FILE")
+                                 ->excludes(receiver)
+                                 ->group(group);
+  command
+      .add_flag_callback(
+          "--no-gnss", [&options] { options.use_gnss = false; }, "Use no GNSS")
+      ->excludes(receiver, fixes)
+      ->group(group);
+  command
+      .add_option_function<std::string>(
+          "--landmarks", [&options](const std::string& path) { options.landmarks_file = path; },
+          "A table of time, id, x and y of landmarks, as the robot saw them")
+      ->type_name("FILE")
+      ->group(group);
 }
 
 AnyInput open_input(const std::filesystem::path& path, const io::RecordingOptions& options, const NamedPreset* preset,

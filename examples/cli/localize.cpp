@@ -14,6 +14,7 @@
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
 #include "cli/dimensions.hpp"
+#include "cli/doubts.hpp"
 #include "cli/feed.hpp"
 #include "cli/fix_table.hpp"
 #include "cli/initial_pose.hpp"
@@ -23,6 +24,7 @@
 #include "cli/saved_map.hpp"
 #include "cli/threads.hpp"
 #include "sdpslam/io/map_picture.hpp"
+#include "sdpslam/io/open_cloud_recording.hpp"
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/io/tum.hpp"
 #include "sdpslam/map/floor_plan.hpp"
@@ -39,6 +41,7 @@ struct LocalizeOptions {
   std::optional<Pose2> initial;
   std::uint64_t seed = 0;
   int threads = 0;
+  bool strict = false;
   ScanRange scans;
   Overrides overrides;
   PlanOptions plan;
@@ -99,8 +102,9 @@ void follow(const LocalizeOptions& options, const Ends& ends, const typename Loc
             const Settings& settings, const std::optional<Pose>& initial,
             io::BasicRecording<InputOf<Pose>>& recording) {
   if (map.empty()) {
-    throw FileError(options.map, std::string("has no wall beside open space, so no robot can find itself in it") +
-                                     (is_saved(options.map) ? "" : "; check negate and the thresholds"));
+    throw FileError(options.map,
+                    std::string("has no wall beside open space, so no robot can find itself in it") +
+                        (is_saved(options.map) || Pose::kDimension == 3 ? "" : "; check negate and the thresholds"));
   }
   if (!parameters.keep_trajectory) {
     throw ParameterError("keep_trajectory cannot be off here, since the trajectory is a result");
@@ -119,6 +123,11 @@ void follow(const LocalizeOptions& options, const Ends& ends, const typename Loc
   summary.seed = options.seed;
   summary.threads = options.threads;
   summary.extra["map"] = options.map;
+  if (options.initial && !grid.contains(grid.index_of(options.initial->translation()))) {
+    summary.warnings.push_back("the initial pose (" + io::format_number(options.initial->x(), 2) + ", " +
+                               io::format_number(options.initial->y(), 2) +
+                               ") is outside the map, all of which was searched");
+  }
   FixTable table(options.scans.first);
   const auto update = [&](const InputOf<Pose>& measurement, const std::optional<ReadyScan>& /*ready*/) {
     const BasicLocaliserResult<Pose> result = localiser.update(measurement);
@@ -141,18 +150,34 @@ void follow(const LocalizeOptions& options, const Ends& ends, const typename Loc
   print_message("Localised " + counted(summary.scans, "scan") + " (" + table.tally() + "). The results are in " +
                 options.out + "; see " + (out.folder() / "map.png").string());
   raise_failure(summary);
+  if (options.strict && !table.found()) {
+    throw DoubtfulMap();
+  }
 }
 
 /// Clouds are followed in a 3D map in six degrees of freedom.
-void localize_in_space(const LocalizeOptions& options, const Ends& ends, const CloudMapper& mapper,
-                       io::CloudRecording& recording) {
+void localize_in_space(const LocalizeOptions& options, const Ends& ends, const FixedMap3d& map,
+                       const OccupancyGrid& grid, const std::optional<Pose3>& initial, io::CloudRecording& recording) {
   Localiser3d::Parameters parameters;
   Settings settings;
   settings.group("", parameters);
   apply_overrides(options.overrides, settings);
-  const OccupancyGrid grid = floor_plan_of(mapper, options);
-  const auto initial = options.initial ? std::optional(beside(mapper.trajectory(), *options.initial)) : std::nullopt;
-  follow<Pose3>(options, ends, FixedMap3d(mapper), grid, parameters, settings, initial, recording);
+  follow<Pose3>(options, ends, map, grid, parameters, settings, initial, recording);
+}
+
+void localize_in_cloud(const LocalizeOptions& options, const Ends& ends, const AnyInput& input) {
+  if (input.index() == 0) {
+    throw ParameterError("--map " + options.map + " is a point cloud, which needs a recording of clouds");
+  }
+  const FixedMap3d map = [&options] {
+    try {
+      return FixedMap3d(io::read_cloud(options.map));
+    } catch (const ParameterError& error) {
+      throw FileError(options.map, error.what());
+    }
+  }();
+  localize_in_space(options, ends, map, map.top_view(),
+                    options.initial ? std::optional(map.over(*options.initial)) : std::nullopt, *std::get<1>(input));
 }
 
 void localize(const LocalizeOptions& options) {
@@ -163,9 +188,14 @@ void localize(const LocalizeOptions& options) {
   OutputFolder out(options.out);
   claim_results(out, RunKind::kLocalisation,
                 {options.input, options.recording.odometry_file, options.overrides.config, options.map,
-                 is_saved(options.map) ? std::filesystem::path() : io::ros_map_image(options.map)});
+                 is_saved(options.map) || io::is_cloud_file(options.map) ? std::filesystem::path()
+                                                                         : io::ros_map_image(options.map)});
   const InputSource source(options.input);
   AnyInput input = source.open(options.recording, nullptr);
+  if (io::is_cloud_file(options.map)) {
+    localize_in_cloud(options, {source, out}, input);
+    return;
+  }
   std::optional<FixedMap> map;
   if (!is_saved(options.map)) {
     map = ros_fixed_map(options.map);
@@ -175,7 +205,10 @@ void localize(const LocalizeOptions& options) {
   } else {
     saved.cloud_mapper->finish();
     if (input.index() == 1) {
-      localize_in_space(options, {source, out}, *saved.cloud_mapper, *std::get<1>(input));
+      const CloudMapper& mapper = *saved.cloud_mapper;
+      localize_in_space(options, {source, out}, FixedMap3d(mapper), floor_plan_of(mapper, options),
+                        options.initial ? std::optional(beside(mapper.trajectory(), *options.initial)) : std::nullopt,
+                        *std::get<1>(input));
       return;
     }
     map = FixedMap(floor_plan_of(*saved.cloud_mapper, options));
@@ -192,7 +225,7 @@ void add_localize_command(CLI::App& app) {
   const auto options = std::make_shared<LocalizeOptions>();
   CLI::App& command =
       *app.add_subcommand("localize", "Find and follow a recording's robot in a map, which stays as it is");
-  command.add_option("--map", options->map, "A state.sdps, or the YAML file of a ROS map")
+  command.add_option("--map", options->map, "A state.sdps, the YAML file of a ROS map, or a PCD or PLY cloud")
       ->required()
       ->type_name("FILE");
   command.add_option("--out", options->out, "Folder for the results")->required()->type_name("DIR");
@@ -200,6 +233,7 @@ void add_localize_command(CLI::App& app) {
   add_scans_option(command, options->scans);
   add_seed_option(command, options->seed);
   add_threads_option(command, options->threads);
+  command.add_flag("--strict", options->strict, "Exit with status 3 if the robot is never found");
   add_override_options(command, options->overrides);
   add_plan_options(command, options->plan);
   add_input_options(command, options->input, options->recording);

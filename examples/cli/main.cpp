@@ -33,6 +33,7 @@ int run(int argc, char** argv) {
   add_map_command(app);
   add_localize_command(app);
   add_merge_command(app);
+  add_edit_command(app);
   add_eval_command(app);
   add_simulate_command(app);
   add_explore_command(app);

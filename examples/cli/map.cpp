@@ -3,6 +3,7 @@
 #include <array>
 #include <cstddef>
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -14,6 +15,7 @@
 #include "cli/checkpoints.hpp"
 #include "cli/commands.hpp"
 #include "cli/configuration.hpp"
+#include "cli/dimensions.hpp"
 #include "cli/doubts.hpp"
 #include "cli/feed.hpp"
 #include "cli/initial_pose.hpp"
@@ -22,7 +24,9 @@
 #include "cli/resumption.hpp"
 #include "cli/saved_map.hpp"
 #include "cli/setting_text.hpp"
+#include "cli/site_options.hpp"
 #include "cli/threads.hpp"
+#include "sdpslam/io/dense_cloud.hpp"
 #include "sdpslam/io/numbers.hpp"
 
 namespace sdpslam::cli {
@@ -59,6 +63,9 @@ struct MapOptions {
   std::array<std::optional<std::string>, kShorthands.size()> shorthands;
   Overrides overrides;
   PlanOptions plan;
+  SiteOptions site;
+  bool freeze = false;
+  std::optional<double> dense;  ///< Metres.
 };
 
 void apply_shorthands(const MapOptions& options, const Configuration& configuration) {
@@ -82,6 +89,8 @@ void apply_shorthands(const MapOptions& options, const Configuration& configurat
 struct Resumed {
   std::optional<Bookmark> bookmark;
   Checkpoints::Clock::duration loading{};
+  /// The positions that its results had. It loads and finishes the state once more.
+  std::function<std::vector<Point3>()> positions{};
 };
 
 /// Feeds the scans that the mapper lacks, with checkpoints, and returns the notes for its state.
@@ -93,19 +102,31 @@ io::StateNotes feed_resumably(const MapOptions& options, const Resumed& resumed,
   Checkpoints checkpoints(out, options.checkpoint, resumed.loading);
   bool sonar = false;
   bool blind = true;
+  bool unused = false;
   consumer.admit = [&](const InputOf<Pose>& measurement, std::size_t index) {
-    return resumption.admit(measurement, index);
+    const bool admitted = resumption.admit(measurement, index);
+    if (admitted && resumed.positions && summary.earlier.empty()) {
+      summary.earlier = resumption.anew() ? positions_of(mapper.trajectory()) : resumed.positions();
+    }
+    return admitted;
   };
   consumer.record = [&, record = consumer.record](const InputOf<Pose>& measurement, const UpdateResult<Pose>& result) {
     record(measurement, result);
     if constexpr (Pose::kDimension == 2) {
       sonar = sonar || !measurement.sonars.empty();
     }
+    unused = unused || (!mapper.abilities().joins && measurement.gnss.size() + measurement.landmarks.size() > 0);
     blind = blind && result.status == Status::kEmptyScan;
     checkpoints.offer(
         mapper, [&] { return resumption.notes(); }, summary);
   };
   resumption.close(feed(source, recording, options.scans, summary, consumer));
+  if (resumed.positions && summary.earlier.empty()) {
+    summary.earlier = resumed.positions();
+  }
+  if (unused) {
+    summary.warnings.emplace_back("this preset uses no GNSS fixes or landmarks; sdp, seg and seg3d do");
+  }
   if (sonar && blind) {
     summary.warnings.emplace_back("the recording has only sonar, which the preset atlas-features alone maps");
   }
@@ -115,6 +136,25 @@ io::StateNotes feed_resumably(const MapOptions& options, const Resumed& resumed,
   return resumption.notes();
 }
 
+/// Reads the recording once more. Of earlier ones, only the map's own points are left.
+void write_dense(const MapOptions& options, const InputSource& source, double max_range,
+                 const std::filesystem::path& path, const VoxelMap& map, const Trajectory<Pose3>& trajectory) {
+  io::DenseCloudWriter writer(map, trajectory, *options.dense, max_range);
+  const auto recording = std::get<1>(source.open(options.recording, &find_preset("seg3d")));
+  std::size_t scans = 0;
+  // A recording whose reading failed or was interrupted is read no further than before.
+  for (std::optional<CloudMeasurement> next; scans < options.scans.end && (next = recording->next()); ++scans) {
+    writer.add(*next);
+    if (next->scans.front().stamp == trajectory.back().stamp) {
+      break;
+    }
+  }
+  for (std::size_t i = 0; options.resume && i < map.points().size(); ++i) {
+    writer.add(map.points()[i], 0.0F);
+  }
+  writer.write(path);
+}
+
 template <RigidPose Pose>
 void run_mapper(const MapOptions& options, const Configuration& configuration, MapperOf<Pose>& mapper,
                 const InputSource& source, io::BasicRecording<InputOf<Pose>>& recording, const Resumed& resumed = {}) {
@@ -122,9 +162,29 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
     throw ParameterError("--checkpoint does not apply to the preset " + std::string(configuration.name) +
                          ", which cannot save its state");
   }
+  if (options.dense && (Pose::kDimension == 2 || source.piped())) {
+    throw ParameterError(source.piped() ? "--dense reads the input twice, so that cannot be a pipe"
+                                        : "--dense applies to 3D maps only");
+  }
+  const std::optional<edits::Survey> survey = survey_of(options.site);
+  const std::optional<edits::Places> places = places_of(options.site);
+  if ((survey || places || options.freeze) && !mapper.abilities().joins) {
+    throw ParameterError("--survey, --places and --freeze do not apply to the preset " +
+                         std::string(configuration.name));
+  }
+  // Places are on the saved map if there is one and it keeps its frame, and otherwise on the result.
+  const bool places_first = options.resume && !survey;
+  if (options.resume && mapper.abilities().joins) {
+    mapper.edit(edits::Freeze{options.freeze});
+  }
+  if (places && places_first) {
+    edit_from(options.site.places, mapper, *places);
+  }
   catch_interrupts();
   OutputFolder out(options.out);  // Before the run, so that a bad folder costs no time.
-  claim_results(out, kMapRun<Pose>, {options.input, options.recording.odometry_file, options.overrides.config});
+  claim_results(out, kMapRun<Pose>,
+                {options.input, options.recording.odometry_file, options.overrides.config, options.recording.gnss_file,
+                 options.recording.landmarks_file, options.site.survey});
   Trace trace;
   trace.sources = recording.description();
   std::ranges::for_each(trace.sources, print_message);
@@ -136,6 +196,12 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
   summary.threads = options.threads;
   summary.strict = options.strict;
   summary.plan = options.plan;
+  summary.gnss_file = mapper.abilities().joins ? options.recording.gnss_file.string() : "";
+  summary.survey_file = options.site.survey;
+  if (options.dense) {
+    summary.write_dense = std::bind_front(write_dense, std::cref(options), std::cref(source),
+                                          configuration.settings.find("max_range")->number());
+  }
   const Consumer<Pose> consumer{
       .update = [&](const auto& measurement, const auto& ready) { return mapper.update(measurement, ready); },
       .status = [&] { return mapper.placed() ? counted(mapper.loop_closures(), "loop") : "not yet found in the map"; },
@@ -148,6 +214,15 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
     summary.extra["new_scans"] = summary.update_ms.size();
     if (summary.update_ms.empty()) {
       summary.warnings.emplace_back("the state already holds all the chosen scans");
+    }
+  }
+  if (survey) {
+    edit_from(options.site.survey, mapper, *survey);
+  }
+  if (places && !places_first) {
+    mapper.finish();
+    if (mapper.placed() && (!survey || mapper.site()->surveyed)) {
+      edit_from(options.site.places, mapper, *places);
     }
   }
   finish_and_write(out, mapper, configuration, summary, trace, notes);
@@ -211,16 +286,32 @@ std::filesystem::path state_to_resume(const std::filesystem::path& named) {
 
 void resume_map(const MapOptions& options, const Wishes& wishes) {
   const Checkpoints::Clock::time_point start = Checkpoints::Clock::now();
-  const SavedMap saved = open_saved_map(state_to_resume(*options.resume), Workers::for_replay());
+  const std::filesystem::path state = state_to_resume(*options.resume);
+  const SavedMap saved = open_saved_map(state, Workers::for_replay());
   const Checkpoints::Clock::duration loading = Checkpoints::Clock::now() - start;
   check_unchanged(options, wishes, saved);
+  if (saved.mapper) {
+    take_mask(*saved.mapper, state, options.site.mask);
+  } else if (!options.site.mask.empty()) {
+    throw ParameterError("--mask applies to planar maps only");
+  }
+  const auto positions = [&state] {
+    const SavedMap again = open_saved_map(state, Workers::for_replay());
+    const auto finished = [](auto& mapper) {
+      mapper.finish();
+      return positions_of(mapper.trajectory());
+    };
+    return again.mapper ? finished(*again.mapper) : finished(*again.cloud_mapper);
+  };
   const InputSource source(options.input);
   const auto run = [&](const std::optional<Bookmark>& bookmark) {
     const AnyInput input = source.open(options.recording, &find_preset(saved.configuration.name), options.plan.band);
     if (saved.mapper) {
-      run_mapper(options, saved.configuration, *saved.mapper, source, *std::get<0>(input), {bookmark, loading});
+      run_mapper(options, saved.configuration, *saved.mapper, source, *std::get<0>(input),
+                 {bookmark, loading, positions});
     } else {
-      run_mapper(options, saved.configuration, *saved.cloud_mapper, source, *std::get<1>(input), {bookmark, loading});
+      run_mapper(options, saved.configuration, *saved.cloud_mapper, source, *std::get<1>(input),
+                 {bookmark, loading, positions});
     }
   };
   try {
@@ -252,6 +343,20 @@ void add_map_command(CLI::App& app) {
       .add_option("--resume", options->resume, "Go on from a state.sdps, with the rest of its recording or a new one")
       ->type_name("STATE");
   add_initial_option(command, options->initial)->needs("--resume");
+  command.add_flag("--freeze", options->freeze, "Leave every pose of the saved map exactly where it is")
+      ->needs("--resume");
+  add_site_options(command, options->site)->needs("--resume");
+  const auto read_spacing = [options](const std::string& text) {
+    options->dense = io::parse_number(text);
+    if (!options->dense ||
+        !(*options->dense >= io::DenseCloudWriter::kFinest && *options->dense <= io::DenseCloudWriter::kCoarsest)) {
+      throw ParameterError("--dense is \"" + text + "\", but must be a spacing from 0.005 to 10 m");
+    }
+  };
+  command
+      .add_option_function<std::string>("--dense", read_spacing,
+                                        "Make map.ply of all the points, at this spacing in metres")
+      ->type_name("M");
   const auto read_period = [options](const std::string& text) {
     options->checkpoint = parse_count(text).value_or(0);
     if (options->checkpoint == 0) {

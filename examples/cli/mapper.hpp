@@ -11,10 +11,12 @@
 #include "cli/ready_scan.hpp"
 #include "sdpslam/io/state_file.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
+#include "sdpslam/map/site.hpp"
 #include "sdpslam/map/voxel_map.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
 #include "sdpslam/slam/calibration.hpp"
+#include "sdpslam/slam/edits.hpp"
 #include "sdpslam/slam/merge_result.hpp"
 #include "sdpslam/slam/site_change.hpp"
 #include "sdpslam/slam/update_result.hpp"
@@ -82,6 +84,10 @@ class MapperOf {
   [[nodiscard]] virtual std::vector<PlacedScan<Pose>> key_scans() const = 0;
   [[nodiscard]] virtual Topology topology() const = 0;
   [[nodiscard]] virtual Calibration calibration() const = 0;
+  /// Nothing if the system takes no fixes or landmarks.
+  [[nodiscard]] virtual std::optional<Site<Pose>> site() const = 0;
+  /// In the frame of the results. It has no segments if the system keeps no graph.
+  [[nodiscard]] virtual SegmentGraph<Pose> graph() const = 0;
 
   [[nodiscard]] virtual std::uint64_t seed() const = 0;
   [[nodiscard]] virtual Abilities abilities() const = 0;
@@ -94,6 +100,9 @@ class MapperOf {
   [[nodiscard]] virtual bool placed() const = 0;
   /// See merge_maps. `other` is of the same preset.
   [[nodiscard]] virtual MergeResult merge(MapperOf& other) = 0;
+
+  /// Needs the ability that `joins`.
+  virtual void edit(const edits::Any& what) = 0;
 
   /// A pointer to the const system itself; see system_in().
   [[nodiscard]] virtual std::any system() const = 0;

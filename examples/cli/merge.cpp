@@ -11,6 +11,7 @@
 #include "cli/output_folder.hpp"
 #include "cli/results.hpp"
 #include "cli/saved_map.hpp"
+#include "cli/site_options.hpp"
 #include "cli/summary.hpp"
 #include "cli/terminal.hpp"
 #include "cli/threads.hpp"
@@ -119,6 +120,9 @@ void merge_states(const MergeOptions& options) {
   maps.reserve(options.states.size());
   for (const std::string& name : options.states) {
     maps.push_back({name, open_saved_map(name)});
+    if (maps.back().saved.mapper) {
+      take_mask(*maps.back().saved.mapper, name, {});
+    }
   }
   const auto merge = maps.front().saved.mapper ? merge_all<Pose2> : merge_all<Pose3>;
   merge(options, std::move(maps));

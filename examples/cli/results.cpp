@@ -15,6 +15,7 @@
 #include "cli/doubts.hpp"
 #include "cli/heap.hpp"
 #include "cli/report.hpp"
+#include "cli/site_results.hpp"
 #include "cli/terminal.hpp"
 #include "sdpslam/io/cloud_writer.hpp"
 #include "sdpslam/io/map_picture.hpp"
@@ -42,7 +43,7 @@ std::optional<std::string> try_saving(OutputFolder& out, const MapperOf<Pose>& m
 }
 
 Backdrop write_map(const OutputFolder& out, const OccupancyGrid& grid, const Trajectory<Pose2>& trajectory,
-                   std::span<const std::size_t> fresh_starts, std::vector<std::string>& /*warnings*/) {
+                   std::span<const std::size_t> fresh_starts, Summary& /*summary*/) {
   Backdrop backdrop;
   tbb::parallel_invoke([&] { io::write_map_picture(out / "map.png", grid, trajectory, fresh_starts); },
                        [&] { io::write_ros_map(out / "map.yaml", grid); },
@@ -51,15 +52,19 @@ Backdrop write_map(const OutputFolder& out, const OccupancyGrid& grid, const Tra
 }
 
 Backdrop write_map(const OutputFolder& out, const VoxelMap& map, const Trajectory<Pose3>& trajectory,
-                   std::span<const std::size_t> fresh_starts, [[maybe_unused]] std::vector<std::string>& warnings) {
+                   std::span<const std::size_t> fresh_starts, Summary& summary) {
   tbb::parallel_invoke(
       [&] { io::write_map_picture(out / "map.png", map.top_view(), from_above(trajectory), fresh_starts); },
       [&] {
-        io::write_ply(out / "map.ply", map.points());
+        if (summary.write_dense) {
+          summary.write_dense(out / "map.ply", map, trajectory);
+        } else {
+          io::write_ply(out / "map.ply", map.points());
+        }
         try {
           io::write_octomap(out / "map.bt", map);
         } catch (const FileError& error) {
-          warnings.push_back(out.in_public_names(error.what()));
+          summary.warnings.push_back(out.in_public_names(error.what()));
         }
       });
   return backdrop_of(map);
@@ -78,9 +83,56 @@ std::optional<std::string> write_floor_plan(const OutputFolder& out, const Cloud
   return std::nullopt;
 }
 
+/// A recording that was not found in the saved map becomes a map of its own, and the run fails.
+template <RigidPose Pose>
+// NOLINTNEXTLINE(misc-no-recursion): a detached map is placed.
+[[noreturn]] void write_apart(OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration,
+                              Summary summary, const Trace& trace, const io::StateNotes& notes) {
+  const std::string input = summary.input;
+  const std::string cause = "could not be found in the saved map, with which it must share some of its route";
+  mapper.edit(edits::Detach());
+  std::error_code error;
+  const bool taken = std::filesystem::exists(out.folder() / kStateName, error) ||
+                     std::filesystem::exists(out.folder() / "map.yaml", error);
+  std::filesystem::remove(out / kStateName, error);
+  const std::filesystem::path folder = taken ? out.folder() / "unplaced" : out.folder();
+  summary.warnings.push_back("the recording " + cause + ", so this is a map of its own");
+  summary.extra["placed"] = false;
+  summary.strict = false;
+  summary.earlier.clear();
+  summary.survey_file.clear();
+  const auto write = [&](OutputFolder& to) {
+    finish_and_write(to, mapper, configuration, std::move(summary), trace, notes);
+  };
+  if (taken) {
+    OutputFolder apart(folder);
+    write(apart);
+  } else {
+    write(out);
+  }
+  throw FileError(input, cause + ". It was written to " + folder.string() +
+                             " as a map of its own, which merge can join to others later");
+}
+
+/// Docks and stations are stored as coordinates, so their owners must hear of it.
+void note_movement(const Trajectory<Pose3>& path, Summary& summary) {
+  constexpr double kNoticed = 0.1;  // Metres.
+  double moved = 0.0;
+  for (std::size_t i = 0; i < std::min(summary.earlier.size(), path.size()); ++i) {
+    moved = std::max(moved, (path[i].pose.translation() - summary.earlier[i]).norm());
+  }
+  summary.extra["moved_m"] = std::round(1e4 * moved) / 1e4;
+  if (moved > kNoticed) {
+    summary.warnings.push_back("earlier poses moved by up to " + io::format_number(moved, 2) +
+                               " m, and so should coordinates that were taken from the map; --places moves them along, "
+                               "and --freeze keeps the map still");
+  }
+}
+
 }  // namespace
 
 template <RigidPose Pose>
+// NOLINTNEXTLINE(misc-no-recursion): see write_apart.
 void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration, Summary summary,
                       const Trace& trace, const io::StateNotes& notes) {
   const ProgressBar progress;
@@ -94,10 +146,7 @@ void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configura
   mapper.finish();
   release_free_memory();
   if (!mapper.placed()) {
-    throw FileError(summary.input,
-                    "could not be found in the saved map, with which it must share some of its route; "
-                    "nothing was written" +
-                        (summary.failure ? ". It ends early: " + *summary.failure : ""));
+    write_apart(out, mapper, configuration, std::move(summary), trace, notes);
   }
 
   const Trajectory<Pose> trajectory = mapper.trajectory();
@@ -108,6 +157,15 @@ void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configura
   summary.scans = trajectory.size();
   summary.extra["segments"] = mapper.segments();
   summary.extra["loop_closures"] = mapper.loop_closures();
+  Trajectory<Pose3> path;
+  path.reserve(trajectory.size());
+  for (const StampedPose<Pose>& entry : trajectory) {
+    path.push_back({entry.stamp, in_space(entry.pose), entry.segment});
+  }
+  write_site(out, mapper, path, summary);
+  if (!summary.earlier.empty()) {
+    note_movement(path, summary);
+  }
   Backdrop backdrop;
   Verdict verdict;
   const Topology topology = mapper.topology();
@@ -117,7 +175,7 @@ void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configura
       summary.warnings.push_back("the map is past its largest extent, so it was drawn with cells of " +
                                  io::format_number(map.resolution()) + " m");
     }
-    backdrop = write_map(out, map, trajectory, topology.fresh_starts, summary.warnings);
+    backdrop = write_map(out, map, trajectory, topology.fresh_starts, summary);
   };
   tbb::parallel_invoke(
       draw, [&] { io::write_tum(out / "trajectory.tum", trajectory); }, [&] { verdict = mapper.verdict(); });
@@ -136,11 +194,8 @@ void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configura
   const std::vector<SiteChange> changes = mapper.changes();
   summary.extra["changes"] = changes_of(changes);
   release_free_memory();
-  Trajectory<Pose3> path;
-  path.reserve(trajectory.size());
-  for (const StampedPose<Pose>& entry : trajectory) {
-    path.push_back({entry.stamp, in_space(entry.pose), entry.segment});
-  }
+  summary.extra["editable"] = mapper.abilities().joins && saves;
+  summary.extra["map_checksum"] = checksum_of(out / "map.pgm");
   write_report(out / "report.html", {summary, configuration.settings, backdrop, path, trace, topology, changes});
   io::write_file(out / "summary.json", to_json(summary, configuration.settings));
   out.commit();

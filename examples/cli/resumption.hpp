@@ -57,6 +57,8 @@ class Resumption {
     }
   }
 
+  /// Whether the mapper was told of a new recording, for which it finished the map.
+  [[nodiscard]] bool anew() const { return anew_; }
   /// The state's last scan was found again, but with another reading.
   [[nodiscard]] bool other_odometry() const { return other_odometry_; }
   [[nodiscard]] io::StateNotes notes() const { return to_notes(now_); }
@@ -83,6 +85,7 @@ class Resumption {
       print_message("resuming: the clock and the odometry run on from the state's last scan");
     } else if (mapper_.abilities().joins) {
       print_message("resuming: a new recording, whose place in the map is to be found");
+      anew_ = true;
       mapper_.start_recording(start_ ? std::optional(beside(mapper_.trajectory(), *start_)) : std::nullopt);
     } else {
       throw FileError(
@@ -99,6 +102,7 @@ class Resumption {
   bool same_ = false;  ///< The recording and the range hold the state's last scan.
   bool other_odometry_ = false;
   bool begun_ = false;
+  bool anew_ = false;
 };
 
 }  // namespace sdpslam::cli

@@ -21,7 +21,7 @@ struct ScanRange {
 };
 
 /// Throws ParameterError.
-[[nodiscard]] inline ScanRange parse_scan_range(const std::string& text) {
+[[nodiscard]] inline ScanRange parse_scan_range(const std::string& text, const std::string& option = "--scans") {
   const std::size_t colon = text.find(':');
   if (colon != std::string::npos) {
     const std::optional<std::uint64_t> first = colon == 0 ? 0 : parse_count(text.substr(0, colon));
@@ -31,7 +31,7 @@ struct ScanRange {
       return {*first, *end};
     }
   }
-  throw ParameterError("--scans is \"" + text +
+  throw ParameterError(option + " is \"" + text +
                        "\", but must be FIRST:END with FIRST below END, as in 100:500 or :500");
 }
 

@@ -2,6 +2,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <filesystem>
+#include <functional>
 #include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
@@ -9,6 +11,11 @@
 
 #include "cli/plan_options.hpp"
 #include "sdpslam/core/settings.hpp"
+#include "sdpslam/geometry/pose3.hpp"
+
+namespace sdpslam {
+class VoxelMap;
+}
 
 namespace sdpslam::cli {
 
@@ -28,6 +35,11 @@ struct Summary {
   std::vector<double> update_ms;  ///< Wall time of each update.
   bool strict = false;            ///< A doubtful map is a failure.
   PlanOptions plan{};
+  std::string gnss_file{};  ///< These are named if what they hold contradicts the map.
+  std::string survey_file{};
+  std::vector<Point3> earlier{};  ///< The positions of the map that the run went on from.
+  /// Writes the cloud of a 3D map to this file, in place of the map's own points.
+  std::function<void(const std::filesystem::path&, const VoxelMap&, const Trajectory<Pose3>&)> write_dense{};
 };
 
 /// The content of summary.json, with the CPU time so far.

@@ -63,6 +63,31 @@ addEventListener('load', async () => {
     await effect(() => find('zoom-fit').click());
     seen.zoom.fit = pixelsPerMetre() / fitted;
 
+    if (!find('repair').hidden) {
+      const command = () => find('repair-command').textContent;
+      const corner = map.getBoundingClientRect();
+      /** Clicks the first or the last pixel of the map that a layer paints. */
+      const clickOn = async (layer, end) => {
+        const [box, painted] = [find(`layer-${layer}`), pixels()];
+        await effect(() => box.click());
+        const at = pixels()[end]((pixel, i) => pixel !== painted[i]);
+        await effect(() => box.click());
+        const point = {x: corner.left + at % map.width, y: corner.top + Math.floor(at / map.width) + (end === 'findIndex' ? 2 : -2)};
+        return effect(() => ['pointerdown', 'pointerup'].forEach((type) => send(map, type, point)));
+      };
+      seen.repair = {before: command()};
+      const accepted = find('layer-accepted');
+      if (accepted) {
+        await clickOn('accepted', 'findIndex');
+        seen.repair.loop = command();
+        await effect(() => accepted.click());
+      }
+      seen.repair.marked = await clickOn('path', 'findIndex');
+      await clickOn('path', 'findLastIndex');
+      seen.repair.places = command();
+      document.querySelector('#doubts li')?.click();
+      seen.repair.doubt = command();
+    }
     if (!find('slice').hidden) seen.slice = await slide('slice-high', find('slice-high').max);
     seen.time = {end: find('now').value, pixels: await slide('time', 7), moved: find('now').value};
     const plot = document.querySelector('.plot canvas');

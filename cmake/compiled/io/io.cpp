@@ -5,3 +5,4 @@
 #include "sdpslam/io/open_recording.ipp"
 #include "sdpslam/io/pose_file.ipp"
 #include "sdpslam/io/ros_map.ipp"
+#include "sdpslam/io/site_tables.ipp"

@@ -1,5 +1,4 @@
 #include "cli/presets/system_preset.hpp"
-#include "sdpslam/slam/recordings.hpp"
 #include "sdpslam/slam/seg_slam.hpp"
 
 std::unique_ptr<sdpslam::cli::Preset> sdpslam::cli::make_sdp() {

@@ -9,6 +9,8 @@
 #include <optional>
 #include <vector>
 
+#include "sdpslam/slam/editing.hpp"
+
 #include "cli/hosted.hpp"
 #include "cli/preset.hpp"
 #include "cli/presets/insight.hpp"
@@ -19,11 +21,8 @@ template <class System>
 concept MappingSystem =
     RigidPose<typename System::Pose> && std::constructible_from<System, typename System::Parameters, std::uint64_t>;
 
-/// True only where the preset's file includes slam/recordings.hpp.
 template <MappingSystem System>
-inline constexpr bool kJoins = requires(System system) {
-  start_recording(system);
-};
+inline constexpr bool kJoins = Mergeable<System>;
 
 template <MappingSystem System>
 void start_recording_in(System& system, const std::optional<typename System::Pose>& start) {
@@ -40,6 +39,15 @@ template <MappingSystem System>
     return merge_maps(map, other);
   } else {
     throw ParameterError("this preset cannot merge maps");
+  }
+}
+
+template <MappingSystem System>
+void edit_in(System& system, const edits::Any& what) {
+  if constexpr (kJoins<System>) {
+    sdpslam::edit(system, what);
+  } else {
+    throw ParameterError("this preset's maps cannot be edited, frozen or tied to a survey");
   }
 }
 
@@ -112,6 +120,27 @@ class SystemMapper final : public MapperOf<typename System::Pose> {
     }
   }
 
+  [[nodiscard]] std::optional<Site<Pose>> site() const override {
+    if constexpr (kJoins<System>) {
+      return system_.site();
+    }
+    return std::nullopt;
+  }
+
+  [[nodiscard]] SegmentGraph<Pose> graph() const override {
+    SegmentGraph<Pose> graph;
+    if constexpr (requires { graph = system_.graph(); }) {
+      graph = system_.graph();
+    }
+    if constexpr (requires { system_.origin(); }) {
+      for (SegmentNode<Pose>& node : graph.segments) {
+        node.map_from_segment = system_.origin() * node.map_from_segment;
+      }
+    }
+    return graph;
+  }
+
+  void edit(const edits::Any& what) override { edit_in(system_, what); }
   void start_recording(const std::optional<Pose>& start) override { start_recording_in(system_, start); }
 
   [[nodiscard]] MergeResult merge(MapperOf<Pose>& other) override {

@@ -62,7 +62,7 @@ const rows = Object.fromEntries(Object.entries(run.timeline).map(([name, text]) 
 const rowCount = rows.scan.length;
 const has = (column) => rows[column].some(Number.isFinite);
 
-const STATUS = ['', 'no fit to the map', 'no beam hit anything', 'invalid scan', 'outside the largest map'];
+const STATUS = ['', 'no fit to the map', 'no beam hit anything', 'invalid scan', 'outside the largest map', 'stale scan'];
 const COLOUR = {ink: '#1c2430', soft: '#5d6979', line: '#dde2e9', accent: '#0072b2', alarm: '#d1202f', scan: '#e0189a'};
 const SEGMENT_COLOURS = ['#d55e00', '#0072b2', '#e69f00', '#009e73', '#cc79a7', '#56b4e9'];  // As in map.png.
 const segmentColour = (segment) => SEGMENT_COLOURS[segment % SEGMENT_COLOURS.length];
@@ -80,9 +80,10 @@ const LOOP_KINDS = [
   {layer: 'accepted', name: 'Accepted loops', colour: '#5b3fd1', dash: []},
   {layer: 'refused', name: 'Refused: contradicted', colour: COLOUR.alarm, dash: [6, 4]},
 ];
-const loops = run.loops.filter(([target, source]) => segments[target] && segments[source])
-  .map(([target, source, state]) => (
-    {target, source, kind: LOOP_KINDS[state], row: Math.max(segments[target][0], segments[source][0])}))
+const loops = run.loops.map((loop, id) => [...loop, id])
+  .filter(([target, source]) => segments[target] && segments[source])
+  .map(([target, source, state, id]) => (
+    {id, target, source, kind: LOOP_KINDS[state], row: Math.max(segments[target][0], segments[source][0])}))
   .sort((a, b) => a.kind.dash.length - b.kind.dash.length);  // The refused are drawn last.
 
 /** What the reader has chosen. Each panel adds the function that draws it. */

@@ -108,12 +108,21 @@ function drawRobot(pen, view) {
   pen.fill(arrow);
 }
 
+function drawNames(pen, view, list, key, colour) {
+  for (const entry of list) {
+    disc(pen, view.x(entry.x), view.y(entry.y), 4, colour);
+    pen.fillText(entry[key], view.x(entry.x) + 7, view.y(entry.y) - 5);
+  }
+}
+
+function placeIn(canvas, event) {
+  const box = canvas.getBoundingClientRect();
+  return [event.clientX - box.left, event.clientY - box.top];
+}
+
 function letPanAndZoom(canvas, view) {
   const fingers = new Map();
-  const place = (event) => {
-    const box = canvas.getBoundingClientRect();
-    return [event.clientX - box.left, event.clientY - box.top];
-  };
+  const place = (event) => placeIn(canvas, event);
   const pan = (right, down) => {
     view.centre = [view.centre[0] - right / view.scale, view.centre[1] + down / view.scale];
     view.fitted = false;
@@ -186,6 +195,9 @@ function addMapView() {
     if (count > 0) addLayer(kind, `${name} (${grouped(count)})`, CHANGE_COLOURS[kind]);
   }
   if (run.summary.doubts.length > 0) addLayer('doubts', `Doubts (${run.summary.doubts.length})`, COLOUR.alarm);
+  const named = [['places', 'Places', 'name', '#00695c'], ['landmarks', 'Landmarks', 'id', '#8d4b00']]
+    .filter(([layer]) => run.summary[layer]?.length > 0);
+  for (const [layer, name, , colour] of named) addLayer(layer, `${name} (${run.summary[layer].length})`, colour);
   if (run.glimpses.some(({hits}) => hits)) addLayer('scan', 'Scan', COLOUR.scan);
 
   panels.push(() => {
@@ -208,7 +220,12 @@ function addMapView() {
     drawLoops(pen, view);
     drawChanges(pen, view);
     if (shown.layers.doubts) drawDoubts(pen, view);
+    for (const [layer, , key, colour] of named) {
+      if (shown.layers[layer]) drawNames(pen, view, run.summary[layer], key, colour);
+    }
     if (shown.layers.scan) drawScan(pen, view);
+    drawPicked(pen, view);
     drawRobot(pen, view);
   });
+  if (run.summary.editable) addRepair(view);
 }

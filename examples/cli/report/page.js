@@ -32,6 +32,7 @@ function addText() {
   };
   addRow('sources', ['file', summary.input]);
   for (const line of run.sources) addRow('sources', /^(.*?): (.*)$/s.exec(line)?.slice(1) ?? ['', line]);
+  for (const {name, x, y} of summary.places ?? []) addRow('sources', ['place', `${name} at (${brief(x)}, ${brief(y)})`]);
   for (const [key, value] of Object.entries(summary.settings ?? {})) {
     addRow('settings', [key, `${JSON.stringify(value)} ${run.help[key].unit}`, run.help[key].meaning]);
   }

@@ -26,6 +26,7 @@ struct MotionHint {
   Pose previous;          ///< The motion that the filter found for the scan before.
   bool measured = false;  ///< Whether `step` comes from odometry.
   bool by_gyro = false;   ///< Whether its turn comes from a gyro.
+  double leeway = 0.0;    ///< See InertialStep.
 
   void persist(Archive& archive) {
     archive(step, previous, measured);
@@ -72,6 +73,10 @@ struct Candidate {
   std::optional<double> overlap{};  ///< The share of the scan that lies on mapped surfaces, if the proposal knows.
   /// The probability of each of its parent's modes now that the scan is known. If empty, it follows from the pose.
   std::vector<double> modes{};
+  /// What the scan alone says of the pose, if the proposal knows: its information, and that times the way to its best
+  /// fit.
+  std::optional<typename Pose::Matrix> information{};
+  typename Pose::Tangent gradient = Pose::Tangent::Zero();
 };
 
 /// Moves and weighs the particles.

@@ -76,7 +76,9 @@ template <RigidPose Pose>
                           {next.mode->pose.mean, log_weight, share, next.mode->pose.covariance},
                           next.mode->overlap >= kLeastOverlap,
                           next.mode->overlap,
-                          next.mode->modes});
+                          next.mode->modes,
+                          next.mode->fit.information,
+                          next.mode->fit.gradient});
   }
   return candidates;
 }

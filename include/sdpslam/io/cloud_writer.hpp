@@ -35,6 +35,12 @@ inline void append_point(std::string& bytes, const Eigen::Vector3f& point, std::
   }
 }
 
+[[nodiscard]] inline std::string ply_header(const std::string& count, bool intensities) {
+  return "ply\nformat binary_little_endian 1.0\nelement vertex " + count +
+         "\nproperty float x\nproperty float y\nproperty float z\n" +
+         (intensities ? "property float intensity\n" : "") + "end_header\n";
+}
+
 [[nodiscard]] inline std::span<const float> one_for_each(std::span<const float> intensities, std::size_t points) {
   return intensities.first(intensities.size() == points ? points : 0);
 }
@@ -45,9 +51,7 @@ inline void append_point(std::string& bytes, const Eigen::Vector3f& point, std::
 inline void write_ply(const std::filesystem::path& path, std::span<const Eigen::Vector3f> points,
                       std::span<const float> intensities = {}) {
   intensities = detail::one_for_each(intensities, points.size());
-  std::string bytes = "ply\nformat binary_little_endian 1.0\nelement vertex " + std::to_string(points.size()) +
-                      "\nproperty float x\nproperty float y\nproperty float z\n" +
-                      (intensities.empty() ? "" : "property float intensity\n") + "end_header\n";
+  std::string bytes = detail::ply_header(std::to_string(points.size()), !intensities.empty());
   for (std::size_t i = 0; i < points.size(); ++i) {
     detail::append_point(bytes, points[i], intensities, i);
   }

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <memory>
+#include <vector>
 
 #include "sdpslam/io/open_recording.hpp"
 
@@ -16,6 +17,12 @@ namespace sdpslam::io {
 /// names clouds or the scans are only a tilted ring of them. Throws FileError.
 [[nodiscard]] SDPSLAM_INLINE AnyRecording open_any_recording(const std::filesystem::path& path,
                                                              const RecordingOptions& options = {});
+
+/// Whether this is a PCD or PLY file.
+[[nodiscard]] SDPSLAM_INLINE bool is_cloud_file(const std::filesystem::path& path);
+
+/// The finite points of one such file, as they stand in it. Throws FileError, and for more than kMaxFilePoints at once.
+[[nodiscard]] SDPSLAM_INLINE std::vector<Eigen::Vector3f> read_cloud(const std::filesystem::path& path);
 
 }  // namespace sdpslam::io
 

@@ -8,6 +8,7 @@
 #include <variant>
 #include <vector>
 
+#include "sdpslam/core/errors.hpp"
 #include "sdpslam/scan/laser_scan.hpp"
 #include "sdpslam/scan/point_cloud.hpp"
 
@@ -22,8 +23,18 @@ struct RecordingOptions {
   bool use_odometry = true;              ///< False delivers scans alone.
   /// The base's odometry, in place of the recording's own: any file with orientations that `read_poses` takes.
   std::filesystem::path odometry_file{};
-  std::string imu_topic{};  ///< A sensor_msgs/Imu topic. Bags only.
-  bool use_imu = true;      ///< False delivers no IMU samples.
+  std::string imu_topic{};                 ///< A sensor_msgs/Imu topic. Bags only.
+  bool use_imu = true;                     ///< False delivers no IMU samples.
+  std::string gnss_topic{};                ///< A sensor_msgs/NavSatFix topic. Bags only.
+  bool use_gnss = true;                    ///< False delivers no fixes.
+  std::filesystem::path gnss_file{};       ///< A table that `read_gnss` takes, in place of the recording's own fixes.
+  std::filesystem::path landmarks_file{};  ///< One that `read_landmarks` takes.
+};
+
+/// No row of a table that goes with a recording is of the time of any scan.
+class UnmatchedTimes : public FileError {
+ public:
+  using FileError::FileError;
 };
 
 /// A stream of measurements from a file, in input order. Memory does not grow with the file.

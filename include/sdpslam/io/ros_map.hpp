@@ -19,6 +19,10 @@ SDPSLAM_INLINE void write_ros_map(const std::filesystem::path& yaml_path, const 
 /// FileError.
 [[nodiscard]] SDPSLAM_INLINE OccupancyGrid read_ros_map(const std::filesystem::path& yaml_path);
 
+/// Reads an image that lies on a map as its own does, such as an edited copy of that. Throws FileError, also if it is
+/// of another size.
+[[nodiscard]] SDPSLAM_INLINE OccupancyGrid read_map_image(const std::filesystem::path& path, const OccupancyGrid& map);
+
 }  // namespace sdpslam::io
 
 #ifndef SDPSLAM_SEPARATE_COMPILATION

@@ -165,6 +165,21 @@ SDPSLAM_INLINE std::filesystem::path ros_map_image(const std::filesystem::path& 
   return yaml_path.parent_path() / name.Scalar();
 }
 
+SDPSLAM_INLINE OccupancyGrid read_map_image(const std::filesystem::path& path, const OccupancyGrid& map) {
+  const detail::Image image = detail::read_image(path);
+  if (std::cmp_not_equal(image.width, map.width()) || std::cmp_not_equal(image.height, map.height())) {
+    throw FileError(path.string(), "has " + std::to_string(image.width) + " by " + std::to_string(image.height) +
+                                       " pixels, but the map's size is " + std::to_string(map.width()) + " by " +
+                                       std::to_string(map.height()));
+  }
+  const detail::MapRules rules{"trinary", false, 0.65, 0.196};
+  std::vector<Occupancy> cells;
+  for (std::size_t i = 0; i < map.cells().size(); ++i) {
+    cells.push_back(rules.classify(image, (image.height - 1 - i / image.width) * image.width + i % image.width));
+  }
+  return {map.width(), map.height(), map.resolution(), map.origin(), std::move(cells)};
+}
+
 SDPSLAM_INLINE OccupancyGrid read_ros_map(const std::filesystem::path& yaml_path) {
   const detail::MapDescription yaml(yaml_path);
   const double resolution = yaml.number("resolution", 1e-4, 1e3);

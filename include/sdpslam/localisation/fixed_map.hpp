@@ -3,14 +3,17 @@
 #include <concepts>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/geometry/detail/hash_grid.hpp"
 #include "sdpslam/map/detail/surface_submap.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/map/grid_view.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
+#include "sdpslam/map/site.hpp"
 
 namespace sdpslam {
 
@@ -39,7 +42,8 @@ class FixedSurfaces {
     [[nodiscard]] Occupancy occupancy(double /*resolution*/) const { return state; }
   };
 
-  FixedSurfaces(OccupancyGrid grid, std::vector<Surfel<2>> surfels, Quality quality);
+  /// The last `newcomers` of the surfels are known to have come after the site was first mapped.
+  FixedSurfaces(OccupancyGrid grid, std::vector<Surfel<2>> surfels, std::size_t newcomers, Quality quality);
   FixedSurfaces(const FixedSurfaces&) = delete;
   FixedSurfaces& operator=(const FixedSurfaces&) = delete;
   FixedSurfaces(FixedSurfaces&&) = delete;
@@ -55,18 +59,36 @@ class FixedSurfaces {
   [[nodiscard]] double resolution() const { return grid_.resolution(); }
   [[nodiscard]] CellBounds bounds() const { return {{}, {grid_.width(), grid_.height()}}; }
   [[nodiscard]] Cell at(CellIndex cell) const { return {grid_.at(cell), resolution()}; }
-  [[nodiscard]] const Surfel<2>* nearest(const Surfel<2>& query) const { return index_.nearest(query); }
+  /// A point deep inside a solid area has none: that was painted over the thing that the beam struck.
+  [[nodiscard]] const Surfel<2>* nearest(const Surfel<2>& query) const {
+    const Surfel<2>* face = index_.nearest(query);
+    const bool buried = face != nullptr &&
+                        face->normal.dot(face->position - query.position) > 2.0 * (resolution() + slack()) &&
+                        grid_.at(cell_at(query.position.cast<double>(), resolution())) == Occupancy::kOccupied;
+    return buried ? nullptr : face;
+  }
   /// Whether a result of `nearest` could belong to a thing that can be moved.
   [[nodiscard]] bool loose(const Surfel<2>* surfel) const {
     return loose_[static_cast<std::size_t>(surfel - coarse_.surfels().data())];
   }
 
+  /// Whether a point is among loose things, where others may be put.
+  [[nodiscard]] bool restless(const Eigen::Vector2f& point) const {
+    return restless_.find(scaled_cell(point, 1.0 / kRestlessPitch)) != HashGrid<2>::kNone;
+  }
+
  private:
+  static constexpr double kRestlessPitch = 0.7;  ///< Metres.
+
+  /// Whether there is free space again a little behind a face, as behind a shelf or a pallet and unlike a wall.
+  [[nodiscard]] bool stands_free(const Surfel<2>& face) const;
+
   OccupancyGrid grid_;
   SurfaceSubmap coarse_;
   SurfelIndex index_;
   Quality quality_;
   std::vector<bool> loose_;
+  HashGrid<2> restless_{256};
 };
 
 }  // namespace detail
@@ -81,12 +103,18 @@ class FixedMap {
   /// Of a mapping system as it stands, so best after its `finish()`. The surfaces come from its key scans and are finer
   /// than any grid; without those it is the system's `map()`.
   template <detail::PlanarMapSource System>
-  explicit FixedMap(const System& system) : FixedMap(of(system)) {}
+  explicit FixedMap(const System& system) : FixedMap(of(system)) {
+    if constexpr (requires { system.site(); }) {
+      site_ = std::make_shared<const Site<Pose2>>(std::optional<Site<Pose2>>(system.site()).value_or(Site<Pose2>()));
+    }
+  }
 
   /// For the library's own use.
   explicit FixedMap(std::span<const PlacedScan<Pose2>> scans);
 
   [[nodiscard]] const OccupancyGrid& grid() const { return surfaces_->grid(); }
+  /// Its landmarks and its place on the Earth, which place a localiser at once.
+  [[nodiscard]] const Site<Pose2>& site() const { return *site_; }
   /// Whether it has no wall that faces free space, so that no robot can find itself in it.
   [[nodiscard]] bool empty() const { return surfaces_->coarse().surfels().empty(); }
   /// For the library's own use.
@@ -104,6 +132,7 @@ class FixedMap {
   }
 
   std::shared_ptr<const detail::FixedSurfaces> surfaces_;
+  std::shared_ptr<const Site<Pose2>> site_ = std::make_shared<const Site<Pose2>>();
 };
 
 }  // namespace sdpslam

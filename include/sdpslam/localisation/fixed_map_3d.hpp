@@ -1,9 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <concepts>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <span>
 #include <type_traits>
 #include <utility>
@@ -13,6 +15,7 @@
 #include "sdpslam/localisation/fixed_map.hpp"
 #include "sdpslam/map/detail/surface_submap.hpp"
 #include "sdpslam/map/octree.hpp"
+#include "sdpslam/map/site.hpp"
 #include "sdpslam/map/surface_voxel.hpp"
 
 namespace sdpslam {
@@ -48,6 +51,7 @@ concept SpatialMapSource = requires(const System& system) {
 class FixedSpace {
  public:
   explicit FixedSpace(std::span<const PlacedScan<Pose3>> scans);
+  explicit FixedSpace(std::span<const Eigen::Vector3f> points);
 
   [[nodiscard]] const Octree<SurfaceVoxel>& voxels() const { return voxels_; }
   /// The walls of all storeys from above. A cell is clear if it has a floor, and no wall near it.
@@ -59,7 +63,11 @@ class FixedSpace {
   /// The height of the nearest point of the mapping robot's way on each storey, within `reach` metres of this place.
   [[nodiscard]] std::vector<double> heights_near(const Point2& place, double reach) const;
 
+  [[nodiscard]] OccupancyGrid top_view() const;
+
  private:
+  void look_from_above();
+
   Pose3 grid_from_map_;
   Octree<SurfaceVoxel> voxels_;
   SurfaceSubmap coarse_;
@@ -75,9 +83,29 @@ class FixedMap3d {
   explicit FixedMap3d(std::span<const PlacedScan<Pose3>> scans)
       : surfaces_(std::make_shared<const detail::FixedSpace>(scans)) {}
 
+  /// Of a cloud from any source, in metres and with z up. Throws ParameterError if it reaches over 10 km from its
+  /// origin.
+  explicit FixedMap3d(std::span<const Eigen::Vector3f> points)
+      : surfaces_(std::make_shared<const detail::FixedSpace>(points)) {}
+
   /// Of a 3D system as it stands, so best after its `finish()`.
   template <detail::SpatialMapSource System>
-  explicit FixedMap3d(const System& system) : FixedMap3d(std::span<const PlacedScan<Pose3>>(system.key_scans())) {}
+  explicit FixedMap3d(const System& system) : FixedMap3d(std::span<const PlacedScan<Pose3>>(system.key_scans())) {
+    if constexpr (requires { system.site(); }) {
+      site_ = std::make_shared<const Site<Pose3>>(std::optional<Site<Pose3>>(system.site()).value_or(Site<Pose3>()));
+    }
+  }
+
+  /// Its landmarks and its place on the Earth, which place a localiser at once.
+  [[nodiscard]] const Site<Pose3>& site() const { return *site_; }
+
+  /// The walls of all storeys from above, for a picture.
+  [[nodiscard]] OccupancyGrid top_view() const { return surfaces_->top_view(); }
+  /// The pose of space that is at about a robot's height over this one, on the lowest storey.
+  [[nodiscard]] Pose3 over(const Pose2& pose) const {
+    const std::vector<double> heights = surfaces_->heights_near(pose.translation(), 10.0);
+    return detail::lifted(pose, heights.empty() ? 0.0 : std::ranges::min(heights));
+  }
 
   /// Whether it has no wall, so that no robot can find itself in it.
   [[nodiscard]] bool empty() const { return surfaces_->coarse().surfels().empty(); }
@@ -86,6 +114,7 @@ class FixedMap3d {
 
  private:
   std::shared_ptr<const detail::FixedSpace> surfaces_;
+  std::shared_ptr<const Site<Pose3>> site_ = std::make_shared<const Site<Pose3>>();
 };
 
 namespace detail {

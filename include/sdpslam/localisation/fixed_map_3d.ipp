@@ -2,11 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/errors.hpp"
 #include "sdpslam/localisation/fixed_map_3d.hpp"
+#include "sdpslam/map/detail/cell_box.hpp"
+#include "sdpslam/scan/detail/cloud_planes.hpp"
 
 namespace sdpslam::detail {
 
@@ -15,6 +19,64 @@ SDPSLAM_INLINE FixedSpace::FixedSpace(std::span<const PlacedScan<Pose3>> scans) 
     voxels_.insert(grid_from_map_ * pose, *scan);
     route_.push_back(grid_from_map_ * pose.translation());
   }
+  look_from_above();
+}
+
+SDPSLAM_INLINE FixedSpace::FixedSpace(std::span<const Eigen::Vector3f> points) {
+  constexpr double kSpacing = 0.15;  // Metres.
+  constexpr double kRouteSpacing = 3.0;
+  constexpr double kSensorHeight = 1.2;
+  constexpr float kFarthest = 1e4F;
+  Scan<Pose3> faces;
+  HashGrid<3> taken(1024);
+  for (const Eigen::Vector3f& point : points) {
+    if (point.allFinite() && point.norm() > kFarthest) {
+      throw ParameterError("the cloud reaches over 10 km from its origin; check its unit, or shift it");
+    }
+    if (point.allFinite() && taken.add(scaled_cell(point, 1.0 / kSpacing)) == faces.hits.size()) {
+      faces.hits.push_back({point, point});
+    }
+  }
+  const CloudPlanes planes(faces.hits);
+  taken = HashGrid<3>(1024);
+  for (Beam<3>& beam : faces.hits) {
+    // Nobody knows from where it was seen. No plane is edge-on to both of these.
+    for (const Eigen::Vector3f& view : {Eigen::Vector3f(0.03F, 0.02F, 0.06F), Eigen::Vector3f(0.06F, -0.03F, 0.02F)}) {
+      if (beam.normal.isZero(0.0F)) {
+        beam.origin = beam.end + view;
+        planes.orient(beam);
+      }
+    }
+    if (beam.normal.z() > 0.9F && taken.add(scaled_cell(beam.end, 1.0 / kRouteSpacing)) == route_.size()) {
+      route_.emplace_back(beam.end.cast<double>() + kSensorHeight * Point3::UnitZ());
+    }
+  }
+  // Either side of each surface may be the one that is seen.
+  for (int side = 0; side < 2; ++side) {
+    voxels_.insert(Pose3(), faces);
+    for (Beam<3>& beam : faces.hits) {
+      beam.normal = -beam.normal;
+    }
+  }
+  look_from_above();
+}
+
+SDPSLAM_INLINE OccupancyGrid FixedSpace::top_view() const {
+  const auto [low, high] = coarse_.bounds();
+  OccupancyGrid grid(std::max(high.x - low.x, 0), std::max(high.y - low.y, 0), coarse_.cell_size(),
+                     coarse_.cell_size() * Point2(low.x, low.y));
+  for_each_index(coarse_.bounds(), [&](CellIndex cell) {
+    grid.set({cell.x - low.x, cell.y - low.y}, coarse_.clear(cell) ? Occupancy::kFree : Occupancy::kUnknown);
+  });
+  for (const Surfel<2>& wall : coarse_.surfels()) {
+    if (const CellIndex cell = grid.index_of(wall.position.cast<double>()); grid.contains(cell)) {
+      grid.set(cell, Occupancy::kOccupied);
+    }
+  }
+  return grid;
+}
+
+SDPSLAM_INLINE void FixedSpace::look_from_above() {
   std::vector<Surfel<2>> walls;
   std::vector<Point2> floors;
   voxels_.for_each_cell([&](VoxelIndex /*index*/, const SurfaceVoxel& voxel) {

@@ -19,6 +19,10 @@ namespace detail {
 template <RigidPose Pose>
 class MapExtent {
  public:
+  MapExtent() = default;
+  /// Of a map that need not hold the origin.
+  explicit MapExtent(const Pose& first) : box_(Eigen::Vector2d(first.translation().x(), first.translation().y())) {}
+
   /// Takes the scan in and returns true, unless the map would then be too large.
   [[nodiscard]] bool admit(const Pose& map_from_robot, const Scan<Pose>& scan, double resolution) {
     const Eigen::AlignedBox2d wider = with(map_from_robot, scan);

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <utility>
+#include <vector>
 
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/geometry/pose3.hpp"
@@ -32,6 +33,7 @@ class Octree {
  public:
   class Cursor;
   class Writer;
+  class Cache;
 
   /// `resolution` is the voxel size in metres, unless `Voxel::kResolution` fixes it.
   explicit Octree(double resolution = 0.2) : resolution_(resolution) {
@@ -118,9 +120,18 @@ class Octree<Voxel>::Cursor {
     return voxels_[Ref::offset(key) & mask_];
   }
 
+  /// `visit(voxel)` for this one and the 26 around it.
+  template <std::invocable<const Voxel&> Visit>
+  void around(VoxelIndex middle, const Visit& visit) {
+    for (int k = 0; k < 27; ++k) {
+      visit(at({middle.x + k % 3 - 1, middle.y + k / 3 % 3 - 1, middle.z + k / 9 - 1}));
+    }
+  }
+
  private:
   friend Octree;
   friend Writer;
+  friend Cache;
   explicit Cursor(const Octree& tree) : tree_(&tree), lowest_(tree.height_), owned_(tree.height_ + 1) {
     path_[lowest_] = &tree.root_;
   }
@@ -162,6 +173,71 @@ class Octree<Voxel>::Cursor {
   unsigned lowest_;                  ///< `path_` holds the cubes around `key_` from this height up.
   unsigned owned_;                   ///< A writer has made them its own from this height up.
   std::array<const Ref*, 33> path_;  // NOLINT(*-member-init)
+};
+
+/// For lookups all over a tree that are made again and again, as in aligning a scan: it remembers the way to many
+/// bricks. Valid until the tree next changes or moves. Each thread needs its own.
+template <std::semiregular Voxel>
+class Octree<Voxel>::Cache {
+ public:
+  explicit Cache(const Octree& tree) : cursor_(tree.cursor()), entries_(std::size_t{1} << kBits) {}
+
+  [[nodiscard]] double resolution() const { return cursor_.resolution(); }
+
+  [[nodiscard]] const Voxel& at(VoxelIndex index) {
+    const Entry& entry = entry_of(index);
+    return entry.voxels[Ref::offset(Key::of(index)) & entry.mask];
+  }
+
+  /// `visit(voxel)` for this one and the 26 around it, but only once for a brick whose voxels are all alike.
+  template <std::invocable<const Voxel&> Visit>
+  void around(VoxelIndex middle, const Visit& visit) {
+    // Along each axis, the three lie in two bricks at most, of which the second begins here.
+    const auto split = [](int own) {
+      return std::min(((own - 1) | static_cast<int>(Ref::kBrickSide - 1)) + 1, own + 2);
+    };
+    const std::array<std::array<int, 3>, 3> ends{{{middle.x - 1, split(middle.x), middle.x + 2},
+                                                  {middle.y - 1, split(middle.y), middle.y + 2},
+                                                  {middle.z - 1, split(middle.z), middle.z + 2}}};
+    for (std::size_t k = 0; k < 8; ++k) {
+      const VoxelIndex low{ends[0][k % 2], ends[1][k / 2 % 2], ends[2][k / 4]};
+      const VoxelIndex high{ends[0][k % 2 + 1], ends[1][k / 2 % 2 + 1], ends[2][k / 4 + 1]};
+      const Entry& entry = entry_of(low);
+      if (entry.mask == 0 && low.x < high.x && low.y < high.y && low.z < high.z) {
+        visit(*entry.voxels);
+      }
+      for (int z = low.z; z < high.z && entry.mask != 0; ++z) {
+        for (int y = low.y; y < high.y; ++y) {
+          for (int x = low.x; x < high.x; ++x) {
+            visit(entry.voxels[Ref::offset(Key::of({x, y, z}))]);
+          }
+        }
+      }
+    }
+  }
+
+ private:
+  static constexpr unsigned kBits = 14;
+
+  struct Entry {
+    std::array<std::uint32_t, 3> brick{~0U, ~0U, ~0U};
+    std::uint32_t mask = 0;
+    const Voxel* voxels = nullptr;
+  };
+
+  [[nodiscard]] const Entry& entry_of(VoxelIndex index) {
+    const Key key = Key::of(index);
+    const std::array brick{key.x >> kBrickBits, key.y >> kBrickBits, key.z >> kBrickBits};
+    Entry& entry = entries_[(brick[0] * 0x9E3779B1U + brick[1] * 0x85EBCA77U + brick[2] * 0xC2B2AE3DU) >> (32 - kBits)];
+    if (((entry.brick[0] ^ brick[0]) | (entry.brick[1] ^ brick[1]) | (entry.brick[2] ^ brick[2])) != 0) {
+      static_cast<void>(cursor_.at(index));
+      entry = {brick, static_cast<std::uint32_t>(cursor_.mask_), cursor_.voxels_};
+    }
+    return entry;
+  }
+
+  Cursor cursor_;
+  std::vector<Entry> entries_;
 };
 
 /// A cursor that also changes the tree. The first change below a shared node copies the nodes on the way there.

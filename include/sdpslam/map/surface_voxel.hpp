@@ -24,8 +24,14 @@ class SurfaceVoxel : public detail::SurfelMean<3> {
   /// The solid surfel nearest to `query` that faces like it, in its voxel or the next, or null.
   template <std::copyable View>
   [[nodiscard]] static const Surfel<3>* nearest(const View& map, const Surfel<3>& query) {
-    constexpr float kOnSurfel = 0.1F;  // Metres.
     auto voxels = map.cursor();
+    return nearest_in(voxels, query);
+  }
+
+  /// The same through a cursor or a cache.
+  template <std::movable Voxels>
+  [[nodiscard]] static const Surfel<3>* nearest_in(Voxels& voxels, const Surfel<3>& query) {
+    constexpr float kOnSurfel = 0.1F;  // Metres.
     const VoxelIndex own = cell_at(Point3(query.position.cast<double>()), kResolution);
     if (const SurfaceVoxel& voxel = voxels.at(own);
         voxel.serves(query) && voxel.surfel_.oriented() &&
@@ -34,17 +40,13 @@ class SurfaceVoxel : public detail::SurfelMean<3> {
     }
     const Surfel<3>* best = nullptr;
     float least = std::numeric_limits<float>::max();
-    for (int z = own.z - 1; z <= own.z + 1; ++z) {
-      for (int y = own.y - 1; y <= own.y + 1; ++y) {
-        for (int x = own.x - 1; x <= own.x + 1; ++x) {
-          if (const SurfaceVoxel& voxel = voxels.at({x, y, z}); voxel.serves(query)) {
-            const float distance = (voxel.surfel_.position - query.position).squaredNorm();
-            best = distance < least ? &voxel.surfel_ : best;
-            least = std::min(least, distance);
-          }
-        }
+    voxels.around(own, [&](const SurfaceVoxel& voxel) {
+      if (voxel.serves(query)) {
+        const float distance = (voxel.surfel_.position - query.position).squaredNorm();
+        best = distance < least ? &voxel.surfel_ : best;
+        least = std::min(least, distance);
       }
-    }
+    });
     return best;
   }
 

@@ -126,6 +126,8 @@ struct GroundView {
     planar.scans.push_back(to_laser_scan(cloud, band));
   }
   planar.imu = measurement.imu;
+  planar.gnss = measurement.gnss;
+  planar.landmarks = measurement.landmarks;
   return planar;
 }
 

@@ -7,6 +7,7 @@
 
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/scan/imu.hpp"
+#include "sdpslam/scan/site_readings.hpp"
 #include "sdpslam/scan/sonar_scan.hpp"
 
 namespace sdpslam {
@@ -50,6 +51,10 @@ struct Measurement {
   /// `kImuLookAhead` after the first one's stamp, whichever is later. The first measurement starts as long before its
   /// stamp. A live robot hands over what has come so far: the latest turn rate stands in for the rest.
   std::vector<ImuSample> imu{};
+  /// The fixes and sightings that no earlier measurement held, oldest first. They may be a little older or newer than
+  /// the scans.
+  std::vector<GnssFix> gnss{};
+  std::vector<LandmarkSighting> landmarks{};
 };
 
 }  // namespace sdpslam

@@ -9,6 +9,7 @@
 
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/scan/imu.hpp"
+#include "sdpslam/scan/site_readings.hpp"
 
 namespace sdpslam {
 
@@ -51,7 +52,10 @@ struct TimeSpan {
 struct CloudMeasurement {
   std::optional<Pose3> odometry;
   std::vector<PointCloud> scans;
-  std::vector<ImuSample> imu{};  ///< The same samples as in `Measurement::imu`.
+  /// These three are as in `Measurement`.
+  std::vector<ImuSample> imu{};
+  std::vector<GnssFix> gnss{};
+  std::vector<LandmarkSighting> landmarks{};
 };
 
 }  // namespace sdpslam

@@ -92,7 +92,7 @@ inline void thin_and_orient(Scan<Pose3>& scan, bool timed) {
   kept.hits.reserve(chosen.size());
   for (const std::uint32_t i : chosen) {
     kept.hits.push_back(scan.hits[i]);
-    kept.hits.back().normal = planes.normal(scan.hits[i]);
+    planes.orient(kept.hits.back());
     if (timed) {
       kept.times.push_back(scan.times[i]);
     }

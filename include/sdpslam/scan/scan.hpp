@@ -36,6 +36,23 @@ namespace detail {
 
 /// The pull of a beam on something that came later than the scan that now holds it. It may well go again.
 inline constexpr float kNewcomerPull = 0.25F;
+/// These mark the points of a cloud that serve otherwise if an IMU holds what the scan leaves open; see
+/// `settle_doubts`. One may show only the lidar's own pattern. The other lies at an edge, and has the normal of one
+/// side.
+inline constexpr float kDoubtfulPull = 0.999F;
+inline constexpr float kEdgePull = 0.998F;
+
+/// Without an IMU, any point is better than none, and an edge holds more as a post.
+inline void settle_doubts(bool inertial, std::vector<Beam<3>>& beams) {
+  for (Beam<3>& beam : beams) {
+    if (beam.pull == kEdgePull && !inertial) {
+      beam.normal.setZero();
+    }
+    if (beam.pull == kEdgePull || beam.pull == kDoubtfulPull) {
+      beam.pull = beam.pull == kDoubtfulPull && inertial ? 0.0F : 1.0F;
+    }
+  }
+}
 
 template <int Dimension>
 void persist_normal(Archive& archive, Eigen::Matrix<float, Dimension, 1>& normal) {

@@ -68,7 +68,8 @@ namespace detail {
 
 /// One sweep that starts at `time` on the robot's true track.
 [[nodiscard]] inline LaserScan sweep(const Laser& laser, const RayCaster& world, std::span<const Disc> legs,
-                                     const Track& track, double time, Random random) {
+                                     const Track& track, double time, Random random,
+                                     std::span<const Disc> reflectors = {}) {
   const std::size_t beams = laser.beams - random.index(std::min(laser.beam_spread, laser.beams - 2) + 1);
   LaserScan scan;
   scan.angle_min = laser.first_angle;
@@ -95,6 +96,13 @@ namespace detail {
       range = std::min(range, hit_distance(leg, origin, direction));
     }
     scan.ranges.push_back(static_cast<float>(read_range(laser, range, previous, random)));
+    if (!reflectors.empty()) {
+      const auto struck = [&](const Disc& patch) {
+        return (origin + range * direction - patch.centre).norm() < patch.radius;
+      };
+      scan.intensities.push_back(
+          static_cast<float>((std::ranges::any_of(reflectors, struck) ? 240.0 : 40.0) * random.uniform(0.8, 1.2)));
+    }
     previous = range;
   }
   return scan;

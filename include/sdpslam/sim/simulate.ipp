@@ -43,7 +43,8 @@ SDPSLAM_INLINE Measurement measure(const Scenario& scenario, const RayCaster& wo
   Measurement measurement{odometry.at(odometry_time), {}};
   for (const Laser& laser : scenario.lasers) {
     const Random noise = random.fork(2).fork(index).fork(measurement.scans.size());
-    LaserScan& scan = measurement.scans.emplace_back(sweep(laser, world, legs, truth, time, noise));
+    LaserScan& scan =
+        measurement.scans.emplace_back(sweep(laser, world, legs, truth, time, noise, scenario.world.reflectors));
     scan.stamp = kFirstStamp + time;
     if (scenario.slope > 0.0) {
       strike_ground(scan, truth.at(time), scenario.slope, noise.fork(0));

@@ -22,6 +22,8 @@ struct Disc {
 struct World {
   std::vector<Wall> walls;
   std::vector<Disc> discs;
+  /// Any surface within one of these is bright. A world that has some gives its scans intensities.
+  std::vector<Disc> reflectors{};
 
   /// Adds the four sides of the rectangle with opposite corners `low` and `high` in the given frame.
   void add_box(const Point2& low, const Point2& high, const Pose2& world_from_frame = {}) {

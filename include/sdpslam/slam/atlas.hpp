@@ -217,10 +217,12 @@ class Atlas : public detail::StagedCalls<Atlas<Mapper, Runner>, Pose2> {
       stamp_only.stamp = raw.sonars.back().stamp;
       return take({raw.odometry, {&stamp_only, 1}, raw.imu, raw.sonars});
     }
-    return follow(
+    UpdateResult<Pose> result = follow(
         input_.check(raw, detail::input_rules(parameters_), {steps_.last_motion()},
                      [this](const Scan<Pose>& scan, const MotionHint<Pose>& hint) { return steps_.fit(scan, hint); }),
         kUsesSonar ? raw.sonars : std::span<const SonarScan>());
+    input_.continuity().note_step(steps_.last_motion());
+    return result;
   }
 
   /// One cycle of the paper's figure 8.

@@ -10,6 +10,7 @@
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/localisation/detail/hindsight.hpp"
 #include "sdpslam/localisation/detail/place_tracker.hpp"
+#include "sdpslam/motion/inertial_motion.hpp"
 #include "sdpslam/motion/odometry_motion.hpp"
 #include "sdpslam/preprocessing/detail/map_settings.hpp"
 #include "sdpslam/preprocessing/detail/preprocessor.hpp"
@@ -62,9 +63,9 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
         odometry_(filter_parameters(parameters.max_range), parameters.motion, parameters.sensor, Random(seed)),
         tracker_(std::move(map)) {}
 
-  /// Says about where the robot is now. The standard deviations are in metres and radians. If the scans do
-  /// not fit near there, the whole map is searched. Throws ParameterError for a pose that is not finite or far from the
-  /// map.
+  /// Says about where the robot is now. The standard deviations are in metres and radians. That is a prior, and no
+  /// fix: look-alikes nearby must be ruled out first, and if the scans do not fit near there, the whole map is
+  /// searched. Throws ParameterError for a pose that is not finite or far from the map.
   void set_pose(const Pose& map_from_robot, double position_sigma = 0.3, double angle_sigma = 0.15) {
     constexpr double kFarthest = 1e4;
     const Pose pose = between(surfaces().map_from_grid(), map_from_robot);
@@ -81,7 +82,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
   [[nodiscard]] Fix fix() const { return tracker_.fix(); }
   /// The robot at the last scan, in the map's frame.
   [[nodiscard]] Pose pose() const { return surfaces().map_from_grid() * tracker_.pose().mean; }
-  /// A pose for every scan, in input order. Those without a fix are corrected by the next fix.
+  /// A pose for every scan, in input order. Those without a fix, or with a wrong one, are corrected by the next.
   [[nodiscard]] const Trajectory<Pose>& trajectory() const { return hindsight_.trajectory(); }
   [[nodiscard]] const OccupancyGrid& map() const requires(Pose::kDimension == 2) { return surfaces().grid(); }
   [[nodiscard]] const Parameters& parameters() const { return parameters_; }
@@ -108,10 +109,13 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
   /// One update.
   Result take(const detail::RawInput<Pose>& raw) {
     begun_ = true;
+    const Pose before = odometry_.pose();
     auto step = odometry_.update(input_, raw, detail::input_rules(parameters_));
+    input_.continuity().note_step(between(before, odometry_.pose()));
     const Scan<Pose>& scan = step.input.scan;
     const bool told = !scan.hits.empty() && std::exchange(told_, false);
-    const int carried = tracker_.follow({&scan, step.since_key, step.key, step.broken || told});
+    const int carried =
+        tracker_.follow({&scan, step.since_key, step.key, step.broken || told, raw.landmarks, raw.gnss});
     if (carried > 0) {
       odometry_.start_afresh(scan);
     }
@@ -127,7 +131,19 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
     Result result{
         {step.input.status, pose(), tracker_.pose().covariance, step.input.faults}, fix(), tracker_.overlap()};
     if (parameters_.keep_trajectory) {
-      hindsight_.add({step.input.stamp, result.pose}, odometry_.pose(), result.fix, tracker_.placed(), carried);
+      const auto settle = [this](const Scan<Pose>& key, const UncertainPose<Pose>& pose, bool aligns) {
+        const Pose map_from_grid = surfaces().map_from_grid();
+        detail::Place<Pose> place = tracker_.settle(key, {between(map_from_grid, pose.mean), pose.covariance}, aligns);
+        place.grid_from_robot.mean = map_from_grid * place.grid_from_robot.mean;
+        return place;
+      };
+      hindsight_.add({{step.input.stamp, result.pose},
+                      odometry_.pose(),
+                      step.key ? &scan : nullptr,
+                      result.fix == Fix::kTracking,
+                      tracker_.placed(),
+                      carried},
+                     settle);
     }
     odometry_.deferred().rethrow();
     return result;
@@ -168,6 +184,6 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
 using Localiser = BasicLocaliser<OdometryMotion, LikelihoodField>;
 
 /// The same for point clouds in a FixedMap3d, in six degrees of freedom.
-using Localiser3d = BasicLocaliser<OdometryMotion, LikelihoodField, Pose3>;
+using Localiser3d = BasicLocaliser<InertialMotion, LikelihoodField, Pose3>;
 
 }  // namespace sdpslam

@@ -198,6 +198,7 @@ class PatchFilter : public detail::StagedCalls<PatchFilter<Motion, Sensor, Resam
         local_.deferred().attempt([this] { close_stretch(); });
       }
     }
+    input_.continuity().note_step(local_.last_motion());
     const UncertainPose<Pose> now = estimate();
     local_.deferred().rethrow();
     return {input.status, now.mean, now.covariance, input.faults};

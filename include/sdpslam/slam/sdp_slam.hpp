@@ -7,6 +7,7 @@
 #include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/surface_cell.hpp"
 #include "sdpslam/matching/surface_match.hpp"
+#include "sdpslam/motion/inertial_motion.hpp"
 #include "sdpslam/motion/odometry_motion.hpp"
 #include "sdpslam/segmentation/periodic_segmentation.hpp"
 #include "sdpslam/sensor/likelihood_field.hpp"
@@ -21,7 +22,7 @@ namespace sdpslam {
 
 /// The default: SDP-SLAM with a scan-matched proposal, verified loops and global refinement.
 using SdpSlam =
-    TwoLevelFilter<OdometryMotion, LikelihoodField, PeriodicSegmentation, SurfaceMatch, DPMap<SurfaceCell>,
+    TwoLevelFilter<InertialMotion, LikelihoodField, PeriodicSegmentation, SurfaceMatch, DPMap<SurfaceCell>,
                    ScanMatchedProposal, SelectiveResampling, PgsSearch, VerifiedLoops, LeastSquaresRefinement>;
 
 template <>

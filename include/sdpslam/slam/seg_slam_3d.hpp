@@ -3,6 +3,7 @@
 #include "sdpslam/map/evidence_voxel.hpp"
 #include "sdpslam/map/octree_map.hpp"
 #include "sdpslam/map/surface_voxel.hpp"
+#include "sdpslam/motion/inertial_motion.hpp"
 #include "sdpslam/scan/prepare_cloud.hpp"
 #include "sdpslam/sensor/ray_cast_model.hpp"
 #include "sdpslam/slam/seg_slam.hpp"
@@ -10,7 +11,7 @@
 namespace sdpslam {
 
 /// SegSlam on point clouds, in six degrees of freedom.
-using SegSlam3d = TwoLevelFilter<OdometryMotion, LikelihoodField, PredictiveSegmentation, BasicSurfaceMatch<Pose3>,
+using SegSlam3d = TwoLevelFilter<InertialMotion, LikelihoodField, PredictiveSegmentation, BasicSurfaceMatch<Pose3>,
                                  OctreeMap<SurfaceVoxel>, ScanMatchedProposal, SelectiveResampling, SegMapSearch,
                                  VerifiedLoops, LeastSquaresRefinement>;
 

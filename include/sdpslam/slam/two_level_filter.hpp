@@ -154,7 +154,20 @@ class TwoLevelFilter
   /// Closes the open segment, completes the loop search and runs the last refinement. Updates may follow.
   void finish() { engine_.finish(); }
 
-  /// The robot at the last scan, in the map's frame, whose origin is the robot at the first scan.
+  /// Adds a measurement of the robot at the last scan, in the map's frame. A state keeps it as it was linearised there.
+  /// Throws ParameterError before the first scan.
+  template <FactorKind<Pose> Kind>
+  void add_factor(Kind kind) {
+    engine_.add_factor([kind = std::move(kind)](const Pose& map_from_robot) {
+      const auto own = kind.residual(map_from_robot);
+      Residual all = Residual::Zero();
+      all.head(own.size()) = own;
+      return all;
+    });
+  }
+
+  /// The robot at the last scan, in the map's frame. Its origin is the robot at the first scan, unless a survey or an
+  /// edit gives another.
   [[nodiscard]] Pose pose() const { return engine_.pose(); }
 
   /// False from `start_recording` until the new scans have been found in the map. Their poses are a guess meanwhile,
@@ -175,6 +188,11 @@ class TwoLevelFilter
 
   /// What the latest recording found to have come or gone when it passed mapped places. The map shows it already.
   [[nodiscard]] std::vector<SiteChange> changes() const requires(Pose::kDimension == 2) { return engine_.changes(); }
+
+  /// Its landmarks, its named places and where it lies on the Earth, by the closed segments; so best after `finish()`.
+  [[nodiscard]] Site<Pose> site() const { return engine_.site(); }
+  /// The frame of `graph()`, which is that of the first scan, in the map's.
+  [[nodiscard]] Pose origin() const { return engine_.origin(); }
 
   /// The segments that hold a scan, the open one included.
   [[nodiscard]] std::size_t segments() const { return engine_.segments(); }

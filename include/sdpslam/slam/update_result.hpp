@@ -46,6 +46,7 @@ struct InputFaults {
   bool odometry_invalid = false;      ///< The odometry is not finite.
   bool odometry_jump = false;         ///< The odometry was reset, or moved further than a robot can.
   std::size_t imu_invalid = 0;        ///< IMU samples that are not finite, and were dropped.
+  std::size_t readings_invalid = 0;   ///< GNSS fixes and sightings of landmarks that are impossible, and were dropped.
 };
 
 /// Something that was learnt of how the robot is built, and that its owner should hear of.
@@ -73,6 +74,17 @@ struct UpdateResult {
   InputFaults faults;
   /// What this update found out; each is said once. A correction also mends the scans before, so `pose` may jump.
   std::vector<Finding> findings{};
+
+  /// The robot by its steps alone, in a frame that starts as the map's. It drifts, but never jumps.
+  Pose local_pose{};
+  /// What `pose` has moved beyond this scan's step, in the robot's frame, because the map or the robot's place in it
+  /// was corrected.
+  Pose jump{};
+  /// In the robot's frame, per second, over the step to this scan.
+  typename Pose::Tangent velocity = Pose::Tangent::Zero();
+
+  /// Whether `jump` is enough for a controller to notice.
+  [[nodiscard]] bool jumped() const { return jump.translation().norm() > 0.1 || jump.turn() > 0.05; }
 };
 
 }  // namespace sdpslam

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -19,6 +20,7 @@ enum class DoubtKind : std::uint8_t {
   kMirrorImage,   ///< The scans or the odometry are mirrored, and nothing tells which.
   kBlind,         ///< Next to nothing was seen over most of the way.
   kLookAlike,     ///< A loop was closed, but may be of two places that look alike.
+  kAdrift,        ///< The scans fixed no position for so long that the IMU could not hold it.
 };
 
 /// The sensors that failed on the way that a doubt is about.
@@ -33,6 +35,7 @@ struct Doubt {
   std::size_t first_scan = 0;
   std::size_t second_scan = 0;
   Blame blame = Blame::kNeither;
+  std::optional<std::size_t> loop{};  ///< The one in doubt, by its position in `graph().loops`.
 
   [[nodiscard]] std::string_view name() const { return words().name; }
   [[nodiscard]] std::string_view reason() const { return words().reason; }
@@ -40,7 +43,7 @@ struct Doubt {
   [[nodiscard]] std::string_view advice() const {
     static const std::vector<std::string> texts = [] {
       std::vector<std::string> all;
-      for (std::uint8_t next = 0; next <= static_cast<std::uint8_t>(DoubtKind::kLookAlike); ++next) {
+      for (std::uint8_t next = 0; next <= static_cast<std::uint8_t>(DoubtKind::kAdrift); ++next) {
         for (const char* cause : {"", "the odometry was missing or wrong on the way; ",
                                   "the laser saw nothing, or nothing that fitted, on the way; ",
                                   "both the odometry and the laser failed on the way; "}) {
@@ -82,6 +85,9 @@ struct Doubt {
                 "the scans turn against the odometry, so either the laser is mirrored or the left and right wheels are "
                 "swapped; if it is the wheels, the whole map is a mirror image",
                 "set entrance.mirrored_laser if the map is the right way round, and entrance.swapped_wheels if not"};
+      case DoubtKind::kAdrift:
+        return {"adrift", "the scans did not fix the position here, and the IMU alone cannot hold it for so long",
+                "add odometry, GNSS or landmarks, or pass through more quickly"};
       case DoubtKind::kBlind:
         return {"blind", "next to no beam hit anything over most of the way, so the path is a guess",
                 "check that the ranges are in metres, and that min_range and max_range leave some of them"};

@@ -2,13 +2,16 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <functional>
 #include <numeric>
 #include <optional>
 #include <span>
 #include <vector>
 
+#include "sdpslam/map/detail/sighted_surfels.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
+#include "sdpslam/topology/detail/factor_solver.hpp"
 #include "sdpslam/topology/detail/key_graph.hpp"
 #include "sdpslam/topology/detail/key_pairs.hpp"
 #include "sdpslam/topology/detail/pose_graph.hpp"
@@ -28,9 +31,12 @@ void LeastSquaresRefinement::place_segments(SegmentGraph<Pose>& graph) const {
     frames.push_back(segment.map_from_segment);
   }
   const std::size_t links = edges.size();
+  const std::size_t fixed = std::max<std::size_t>(graph.frozen, 1);
+  const SerialExecutor executor;
+  const detail::ExecutorRef serial(executor);
   std::vector<Loop<Pose>*> loops;
   for (Loop<Pose>& loop : graph.loops) {
-    if (loop.state == LoopState::kAccepted) {
+    if (loop.state == LoopState::kAccepted && loop.source >= fixed) {
       edges.push_back(detail::graph_edge(loop.target, loop.source, loop.target_from_source));
       loops.push_back(&loop);
     }
@@ -40,16 +46,24 @@ void LeastSquaresRefinement::place_segments(SegmentGraph<Pose>& graph) const {
         return between(edge.measured, between(frames[edge.from], frames[edge.to])).turn() > 0.5;
       })) {
     const auto projected = graph.project(0);
-    for (std::size_t i = 1; i < frames.size(); ++i) {
+    for (std::size_t i = fixed; i < frames.size(); ++i) {
       frames[i] = projected[i] ? frames.front() * projected[i]->mean : frames[i];
     }
   }
   for (bool dropped = true; dropped;) {
-    detail::solve_pose_graph<Pose>(frames, edges, 15);
+    if (graph.factors.all.empty()) {
+      detail::solve_pose_graph<Pose>(frames, edges, 15, serial, fixed);
+    } else {
+      const auto node_of = [](const Moment<Pose>& moment) {
+        return std::pair(moment.segment, moment.segment_from_robot);
+      };
+      detail::FactorSolver<Pose>::solve(frames, edges, fixed, graph.factors.frames, graph.factors.all, node_of, true,
+                                        serial);
+    }
     std::size_t worst = loops.size();
     double most = kContradicted;
     for (std::size_t i = 0; i < loops.size(); ++i) {
-      if (const double error = edges[links + i].square_error(frames); error > most) {
+      if (const double error = edges[links + i].square_error(frames); error > most && !loops[i]->pinned) {
         most = error;
         worst = i;
       }
@@ -64,8 +78,9 @@ void LeastSquaresRefinement::place_segments(SegmentGraph<Pose>& graph) const {
     graph.segments[i].map_from_segment = frames[i];
   }
   const auto strain = [&frames](const detail::GraphEdge<Pose>& edge) { return edge.square_error(frames); };
-  const auto chain = std::span(edges).first(links);
-  if (const auto worst = std::ranges::max_element(chain, {}, strain); links > 0 && strain(*worst) > kContradicted) {
+  const auto chain = std::span(edges).first(links).subspan(std::min(links, fixed - 1));
+  if (const auto worst = std::ranges::max_element(chain, {}, strain);
+      !chain.empty() && strain(*worst) > kContradicted) {
     const typename Pose::Tangent error = worst->error(frames);
     graph.segments[worst->from].end.covariance += detail::outer(error, error);
   }
@@ -77,17 +92,25 @@ std::optional<Anchor<Pose>> LeastSquaresRefinement::find_anchor(const KeyScan<Po
   constexpr double kExplained = 0.75;
   std::vector<std::size_t> all(established.size());
   std::iota(all.begin(), all.end(), std::size_t{0});
-  const std::vector<std::size_t> nearest =
-      detail::best_visits<Pose>(key, established, all, detail::same_view(key), visits_kept);
+  // A map of clouds is not renewed in place. It keeps the scans that show a change, so the latest visit is the one to
+  // go by.
+  constexpr std::size_t kLaterVisits = Pose::kDimension == 3 ? 8 : 0;
+  std::vector<std::size_t> nearest =
+      detail::best_visits<Pose>(key, established, all, detail::same_view(key), visits_kept + kLaterVisits);
   if (visits_kept == 0 || nearest.size() < visits_kept) {
     return std::nullopt;
+  }
+  if (kLaterVisits > 0) {
+    std::ranges::sort(nearest, std::greater());
   }
   // One visit's scans alone agree with each other, and stay so whatever the refinement does later.
   const KeyScan<Pose>& anchor = established[nearest.front()];
   std::vector<Surfel<Pose::kDimension>> surfaces;
+  std::vector<PlacedScan<Pose>> visit;
   for (const KeyScan<Pose>& other : established) {
     if (other.segment == anchor.segment && other.number <= anchor.number + 2 && anchor.number <= other.number + 2) {
       const Pose placed = between(anchor.map_from_robot, other.map_from_robot);
+      visit.push_back({placed, other.scan});
       for (const Surfel<Pose::kDimension>& surfel : detail::scan_surfels(*other.scan, detail::kKeySpacing)) {
         surfaces.push_back(detail::transformed(placed, surfel));
       }
@@ -101,6 +124,12 @@ std::optional<Anchor<Pose>> LeastSquaresRefinement::find_anchor(const KeyScan<Po
       prior.mean, prior, 2.0 * detail::kFinalTolerance);
   if (aligned.fit.inliers <= kExplained * static_cast<double>(points.size())) {
     return std::nullopt;
+  }
+  if constexpr (Pose::kDimension == 3) {
+    const std::vector<PlacedScan<Pose>> own{{aligned.target_from_source.mean, key.scan}};
+    if (detail::sees_through(own, visit) || detail::sees_through(visit, own)) {
+      return std::nullopt;
+    }
   }
   return Anchor<Pose>{nearest.front(), aligned.target_from_source.mean};
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <optional>
@@ -45,6 +46,7 @@ struct KeyScan {
 ///   mapped already: the scan then follows its anchor and its beams are freed. Calls may run in parallel.
 /// - `place_key_scans(graph, keys, executor)` may move each `map_from_robot` but the first. It is called at
 ///   `finish()`, with the key scans in order.
+/// - Both may heed the graph's `factors`, and must keep what belongs to its `frozen` segments.
 /// - It may declare `static constexpr bool kRefines = false`, if loops move nothing.
 template <class Policy, class Pose>
 concept Refinement = RigidPose<Pose> && std::copyable<Policy> &&
@@ -60,7 +62,7 @@ concept Refinement = RigidPose<Pose> && std::copyable<Policy> &&
 struct NoRefinement {
   template <RigidPose Pose>
   void place_segments(SegmentGraph<Pose>& graph) const {
-    for (std::size_t i = 1; i < graph.segments.size(); ++i) {
+    for (std::size_t i = std::max<std::size_t>(graph.frozen, 1); i < graph.segments.size(); ++i) {
       graph.segments[i].map_from_segment = graph.segments[i - 1].map_from_segment * graph.segments[i - 1].end.mean;
     }
   }

@@ -2,6 +2,7 @@
 
 #include <Eigen/Geometry>
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -15,6 +16,7 @@
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/matching/match_policy.hpp"
+#include "sdpslam/topology/factor.hpp"
 
 namespace sdpslam {
 
@@ -22,6 +24,7 @@ namespace sdpslam {
 struct SensorFaults {
   double odometry = 0.0;
   double laser = 0.0;
+  double blind = 0.0;  ///< The variance of position that an IMU has added where it alone carried the robot, in m².
 };
 
 /// A closed segment, as the chosen submap has it. Its frame is the robot's at the end of the segment before.
@@ -36,6 +39,9 @@ struct SegmentNode {
   /// Tracking broke before it, or a recording began. Its frame is its first scan, and the link to it is loose.
   bool starts_anew = false;
   SensorFaults faults{};
+  /// If not 0, it is held in place by the same as all others with this number, such as GNSS or one landmark,
+  std::size_t held_by = 0;
+  double held_within = 0.0;  ///< to so many metres.
 };
 
 namespace detail {
@@ -75,6 +81,7 @@ struct Loop {
   std::size_t revisit = 0;
   /// That the opposite of its state is true, and that this matters to the map, as far as the loop search can tell.
   double doubt = 0.0;
+  bool pinned = false;  ///< A user has set its state, which no evidence changes.
 };
 
 namespace detail {
@@ -87,6 +94,8 @@ template <RigidPose Pose>
 struct SegmentGraph {
   std::vector<SegmentNode<Pose>> segments;
   std::vector<Loop<Pose>> loops;
+  Factors<Pose> factors{};  ///< Set only while a Refinement is called.
+  std::size_t frozen = 0;   ///< The first segments, which no Refinement may move.
 
   /// The positions in `loops` of the accepted ones.
   [[nodiscard]] std::vector<std::size_t> accepted() const {
@@ -127,9 +136,20 @@ struct SegmentGraph {
     return projection.frames();
   }
 
+  /// The frame of `source` in that of `target` as they are placed, if one thing holds both better than the `way` does.
+  [[nodiscard]] UncertainPose<Pose> held(std::size_t target, std::size_t source, const UncertainPose<Pose>& way) const {
+    const SegmentNode<Pose>& a = segments[target];
+    const SegmentNode<Pose>& b = segments[source];
+    const double sigma = std::hypot(a.held_within, b.held_within);
+    return a.held_by != 0 && a.held_by == b.held_by && sigma < position_sigma(way)
+               ? UncertainPose<Pose>{between(a.map_from_segment, b.map_from_segment),
+                                     isotropic_covariance<Pose>(sigma, 0.05)}
+               : way;
+  }
+
   /// The frame of `source` in that of `target`, by the same projection.
   [[nodiscard]] UncertainPose<Pose> relate(std::size_t target, std::size_t source) const {
-    return detail::Projection<Pose>(*this, target).reach(*this, source);
+    return held(target, source, detail::Projection<Pose>(*this, target).reach(*this, source));
   }
 };
 

@@ -93,7 +93,7 @@ void VerifiedLoops::consider(const SegmentGraph<Pose>& graph, std::size_t segmen
   double way = detail::way_between(graph, 0, segment);
   for (std::size_t older = 0; older + (source.starts_anew ? 0 : 1) < segment; ++older) {
     const SegmentNode<Pose>& target = graph.segments[older];
-    const UncertainPose<Pose> frame = frames[older].value_or(UncertainPose<Pose>{});
+    const UncertainPose<Pose> frame = graph.held(segment, older, frames[older].value_or(UncertainPose<Pose>{}));
     const double sigma = position_sigma(frame);
     const double stretch = detail::overconfidence(sigma, way);
     way -= target.end.mean.translation().norm();
@@ -285,6 +285,10 @@ std::vector<std::size_t> VerifiedLoops::admit(SegmentGraph<Pose>& graph, const L
   std::size_t revisits = std::ranges::max(graph.loops, {}, &Loop<Pose>::revisit).revisit;
   for (std::size_t i = graph.loops.size(); i-- > 0 && detail::is_fresh(graph.loops[i], query);) {
     Loop<Pose>& loop = graph.loops[i];
+    if (odds.is_banned(loop)) {
+      loop.state = LoopState::kDropped;
+      continue;
+    }
     std::vector<std::size_t> rests_on{0};
     const UncertainPose<Pose> expected = odds.foretold(loop.target, loop.source, rests_on);
     if (position_sigma(expected) < detail::kKnownPlace &&

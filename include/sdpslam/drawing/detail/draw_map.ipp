@@ -11,7 +11,7 @@ namespace sdpslam::detail {
 
 SDPSLAM_INLINE OccupancyGrid draw_map(std::span<const PlacedScan<Pose2>> scans, double resolution,
                                       ExecutorRef executor) {
-  MapExtent<Pose2> extent;
+  MapExtent<Pose2> extent(scans.empty() ? Pose2() : scans.front().map_from_robot);
   for (const PlacedScan<Pose2>& placed : scans) {
     if (!placed.scan->hits.empty() || !placed.scan->misses.empty()) {
       extent.cover(placed.map_from_robot, *placed.scan);

@@ -16,12 +16,13 @@
 namespace sdpslam::detail {
 
 /// Finds the straight surfaces through which the robot drove, in scans that are in the order taken. Those are the
-/// floor, as a tilted laser sees it or a level one sees a ramp, or a door that was opened. A thing that was put down on
-/// the robot's way long after it passed is not among them.
+/// floor, as a tilted laser sees it or a level one sees a ramp, or a door that was opened. A door that shut behind
+/// the robot, or a thing that was put down on its way, is not among them.
 class DrivenThrough {
  public:
+  static constexpr double kLongestStep = 0.75;  ///< Metres; a longer one may cut a corner.
+
   explicit DrivenThrough(std::span<const PlacedScan<Pose2>> scans) : scans_(scans), hollow_(scans.size() + 1, false) {
-    constexpr double kLongestStep = 0.75;  // Metres; a longer one may cut a corner.
     for (std::size_t step = 1; step < scans.size(); ++step) {
       if ((place(step) - place(step - 1)).norm() < kLongestStep) {
         trace_ray(place(step - 1), place(step), kSquare, [&](CellIndex at, double /*enter*/, double /*leave*/) {
@@ -35,7 +36,10 @@ class DrivenThrough {
   void examine(std::size_t scan) {
     constexpr std::size_t kShortly = 50;  // Key scans.
     for_each_crossing(scan, [&](std::size_t step, std::size_t /*first*/, std::size_t /*end*/) {
-      if (step + kShortly > scan) {
+      // Looking back, a laser sees the ramp that it has come down, but then it has also seen the floor ahead.
+      const auto first = hollow_.begin() + static_cast<std::ptrdiff_t>(step - std::min(step, kShortly));
+      if (step > scan || (step + kShortly > scan &&
+                          std::count(first, hollow_.begin() + static_cast<std::ptrdiff_t>(step + 1), true) > 0)) {
         hollow_[step - 1] = hollow_[step] = hollow_[step + 1] = true;
       }
     });

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstring>
 #include <numeric>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -12,6 +13,8 @@
 #include "sdpslam/core/executor.hpp"
 #include "sdpslam/drawing/detail/driven_through.hpp"
 #include "sdpslam/drawing/detail/glass_panes.hpp"
+#include "sdpslam/drawing/detail/lasting_things.hpp"
+#include "sdpslam/drawing/detail/retouching.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/map/detail/cell_box.hpp"
 #include "sdpslam/map/grid_view.hpp"
@@ -31,7 +34,7 @@ class MapDrawing {
       : scans_(scans), resolution_(resolution) {
     const std::size_t few = (rounds + 7) / 8;
     const std::size_t fewer = (rounds + 23) / 24;
-    parts_ = {1, few, few, 1, fewer, rounds, few, fewer, fewer, fewer};
+    parts_ = {1, few, few, 1, fewer, rounds, 2 * few, few, fewer, fewer, fewer, fewer, fewer, fewer, fewer};
   }
 
   [[nodiscard]] std::size_t pieces() const { return std::reduce(parts_.begin(), parts_.end()); }
@@ -74,7 +77,12 @@ class MapDrawing {
     kLayout,
     kBlank,
     kHits,
+    kThings,
+    kMend,
     kMisses,
+    kTread,
+    kFlood,
+    kSettle,
     kCrop,
     kGlints,
     kPanes,
@@ -92,6 +100,7 @@ class MapDrawing {
     std::size_t first_stroke = 0;
     std::vector<std::size_t> scans;
     std::vector<OpacityCell> sums;  ///< From its first stroke to its last.
+    std::vector<CellIndex> struck;  ///< Free cells in which many beams ended.
   };
 
   [[nodiscard]] std::size_t steps(std::size_t stage) const {
@@ -99,8 +108,9 @@ class MapDrawing {
       return static_cast<std::size_t>(std::max(box.max.y - box.min.y, 0));
     };
     const std::size_t scans = scans_.size();
-    const std::array<std::size_t, kStages> all{1,        scans, scans,        1,     rows(room_),
-                                               strokes_, scans, rows(known_), scans, glints_.panes().size()};
+    const std::array<std::size_t, kStages> all{1,           scans,       scans,        1,     rows(room_),
+                                               strokes_,    scans,       rows(room_),  scans, scans,
+                                               rows(room_), rows(room_), rows(known_), scans, glints_.panes().size()};
     return all[stage];
   }
 
@@ -120,6 +130,22 @@ class MapDrawing {
         break;
       case kBlank:
         cells_.resize(cells_.size() + static_cast<std::size_t>(room_.max.x - room_.min.x), Occupancy::kUnknown);
+        break;
+      case kThings:
+        look_for_things(step);
+        break;
+      case kMend:
+        retouching_ = step == 0 ? Retouching(cells_, room_, resolution_) : std::move(retouching_);
+        retouching_.mend(room_.min.y + static_cast<int>(step));
+        break;
+      case kTread:
+        tread(step);
+        break;
+      case kFlood:
+        retouching_.flood();
+        break;
+      case kSettle:
+        retouching_.settle(room_.min.y + static_cast<int>(step));
         break;
       case kMisses:
         add_misses(step);
@@ -158,6 +184,16 @@ class MapDrawing {
       cover(beam, room_);
     }
     widen(known_, sweep.reach);
+    const Point2 robot = scans_[scan].map_from_robot.translation();
+    for (const double side : {-Retouching::kFootprint, Retouching::kFootprint}) {
+      if (!blank(scan)) {
+        widen(known_, cell_at(Point2(robot.array() + side), resolution_));
+      }
+    }
+  }
+
+  [[nodiscard]] bool blank(std::size_t scan) const {
+    return scans_[scan].scan->hits.empty() && scans_[scan].scan->misses.empty();
   }
 
   void lay_out() {
@@ -189,10 +225,63 @@ class MapDrawing {
       band.sums.resize(cells_in(band.box));
       add_hits(band, band.scans[stroke - band.first_stroke]);
       if (stroke + 1 == last) {
-        const std::vector<OpacityCell> sums = std::exchange(band.sums, {});
-        for_each_index(band.box, [&](CellIndex at) {
-          cells_[offset_in(room_, at)] = sums[offset_in(band.box, at)].occupancy(resolution_);
-        });
+        decide(band, std::exchange(band.sums, {}));
+      }
+    }
+  }
+
+  void decide(Band& band, const std::vector<OpacityCell>& sums) {
+    constexpr float kSeveral = 3.0F;  // Beams.
+    for_each_index(band.box, [&](CellIndex at) {
+      const OpacityCell& sum = sums[offset_in(band.box, at)];
+      const Occupancy state = sum.occupancy(resolution_);
+      cells_[offset_in(room_, at)] = state == Occupancy::kOccupied && sum.hits < kSeveral ? Retouching::kFaint : state;
+      if (state != Occupancy::kFree || sum.hits < kSeveral) {
+        return;
+      }
+      // The fringe of something that is drawn already is no thing of its own.
+      bool crest = true;
+      for_each_index(CellBounds{{at.x - 2, at.y - 2}, {at.x + 3, at.y + 3}}, [&](CellIndex near) {
+        crest = crest &&
+                (!holds(band.box, near) ||
+                 sums[offset_in(band.box, near)].hits <=
+                     (sums[offset_in(band.box, near)].occupancy(resolution_) == Occupancy::kOccupied ? 1.5F : 2.0F) *
+                         sum.hits);
+      });
+      if (crest) {
+        band.struck.push_back(at);
+      }
+    });
+  }
+
+  void look_for_things(std::size_t scan) {
+    const Point2 origin = resolution_ * Point2(room_.min.x, room_.min.y);
+    if (!things_) {
+      std::vector<Point2> spots;
+      for (const Band& band : bands_) {
+        for (const CellIndex cell : band.struck) {
+          spots.emplace_back(cell_centre(cell, resolution_) - origin);
+        }
+      }
+      things_.emplace(origin, spots);
+    }
+    things_->look(scans_[scan]);
+    for (std::size_t spot = 0, band = 0; scan + 1 == scans_.size() && band < bands_.size(); ++band) {
+      for (const CellIndex cell : bands_[band].struck) {
+        cells_[offset_in(room_, cell)] = things_->lasts(spot++) ? Occupancy::kOccupied : Occupancy::kFree;
+      }
+    }
+  }
+
+  void tread(std::size_t scan) {
+    const Point2 here = scans_[scan].map_from_robot.translation();
+    const Point2 before = scans_[scan - std::min<std::size_t>(scan, 1)].map_from_robot.translation();
+    if (holds(known_, cell_at(here, resolution_))) {
+      retouching_.tread((here - before).norm() < DrivenThrough::kLongestStep ? before : here, here);
+    }
+    for (const std::vector<Beam<2>>* beams : {&scans_[scan].scan->hits, &scans_[scan].scan->misses}) {
+      if (!beams->empty()) {
+        retouching_.look_from(ends(scan, beams->front()).first);
       }
     }
   }
@@ -262,6 +351,8 @@ class MapDrawing {
   CellBounds known_ = kNoCells;
   CellBounds room_ = kNoCells;  ///< Of `cells_`: as far as any miss could reach.
   std::vector<Occupancy> cells_;
+  std::optional<LastingThings> things_;
+  Retouching retouching_;
   GlintWatch glints_;
   std::vector<Pane> panes_;
 };

@@ -13,6 +13,7 @@
 #include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/filter/detail/step_posterior.hpp"
 #include "sdpslam/filter/weights.hpp"
+#include "sdpslam/geometry/detail/principal_axes.hpp"
 #include "sdpslam/matching/detail/approach.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/detail/top_view_search.hpp"
@@ -31,6 +32,7 @@ struct ScanMode {
   /// A scan that fits poorly everywhere is mostly of things that the map lacks, such as people, the ground or a new
   /// room. Those err together, so the scan's weights are divided by the least of this among its fits.
   double temperature = 1.0;
+  SurfaceFit<Pose> fit{};
 
   [[nodiscard]] double log_weight(double least_temperature) const {
     return motion_weight + scan_weight / least_temperature;
@@ -58,7 +60,14 @@ class ScanTracker {
     const UncertainPose<Pose>& expected = modes_[likeliest].prior;
     const Pose start = last_.mean * expected.mean;
     if constexpr (SpatialPose<Pose>) {
-      descend_from(approach<Pose>(*map_, points_, start), likeliest);
+      if ((step_.hint.leeway > 0.0 || (position_sigma(expected) < 0.03 && angle_sigma(expected) < 0.003)) &&
+          bears_out(start, likeliest)) {
+        admit_drift();
+        return std::move(fits_);
+      }
+      if (fits_.empty() || best().overlap < kPoorShare * usual) {
+        descend_from(approach<Pose>(*map_, points_, start), likeliest);
+      }
       if (best().overlap < kPoorShare * usual) {
         descend_from(approach<Pose>(*map_, points_, start, 3.2), likeliest);
       }
@@ -150,6 +159,27 @@ class ScanTracker {
     return {prior.mean, prior.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
   }
 
+  /// Whether the scan confirms a prediction that is good to a centimetre or two. If it would shift one by more than its
+  /// leeway, it is what it sees that moves, as when buses pull away on both sides, and along that direction it has no
+  /// say.
+  [[nodiscard]] bool bears_out(const Pose& start, std::size_t mode) {
+    constexpr double kLeastPoints = 8.0;
+    descend_from(start, mode, kFinalTolerance);
+    ScanMode<Pose>& own = fits_.back();
+    const Tangent shift = shifted<Pose>(between(start, own.pose.mean).translation()).tangent();
+    if (const Tangent push = times(own.fit.information, shift);
+        step_.hint.leeway > 0.0 && shift.norm() > step_.hint.leeway && push.dot(shift) > 0.0) {
+      own.fit.gradient -= shift.dot(own.fit.gradient) / push.dot(shift) * push;
+      own.fit.information -= outer(push, push) / push.dot(shift);
+      own.pose.mean = own.pose.mean * Pose::from_tangent(-shift);
+    }
+    const SquareMatrix<Pose::kDimension> held =
+        fits_.back().fit.information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
+    const bool fixed =
+        step_.hint.leeway > 0.0 || principal_axes(held).values[0] > kLeastPoints / (kPointSigma * kPointSigma);
+    return fits_.back().overlap > (fixed ? 0.5 : 1.0) * kPoorShare * usual_;
+  }
+
   /// Where the scan leaves the pose free, it follows this mode.
   void descend_from(const Pose& start, std::size_t mode, double tolerance = 4.0 * kFinalTolerance) {
     if (known(start)) {
@@ -204,6 +234,7 @@ class ScanTracker {
     ScanMode<Pose> fit{aligned.target_from_source,
                        aligned.fit.inliers / std::max(static_cast<double>(points_.size()), 1.0),
                        log_sum_exp(log_weights), normalised_weights(log_weights)};
+    fit.fit = aligned.fit;
     if (const auto best = static_cast<std::size_t>(std::ranges::max_element(fit.modes) - fit.modes.begin());
         fit.modes[own] < 0.1) {
       // What the scan leaves free is as uncertain as the mode that explains it, not as the one that led there.
@@ -217,12 +248,13 @@ class ScanTracker {
 
   /// Neighbouring beams err together, so a whole scan counts as a few dozen at most.
   ///
-  /// In space only the walls count. A lidar draws the same rings on any floor, which fit best if it has not moved.
+  /// In space the ground does not count. A lidar draws the same rings on any floor, which fit best if it has not moved.
   void weigh(ScanMode<Pose>& fit) {
     const auto& beams = step_.scan.hits;
     const double way = step_.hint.measured ? step_.hint.step.translation().norm() : 0.0;
     LikelihoodSum sum;
     double independent = 0.0;
+    [[maybe_unused]] double wall_share = 1.0;
     if constexpr (SpatialPose<Pose>) {
       std::vector<Beam<Pose::kDimension>> walls;
       for (std::size_t i = 0; i < beams.size(); i += 1 + beams.size() / 1400) {
@@ -235,6 +267,7 @@ class ScanTracker {
         sum.add(answer);
       }
       independent = static_cast<double>(beams.size());
+      wall_share = static_cast<double>(walls.size()) / std::min(independent, 1400.0);
     } else {
       std::vector<double> answers = step_.log_likelihoods(parent_, fit.pose.mean, beams);
       // After a long step, it says nothing against a pose that it sees new ground.
@@ -253,6 +286,11 @@ class ScanTracker {
     }
     const double mean = sum.empty() ? step_.scale.perfect : sum.mean();
     fit.scan_weight = settled(mean - step_.scale.perfect) * std::min(kIndependentBeams, independent) * 1.2;
+    if constexpr (SpatialPose<Pose>) {
+      // Trunks and leaves fit too loosely for the sensor model to tell, and a few walls among them prove little.
+      const auto posts = static_cast<double>(std::ranges::count(points_, false, &Surfel<Pose::kDimension>::oriented));
+      fit.scan_weight = fit.scan_weight * std::min(1.0, 1.5 * wall_share) + 0.5 * (fit.fit.posts - posts);
+    }
     if (way > 0.1 && between(last_.mean, fit.pose.mean).translation().norm() < 0.4 * way) {
       // Whatever travels along fits best at rest. Had the robot really stuck, the whole scan would be as before.
       fit.scan_weight *= 2.0;

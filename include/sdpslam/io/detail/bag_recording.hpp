@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/io/detail/imu_stream.hpp"
+#include "sdpslam/io/detail/sample_stream.hpp"
 #include "sdpslam/io/recording.hpp"
 
 namespace sdpslam::io::detail {
@@ -34,7 +34,7 @@ namespace sdpslam::io::detail {
   return lasers ? chosen_clouds && !chosen_lasers : clouds;
 }
 
-/// The laser scans or the point clouds of a ROS bag of any format, with mounts, odometry and IMU samples.
+/// The laser scans or the point clouds of a ROS bag of any format, with mounts, odometry, IMU samples and GNSS fixes.
 template <std::movable Item>
 class BagRecording final : public BasicRecording<Item> {
  public:
@@ -42,7 +42,8 @@ class BagRecording final : public BasicRecording<Item> {
       : contents_(summary.contents()),
         selection_(summary, kind_of<Data>(), options),
         poses_(summary.bag, selection_),
-        imu_(summary.bag, selection_),
+        imu_(summary.bag, selection_.imu),
+        gnss_(summary.bag, selection_.gnss),
         scans_(summary.bag, selection_.sensors) {}
 
   [[nodiscard]] std::optional<Item> next() override {
@@ -56,6 +57,7 @@ class BagRecording final : public BasicRecording<Item> {
         }
       }
       measurement->imu = imu_.take(stamp, end, poses_);
+      measurement->gnss = gnss_.take(stamp, end, poses_);
     }
     return measurement;
   }
@@ -74,10 +76,12 @@ class BagRecording final : public BasicRecording<Item> {
     while (std::optional<typename SensorStream<Data>::Item> item = scans_.next()) {
       if (std::optional<SweepOf<Item>> sweep = place(item->sensor, item->moment, std::move(item->data))) {
         imu_.note_sweep(item->moment);
+        gnss_.note_sweep(item->moment);
         return sweep;
       }
     }
     imu_.note_sweep(std::nullopt);
+    gnss_.note_sweep(std::nullopt);
     return std::nullopt;
   }
 
@@ -134,7 +138,8 @@ class BagRecording final : public BasicRecording<Item> {
   std::vector<std::string> contents_;
   SensorSelection selection_;
   TransformBuffer poses_;
-  ImuStream imu_;
+  SampleStream<ImuSample> imu_;
+  SampleStream<GnssFix> gnss_;
   SensorStream<Data> scans_;
   SweepSynchronizer<Item> synchronizer_;
   std::map<std::size_t, std::size_t> previous_hashes_;  ///< By sensor.

@@ -18,7 +18,7 @@
 
 namespace sdpslam::io::detail {
 
-enum class MessageKind : std::uint8_t { kOther, kLaserScan, kCloud, kOdometry, kTransforms, kImu };
+enum class MessageKind : std::uint8_t { kOther, kLaserScan, kCloud, kOdometry, kTransforms, kImu, kGnss };
 
 struct Topic {
   std::string name;  ///< With a leading slash.
@@ -53,6 +53,8 @@ inline constexpr std::string_view kMultiEchoType = "sensor_msgs/MultiEchoLaserSc
     topic.kind = MessageKind::kCloud;
   } else if (topic.type == "sensor_msgs/Imu") {
     topic.kind = MessageKind::kImu;
+  } else if (topic.type == "sensor_msgs/NavSatFix") {
+    topic.kind = MessageKind::kGnss;
   } else if (topic.type == "nav_msgs/Odometry") {
     topic.kind = MessageKind::kOdometry;
   } else if (topic.type == "tf2_msgs/TFMessage" || topic.type == "tf/tfMessage") {

@@ -18,6 +18,7 @@
 #include "sdpslam/io/detail/sweep.hpp"
 #include "sdpslam/io/detail/tf_link.hpp"
 #include "sdpslam/io/detail/world_frame.hpp"
+#include "sdpslam/io/geodesy.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -93,6 +94,7 @@ class BagSummary {
   std::map<std::pair<std::string, std::string>, std::size_t> topics;  ///< Message counts by name and type.
   std::map<std::pair<std::string, std::string>, Sensor> sensors;      ///< By topic and frame.
   std::map<std::pair<std::string, std::string>, Sensor> imus;         ///< The same.
+  std::map<std::pair<std::string, std::string>, Sensor> receivers;    ///< Of GNSS; only their fixes count.
   std::map<LinkName, Link> links;
   Warnings warnings;
 
@@ -104,6 +106,7 @@ class BagSummary {
     topics.clear();
     sensors.clear();
     imus.clear();
+    receivers.clear();
     links.clear();
     replacements_ = 0;
     RecordOrder order;
@@ -117,13 +120,14 @@ class BagSummary {
       } catch (const UnreadEncoding& encoding) {
         cursor.warnings().count(std::string("messages in ") + encoding.what() + ", which is not read, are skipped",
                                 "message", place_of(*message));
-        if (topic.kind != MessageKind::kImu) {
+        if (topic.kind != MessageKind::kImu && topic.kind != MessageKind::kGnss) {
           unread[topic.name] = {encoding.what(), unread[topic.name].second + 1};
         }
       } catch (const Malformed&) {
         cursor.warnings().count("messages that cannot be decoded are skipped", "message", place_of(*message));
       }
-      if (std::max({topics.size(), links.size(), sensors.size(), imus.size(), replacements_}) > kMaxNames) {
+      if (std::max({topics.size(), links.size(), sensors.size(), imus.size(), receivers.size(), replacements_}) >
+          kMaxNames) {
         throw FileError(bag->name(), "has more than the limit of " + std::to_string(kMaxNames) +
                                          " topics, frames or replaced static transforms");
       }
@@ -157,6 +161,10 @@ class BagSummary {
       order.add(message);
     } else if (topic.kind == MessageKind::kImu) {
       add_imu(message, decoder.imu());
+    } else if (topic.kind == MessageKind::kGnss) {
+      if (const GnssMessage fix = decoder.gnss(); to_gnss_fix(fix, 0.0)) {
+        count_sensor(message, fix.header, 0);
+      }
     } else {
       for (const TransformMessage& transform : decoder.transforms()) {
         const LinkName name = link_name(topic, transform);
@@ -169,7 +177,9 @@ class BagSummary {
 
   Sensor& count_sensor(const BagMessage& message, const RosHeader& header, std::size_t points) {
     const Topic& topic = *message.topic;
-    Sensor& sensor = (topic.kind == MessageKind::kImu ? imus : sensors)[{topic.name, header.frame_id}];
+    Sensor& sensor = (topic.kind == MessageKind::kImu    ? imus
+                      : topic.kind == MessageKind::kGnss ? receivers
+                                                         : sensors)[{topic.name, header.frame_id}];
     if (sensor.count == 0) {
       sensor.topic = topic.name;
       sensor.frame = header.frame_id;

@@ -148,7 +148,8 @@ class ColumnName {
            take(kAngle, 2, {"yaw", "psi", "theta", "th", "heading", "azimuth"}) ||
            take(kPosition, 0, {"x", "east", "easting"}) || take(kPosition, 1, {"y", "north", "northing"}) ||
            take(kPosition, 2, {"z", "up", "down", "alt", "altitude", "height", "elevation"}) ||
-           take(kPosition, 3, {"w"}) || take(Quantity::kGeodetic, 0, {"lat", "latitude"});
+           take(kPosition, 3, {"w"}) || take(Quantity::kGeodetic, 0, {"lat", "latitude"}) ||
+           take(Quantity::kGeodetic, 1, {"lon", "long", "lng", "longitude"});
   }
 
   /// A velocity, an acceleration, an uncertainty or a step.

@@ -11,6 +11,7 @@
 #include "sdpslam/io/detail/cloud_folder.hpp"
 #include "sdpslam/io/detail/external_odometry.hpp"
 #include "sdpslam/io/detail/scan_table.hpp"
+#include "sdpslam/io/detail/tabled_recording.hpp"
 #include "sdpslam/io/text_log.hpp"
 
 namespace sdpslam::io::detail {
@@ -44,10 +45,10 @@ class Input {
     }
     TextReader text(std::move(text_));
     if (ScanTable::starts(text)) {
-      return with_external_odometry<Measurement>(std::make_unique<ScanTable>(std::move(text)), options);
+      return with_files<Measurement>(std::make_unique<ScanTable>(std::move(text)), options);
     }
-    return with_external_odometry<Measurement>(
-        std::make_unique<TextLog>(std::move(text), without_external_odometry(options)), options);
+    return with_files<Measurement>(std::make_unique<TextLog>(std::move(text), without_external_odometry(options)),
+                                   options);
   }
 
   [[nodiscard]] std::unique_ptr<CloudRecording> open_clouds(const RecordingOptions& options) {
@@ -55,8 +56,7 @@ class Input {
       throw FileError(text_->name(), "holds no point clouds: it is neither a folder of scans nor a bag");
     }
     return summary ? open_bag<CloudMeasurement>(options)
-                   : with_external_odometry<CloudMeasurement>(
-                         std::make_unique<CloudFolder>(std::move(*files_), options), options);
+                   : with_files<CloudMeasurement>(std::make_unique<CloudFolder>(std::move(*files_), options), options);
   }
 
   [[nodiscard]] AnyRecording open_any(const RecordingOptions& options) {
@@ -70,9 +70,15 @@ class Input {
 
  private:
   template <std::movable Item>
+  [[nodiscard]] static std::unique_ptr<BasicRecording<Item>> with_files(std::unique_ptr<BasicRecording<Item>> scans,
+                                                                        const RecordingOptions& options) {
+    return with_tables(with_external_odometry(std::move(scans), options), options);
+  }
+
+  template <std::movable Item>
   [[nodiscard]] std::unique_ptr<BasicRecording<Item>> open_bag(const RecordingOptions& options) const {
-    return with_external_odometry<Item>(
-        std::make_unique<BagRecording<Item>>(*summary, without_external_odometry(options)), options);
+    return with_files<Item>(std::make_unique<BagRecording<Item>>(*summary, without_external_odometry(options)),
+                            options);
   }
 
   std::optional<ScanFiles> files_;

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <map>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <tuple>
@@ -23,11 +24,22 @@ class PoseColumns {
  public:
   /// By the header or, without one, by the first row's length. Throws FileError if that leaves them unclear.
   explicit PoseColumns(const TableReader& table) {
-    if (table.header().size() < table.size() || !read_header(table)) {
+    if (table.header().size() < table.size() || !read_header(table, table.header(), false)) {
       read_shape(table);
     }
   }
 
+  /// By these names alone, if they name a position. Where it may be `geodetic`, that comes before x and y.
+  [[nodiscard]] static std::optional<PoseColumns> by_names(const TableReader& table,
+                                                           std::span<const std::string> header, bool geodetic) {
+    PoseColumns columns;
+    return columns.read_header(table, header, geodetic) ? std::optional(columns) : std::nullopt;
+  }
+
+  /// The position is a latitude, a longitude and an altitude.
+  [[nodiscard]] bool geodetic() const { return geodetic_; }
+  [[nodiscard]] bool has_height() const { return position_[2].has_value(); }
+  [[nodiscard]] std::size_t time_index() const { return time_->index; }
   [[nodiscard]] bool timed() const { return time_.has_value(); }
   /// Whether the yaw is an angle whose unit the table does not state.
   [[nodiscard]] bool unitless_angles() const { return uses_angles() && !angles_[2]->scale; }
@@ -53,8 +65,19 @@ class PoseColumns {
     return decimals ? in_seconds(count) : row.nanoseconds(time_->index);
   }
 
-  /// NaN where the row has none.
-  [[nodiscard]] Point3 position(const TableReader& row) const { return values(position_, row, false).head<3>(); }
+  /// NaN where the row has none. That may be an empty cell if the table is `sparse`.
+  [[nodiscard]] Point3 position(const TableReader& row, bool sparse = false) const {
+    Vector filled = position_;
+    Point3 gaps = Point3::Zero();
+    for (std::size_t axis = 0; axis < 3 && sparse; ++axis) {
+      if (const std::optional<Column>& at = filled.at(axis);
+          at && (at->index >= row.size() || row.field(at->index).empty())) {
+        filled.at(axis).reset();
+        gaps[static_cast<int>(axis)] = std::nan("");
+      }
+    }
+    return values(filled, row, false).head<3>() + gaps;
+  }
 
   /// Roll, pitch and yaw, in radians if the table states their unit.
   [[nodiscard]] Point3 angles(const TableReader& row) const { return values(angles_, row, true).head<3>(); }
@@ -79,6 +102,8 @@ class PoseColumns {
   };
   using Vector = std::array<std::optional<Column>, 4>;
   using Names = std::vector<ColumnName>;
+
+  PoseColumns() = default;
 
   [[nodiscard]] static Eigen::Vector4d values(const Vector& columns, const TableReader& row, bool finite) {
     Eigen::Vector4d parts;
@@ -176,15 +201,25 @@ class PoseColumns {
   }
 
   /// False if the header is none, or names no position.
-  bool read_header(const TableReader& table) {
-    Names names(table.header().begin(), table.header().end());
+  bool read_header(const TableReader& table, std::span<const std::string> header, bool geodetic) {
+    Names names(header.begin(), header.end());
     settle(names);
+    position_ = geodetic ? vector_of(table, names, Quantity::kGeodetic, 0, 1) : Vector();
+    if (position_[0]) {
+      const auto height = std::ranges::find_if(
+          names, [](const ColumnName& name) { return name.quantity == Quantity::kPosition && name.axis == 2; });
+      position_[2] = height == names.end()
+                         ? std::nullopt
+                         : std::optional(Column{static_cast<std::size_t>(height - names.begin()), height->scale()});
+      find_time(names);
+      return geodetic_ = true;
+    }
     position_ = vector_of(table, names, Quantity::kPosition, 0, 1);
     if (!position_[0]) {
       const auto named = [&names](std::string_view word) {
         return std::ranges::count(names, word, &ColumnName::word) > 0;
       };
-      if (std::ranges::count(names, Quantity::kGeodetic, &ColumnName::quantity) > 0) {
+      if (!geodetic && std::ranges::count(names, Quantity::kGeodetic, &ColumnName::quantity) > 0) {
         table.fail("the positions are latitudes and longitudes; convert them to metres, such as UTM's");
       }
       if (names.size() == table.size() && named("x") && named("y")) {
@@ -239,6 +274,7 @@ class PoseColumns {
   Vector angles_;
   std::optional<std::size_t> matrix_;  ///< The first of its rows of four.
   bool compass_ = false;
+  bool geodetic_ = false;
 };
 
 }  // namespace sdpslam::io::detail

@@ -91,6 +91,18 @@ struct ImuMessage {
   std::array<double, 9> linear_acceleration_covariance{};
 };
 
+struct GnssMessage {
+  RosHeader header;
+  struct {
+    std::int8_t status = 0;
+    std::uint16_t service = 0;
+  } status;
+  double latitude = 0.0;
+  double longitude = 0.0;
+  double altitude = 0.0;
+  std::array<double, 9> position_covariance{};
+};
+
 /// A message that may be sound, but is in an encoding that is not read. `what` names that.
 class UnreadEncoding : public Malformed {
  public:
@@ -156,6 +168,15 @@ class MessageDecoder {
 
   [[nodiscard]] ImuMessage imu() {
     return {header(), vector(true), covariance(), vector(false), covariance(), vector(false), covariance()};
+  }
+
+  [[nodiscard]] GnssMessage gnss() {
+    return {header(),
+            {reader_.read<std::int8_t>(), reader_.read<std::uint16_t>()},
+            reader_.read<double>(),
+            reader_.read<double>(),
+            reader_.read<double>(),
+            covariance()};
   }
 
   [[nodiscard]] CloudMessage cloud() {

@@ -5,6 +5,7 @@
 #include <concepts>
 #include <cstddef>
 #include <iterator>
+#include <map>
 #include <numbers>
 #include <optional>
 #include <string>
@@ -56,16 +57,20 @@ class SensorSelection {
     odometry = robot.odometry;
     description.push_back("base frame: " + robot.base + (robot.up == Point3::UnitZ() ? "" : ", turned upright"));
     description.push_back("odometry: " + robot.source);
+    const auto in_space = [&](const Sensor* s) { return spaces.of(s->topic) == space; };
     if (options.use_imu) {
-      add_imu(summary, frames, robot, *chosen.front(), options.imu_topic,
-              [&](const Sensor* s) { return spaces.of(s->topic) == space; });
+      imu = choose_aid(summary.imus, "Imu", frames, robot, *chosen.front(), options.imu_topic, in_space);
+    }
+    if (options.use_gnss && options.gnss_file.empty()) {
+      gnss = choose_aid(summary.receivers, "NavSatFix", frames, robot, *chosen.front(), options.gnss_topic, in_space);
     }
     description.insert(description.end(), left_out_.begin(), left_out_.end());
   }
 
   std::vector<MountedSensor> sensors;
   std::optional<FramePath> odometry;
-  std::vector<MountedSensor> imu;  ///< One or none.
+  std::vector<MountedSensor> imu;   ///< One or none,
+  std::vector<MountedSensor> gnss;  ///< and so here.
   std::vector<std::string> description;
   Warnings warnings;
 
@@ -239,28 +244,34 @@ class SensorSelection {
     }
   }
 
-  /// No choice of IMU is an error, since the scans can be mapped with none.
+  /// One IMU or receiver, whose messages are of this `type`, or none. No choice is an error, since the scans can be
+  /// mapped with none.
   template <std::predicate<const Sensor*> InSpace>
-  void add_imu(const BagSummary& summary, const RobotFrames& frames, const Robot& robot, const Sensor& scanner,
-               const std::string& topic, const InSpace& in_space) {
+  [[nodiscard]] std::vector<MountedSensor> choose_aid(
+      const std::map<std::pair<std::string, std::string>, Sensor>& found, const std::string& type,
+      const RobotFrames& frames, const Robot& robot, const Sensor& scanner, const std::string& topic,
+      const InSpace& in_space) {
     Sensors all;
-    for (const auto& entry : summary.imus) {
+    for (const auto& entry : found) {
       all.push_back(&entry.second);
     }
     const auto in_tf = [&](const Sensor* s) { return frames.tree().frames().contains(s->frame); };
     Sensors fit = all;
     std::erase_if(fit, [&](const Sensor* s) {
       const bool foreign = in_tf(s) && in_tf(&scanner) && frames.robot_of(s->frame) != frames.robot_of(scanner.frame);
-      return topic.empty() ? !s->has_gyro || !in_space(s) || foreign : s->topic != topic_name(topic);
+      return topic.empty() ? (s->kind == MessageKind::kImu && !s->has_gyro) || !in_space(s) || foreign
+                           : s->topic != topic_name(topic);
     });
     if (fit.empty() && !topic.empty()) {
-      frames.fail("has no Imu on " + topic_name(topic) + "; it has " + (all.empty() ? "no Imu topic" : names_of(all)));
+      frames.fail("has no " + type + " on " + topic_name(topic) + "; it has " +
+                  (all.empty() ? "no " + type + " topic" : names_of(all)));
     }
     if (fit.empty()) {
       if (!all.empty()) {
-        left_out_.push_back("not used: " + names_of(all) + ", with no turn rate or on another robot");
+        left_out_.push_back("not used: " + names_of(all) +
+                            (type == "Imu" ? ", with no turn rate or on another robot" : ", on another robot"));
       }
-      return;
+      return {};
     }
     const auto on_clock = [&](const Sensor* s) {
       return std::abs(s->first_stamp - scanner.first_stamp) <=
@@ -274,12 +285,12 @@ class SensorSelection {
     });
     if (!on_clock(&best)) {
       warnings.add(best.topic + " is stamped by another clock than " + scanner.topic + ", so it is not used");
-      return;
+      return {};
     }
     const std::optional<FramePath> mount = frames.mount(robot, best.frame);
-    imu.emplace_back(best, mount.value_or(FramePath()));
-    description.push_back("imu: " + best.topic + " in frame " + best.frame +
+    description.push_back((type == "Imu" ? "imu: " : "gnss: ") + best.topic + " in frame " + best.frame +
                           (mount ? "" : ", whose mount tf does not give"));
+    return {MountedSensor(best, mount.value_or(FramePath()))};
   }
 
   MessageKind kind_;

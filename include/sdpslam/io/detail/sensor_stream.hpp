@@ -13,6 +13,7 @@
 #include "sdpslam/io/detail/bag_summary.hpp"
 #include "sdpslam/io/detail/frame_tree.hpp"
 #include "sdpslam/io/detail/transform_cache.hpp"
+#include "sdpslam/io/geodesy.hpp"
 
 namespace sdpslam::io::detail {
 
@@ -34,8 +35,8 @@ struct MountedSensor {
 
 template <std::movable Data>
 [[nodiscard]] constexpr MessageKind kind_of() {
-  if (std::same_as<Data, ImuSample>) {
-    return MessageKind::kImu;
+  if (std::same_as<Data, ImuSample> || std::same_as<Data, GnssFix>) {
+    return std::same_as<Data, ImuSample> ? MessageKind::kImu : MessageKind::kGnss;
   }
   return std::same_as<Data, LaserScan> ? MessageKind::kLaserScan : MessageKind::kCloud;
 }
@@ -47,7 +48,7 @@ template <std::movable Data>
 }
 
 /// The messages of some sensors, each sensor in the order written, and the sensors merged by time. Segments are put
-/// together into sweeps. `Data` is LaserScan, CloudFile or ImuSample.
+/// together into sweeps. `Data` is LaserScan, CloudFile, ImuSample or GnssFix.
 template <std::movable Data>
 class SensorStream {
  public:
@@ -100,7 +101,7 @@ class SensorStream {
   void refill(std::size_t index) {
     Lane& lane = lanes_[index];
     lane.head = lane.following ? std::exchange(lane.following, std::nullopt) : read(index);
-    if constexpr (kind_of<Data>() != MessageKind::kImu) {
+    if constexpr (kind_of<Data>() == MessageKind::kLaserScan || kind_of<Data>() == MessageKind::kCloud) {
       if (lane.head && lane.sensor.segmented) {
         complete_sweep(index);
       }
@@ -146,6 +147,13 @@ class SensorStream {
     } else if constexpr (kind_of<Data>() == MessageKind::kCloud) {
       const CloudMessage message = decoder.cloud();
       return {message.header, to_cloud_file(message)};
+    } else if constexpr (kind_of<Data>() == MessageKind::kGnss) {
+      const GnssMessage message = decoder.gnss();
+      const std::optional<GnssFix> fix = to_gnss_fix(message, to_seconds(message.header.stamp));
+      if (!fix) {
+        throw Malformed("no fix");
+      }
+      return {message.header, *fix};
     } else {
       const ImuMessage message = decoder.imu();
       return {message.header, to_imu_sample(message)};

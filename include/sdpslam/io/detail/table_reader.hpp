@@ -78,12 +78,13 @@ class TableReader : public TextReader {
     if (!comment && ++titles_ > kMaxTitles) {
       fail("no row of numbers has come within the limit of " + std::to_string(kMaxTitles) + " lines");
     }
-    // The last line that names x or a ROS field, or else the last line.
+    // The last line that names x, a latitude or a ROS field, or else the last line.
     std::vector<std::string> names;
     bool named = false;
     for (std::size_t i = 0; i < size(); ++i) {
       names.push_back(lower_case(field(i)));
-      named = named || names.back().starts_with("field.") || names.back().find('x') != std::string::npos;
+      named = named || names.back().starts_with("field.") || names.back().find('x') != std::string::npos ||
+              names.back().starts_with("lat");
     }
     if (!is_data() && (named || !header_named_)) {
       header_ = std::move(names);

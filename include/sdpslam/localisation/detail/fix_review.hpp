@@ -26,18 +26,18 @@ class FixReview {
   template <RigidPose Pose>
   [[nodiscard]] Verdict add(const Place<Pose>& place, bool key, bool broken) {
     constexpr double kSudden = 0.25;
-    constexpr double kMostUnease = 0.3;
+    constexpr double kMostUnease = 4.0;  // Log odds.
     constexpr double kLeastOverlap = 0.25;
     constexpr int kMostBlind = 4;
     constexpr double kAdrift = 1.0;  // Metres.
     if (place.beams > 0.0 || broken) {
-      const double against = place.objection() / std::max(place.beams, 1.0);
+      const double against = (2.0 * place.breached + place.changed) / std::max(place.beams, 1.0);
       if ((doubts_ > 0 || broken || against > usually_against_ + kSudden) && !place.plausible()) {
         return ++doubts_ >= kMostDoubts ? Verdict::kCarriedOff : Verdict::kHolds;
       }
       doubts_ = 0;
       usually_against_ += 0.5 * (against - usually_against_);
-      unease_ = std::max(0.0, unease_ + (key ? 1.0 : 0.1) * place.contradiction());
+      unease_ = std::max(0.0, unease_ - (key ? 0.3 : 0.03) * (place.log_odds() + 2.0));
       blind_ = place.overlap() > kLeastOverlap ? 0 : blind_ + (key ? 1 : 0);
     }
     if (unease_ > kMostUnease) {

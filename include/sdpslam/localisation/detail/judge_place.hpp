@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/localisation/detail/place.hpp"
 #include "sdpslam/localisation/fixed_map.hpp"
 #include "sdpslam/localisation/fixed_map_3d.hpp"
@@ -32,40 +33,51 @@ namespace sdpslam::detail {
   return pierced;
 }
 
+/// Of the normals in the plane whose outer products add up to `spread`, as many as constrain the weaker direction, and
+/// as many again for the other.
+[[nodiscard]] inline double balanced_count(const Eigen::Matrix2d& spread) {
+  return spread.trace() - std::hypot(spread(0, 0) - spread(1, 1), 2.0 * spread(0, 1));
+}
+
 /// Weighs up a scan at a pose.
 [[nodiscard]] inline Place<Pose2> judge_place(const FixedSurfaces& map, const Scan<Pose2>& scan,
                                               const UncertainPose<Pose2>& pose) {
+  constexpr double kComes = 0.4;  // People and things turn up far more often than mapped ones go.
   const double near = std::max(0.1, map.resolution());
   Place<Pose2> place{pose, static_cast<double>(scan.hits.size())};
   const SurfelMover<2> move(pose.mean);
-  std::vector<Surfel<2>> blocked;
-  std::vector<Surfel<2>> before;  // A little before a lasting wall.
+  Eigen::Matrix2d spread = Eigen::Matrix2d::Zero();
+  std::vector<Surfel<2>> new_ones;
   for (const Beam<2>& beam : scan.hits) {
     const Surfel<2> point = move(Surfel<2>{beam.end, beam.normal});
     const Point2 end = point.position.cast<double>();
-    if (const Surfel<2>* wall = map.nearest(point)) {
-      const Eigen::Vector2f offset = wall->position - point.position;
-      const bool on = (wall->oriented() ? std::abs(offset.dot(wall->normal)) : offset.norm()) < near;
-      place.agreed += on ? 1.0 : 0.0;
-      place.lasting += on && !map.loose(wall) ? 1.0 : 0.0;
-      place.stayed += on && map.loose(wall) && wall->oriented() ? 1.0 : 0.0;
-      if (!on && wall->oriented() && point.oriented()) {
-        place.missed += 1.0;
-        place.shifted += map.loose(wall) ? 1.0 : 0.0;
-        if (!map.loose(wall) && offset.dot(wall->normal) < 0.0F) {
-          before.push_back(point);
-        }
+    const Surfel<2>* wall = map.nearest(point);
+
+    const Eigen::Vector2f offset =
+        wall != nullptr ? Eigen::Vector2f(point.position - wall->position) : Eigen::Vector2f::Zero();
+    if (wall != nullptr && (wall->oriented() ? std::abs(offset.dot(wall->normal)) : offset.norm()) < near) {
+      (map.loose(wall) ? place.stayed : place.lasting) += 1.0;
+      spread += (map.loose(wall) ? 0.0 : 1.0) * outer<2>(wall->normal.cast<double>(), wall->normal.cast<double>());
+    } else if (map.grid().at(cell_at(end, map.resolution())) == Occupancy::kOccupied) {
+      place.beams -= 1.0;  // It ends inside what was painted over the thing that it struck.
+    } else if (wall != nullptr) {
+      if (wall->oriented() && point.oriented() && offset.dot(wall->normal) > 0.0F && !map.loose(wall)) {
+        new_ones.push_back(point);
+      } else if (wall->oriented() && point.oriented()) {
+        (map.loose(wall) ? place.changed : place.breached) += 1.0;
       }
     } else if (const Surfel<2>* pierced = pierced_wall(map, move(beam.origin).cast<double>(), end)) {
-      place.pierced += 1.0;
-      place.shifted += map.loose(pierced) ? 1.0 : 0.0;
+      (map.loose(pierced) ? place.changed : place.breached) += 1.0;
     } else if (map.coarse().clear(cell_at(end, map.coarse().cell_size()))) {
-      blocked.push_back(point);
+      new_ones.push_back(point);
     }
   }
-  place.blocked = static_cast<double>(blocked.size());
-  place.placed = static_cast<double>(std::ranges::count(loose_among(blocked, 0.3F), true));
-  place.shifted += static_cast<double>(std::ranges::count(loose_among(before, 0.3F), true));
+  place.across = balanced_count(spread);
+  const std::vector<bool> loose = loose_among(new_ones, 0.3F);
+  for (std::size_t i = 0; i < new_ones.size(); ++i) {
+    (loose[i] || map.restless(new_ones[i].position) ? place.changed : place.breached) +=
+        new_ones[i].oriented() && !loose[i] ? 0.6 : kComes;
+  }
   return place;
 }
 
@@ -107,8 +119,8 @@ namespace sdpslam::detail {
 /// The same in space, by planes alone. A floor fits nearly anywhere, so it may speak against a pose but never for it.
 [[nodiscard]] inline Place<Pose3> judge_place(const FixedSpace& map, const Scan<Pose3>& scan,
                                               const UncertainPose<Pose3>& pose) {
-  constexpr double kRare = 2.0;  // With no free space kept, few wrong beams can be shown up, so each counts for more.
   Place<Pose3> place{pose};
+  Eigen::Matrix2d spread = Eigen::Matrix2d::Zero();
   const SurfelMover<3> move(pose.mean);
   for (const Beam<3>& beam : scan.hits) {
     const Surfel<3> point = move(Surfel<3>{beam.end, beam.normal});
@@ -121,15 +133,19 @@ namespace sdpslam::detail {
     if (const Surfel<3>* near = map.nearest(point)) {
       const Eigen::Vector3f offset = near->position - point.position;
       const float distance = std::abs(offset.dot(near->oriented() ? near->normal : point.normal));
-      place.agreed += distance < 0.2F ? wall : 0.0;
-      place.missed += distance > 0.3F && near->normal.dot(point.normal) > 0.9F ? kRare : 0.0;
+      const Point2 level = (distance < 0.2F ? wall : 0.0) * point.normal.head<2>().cast<double>().normalized();
+      place.lasting += distance < 0.2F ? wall : 0.0;
+      spread += outer<2>(level, level);
+      place.breached += distance > 0.3F && near->normal.dot(point.normal) > 0.9F ? 1.0 : 0.0;
     } else if (pierced_wall(map, move(beam.origin).cast<double>(), end) != nullptr) {
-      place.pierced += kRare;
+      place.breached += 1.0;
     } else if (over_open_floor(map, end)) {
-      place.blocked += kRare * wall;
+      place.changed += wall;
     }
   }
-  place.lasting = place.agreed;
+  // In space nothing tells furniture from walls, and half of what fits is taken for each.
+  place.stayed = place.lasting /= 2.0;
+  place.across = 0.5 * balanced_count(spread);
   return place;
 }
 

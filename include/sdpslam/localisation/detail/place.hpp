@@ -1,81 +1,106 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <cstddef>
 #include <span>
 #include <vector>
 
+#include "sdpslam/filter/weights.hpp"
+#include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 #include "sdpslam/localisation/detail/wall_depth.hpp"
 
 namespace sdpslam::detail {
 
-/// A pose in a fixed map, with what the beams say about it. Those that end in unknown space say nothing.
+/// The share of a view that differs from the map at a place that merely looks alike: of its walls, and of its loose
+/// things.
+struct ChanceOfMisfit {
+  double walls = 0.25;
+  double things = 0.25;
+};
+
+/// A pose in a fixed map, with what the beams of a view say about it. Those that end in unknown space say nothing.
 template <RigidPose Pose>
 struct Place {
   UncertainPose<Pose> grid_from_robot;
   double beams = 0.0;
-  double agreed = 0.0;   ///< Beams that end on a surface,
-  double missed = 0.0;   ///< a little before or behind one,
-  double blocked = 0.0;  ///< well inside free space,
-  double pierced = 0.0;  ///< or behind a wall.
+  double lasting = 0.0;   ///< Beams that end on the building itself,
+  double across = 0.0;    ///< and those of them that a slide along its main walls would not keep there.
+  double stayed = 0.0;    ///< Beams that end on loose things.
+  double breached = 0.0;  ///< Those that a wall contradicts,
+  double changed = 0.0;   ///< and those that a thing explains which has come, gone or shifted.
   WallDepth depth{};
   double remoteness = 0.0;  ///< The square Mahalanobis distance from where it was expected, if it was.
-  double lasting = 0.0;     ///< Of the agreed beams, those on the building itself,
-  double stayed = 0.0;      ///< and those on loose things.
-  double placed = 0.0;      ///< Of the blocked ones, those on loose things.
-  double shifted = 0.0;     ///< Of the missed and pierced ones, those that loose things explain.
 
-  /// The same without the beams that a changed site explains. The walls must vouch for that, and so must loose things
-  /// that still stand as they did, or it is a look-alike. Where the robot is `known` to be, all that agrees counts as
-  /// wall.
-  [[nodiscard]] Place excused(bool known) const {
-    const double changed = placed + shifted;
-    const double by_walls = 2.0 * (known ? agreed : lasting) - 8.0 * (blocked + pierced + missed - changed);
-    const double vouched = std::min(by_walls, 8.0 * (stayed - 0.15 * lasting));
-    const double share = 0.9 * std::clamp(vouched / std::max(changed, 1.0), 0.0, 1.0);
-    const double kept = 1.0 - share * shifted / std::max(pierced + missed, 1.0);
-    Place rest = *this;
-    rest.beams -= share * changed;
-    rest.blocked -= share * placed;
-    rest.pierced *= kept;
-    rest.missed *= kept;
-    rest.placed *= 1.0 - share;
-    rest.shifted *= 1.0 - share;
-    return rest;
-  }
-
-  /// Counts the beams of another view too.
-  void add(const Place& other) {
-    for (const auto count : {&Place::beams, &Place::agreed, &Place::missed, &Place::blocked, &Place::pierced,
-                             &Place::lasting, &Place::stayed, &Place::placed, &Place::shifted}) {
-      this->*count += other.*count;
+  /// Counts this share of the beams of another view too.
+  void add(const Place& other, double share = 1.0) {
+    for (const auto count :
+         {&Place::beams, &Place::lasting, &Place::across, &Place::stayed, &Place::breached, &Place::changed}) {
+      this->*count += share * other.*count;
     }
   }
 
-  [[nodiscard]] double overlap() const { return agreed / std::max(beams, 1.0); }
-  [[nodiscard]] double conflict() const { return blocked + pierced; }
-  /// The beams against it. People and furniture block beams all the time, but walls stay where they are.
-  [[nodiscard]] double objection() const { return 0.5 * blocked + 2.0 * (pierced + missed); }
-  [[nodiscard]] double score() const { return agreed - 1.5 * objection() - 2.0 * remoteness; }
+  [[nodiscard]] double agreed() const { return lasting + stayed; }
+  [[nodiscard]] double overlap() const { return agreed() / std::max(beams, 1.0); }
+  [[nodiscard]] double conflict() const { return breached + changed; }
 
-  /// Above 0 if more is against it than a changed place explains.
-  [[nodiscard]] double contradiction() const {
-    const Place rest = excused(true);
-    return (rest.objection() - 0.25 * agreed) / std::max(rest.beams, 1.0) - 0.12;
+  /// If this place is a look-alike, how often such a one misfits on this site.
+  [[nodiscard]] ChanceOfMisfit misfit() const {
+    const auto share = [](double against, double agreeing) {
+      return std::clamp((against + 2.0) / (against + agreeing + 8.0), 0.03, 0.45);
+    };
+    return {std::min(share(breached, telling()), ChanceOfMisfit().walls), share(changed, confirmed())};
   }
+
+  /// The log of how much likelier the view is from here than from a look-alike. It is summed over how much the site may
+  /// have changed, from hardly at all to a restocking after which loose things say nothing.
+  [[nodiscard]] double log_likelihood(const ChanceOfMisfit& chance = {}) const {
+    return by_walls(chance.walls) + by_things(chance.things);
+  }
+
+  /// The log odds that the view is of this place and not of an unmapped one. Buildings repeat their plans, so walls
+  /// alone never prove much.
+  [[nodiscard]] double log_odds() const {
+    constexpr ChanceOfMisfit kChance;
+    return std::min(by_walls(kChance.walls), 2.0 * std::log1p(telling() / 40.0)) + by_things(kChance.things);
+  }
+
   /// Enough to believe a pose for which there are other grounds.
-  [[nodiscard]] bool plausible() const {
-    const Place rest = excused(true);
-    return rest.overlap() > 0.5 && rest.objection() < 0.35 * agreed;
+  [[nodiscard]] bool plausible() const { return overlap() > kLeastOverlap && log_odds() > -1.5; }
+
+  /// Of a view, with which it lies on the map.
+  static constexpr double kLeastOverlap = 0.3;
+
+ private:
+  static constexpr double kBeamsOfWall = 4.0;   ///< That fit or misfit together,
+  static constexpr double kBeamsOfThing = 7.0;  ///< and those of a loose thing.
+
+  static constexpr double kAllOther = 0.8;  ///< The share that misfits among other furniture.
+
+  /// A corridor's own walls fit all along it, and in any other.
+  [[nodiscard]] double telling() const { return across + 0.25 * (lasting - across); }
+  /// A wall in plain sight also shows that nothing has been put before it, which counts as far as things stay at all.
+  [[nodiscard]] double confirmed() const { return stayed + 0.1 * lasting * (stayed + 4.0) / (stayed + changed + 4.0); }
+
+  [[nodiscard]] static double binomial(double prior, double agreeing, double against, double rate) {
+    return std::log(prior) + (against * std::log(rate) + agreeing * std::log1p(-rate));
   }
-  /// Enough to believe with no other grounds. It takes less of a place that has won from more `viewpoints`, and more
-  /// of a small view, which has many look-alikes.
-  [[nodiscard]] bool convincing(int viewpoints = 1) const {
-    const double allowed = 0.06 + 0.01 * std::min(viewpoints, 20);
-    const Place rest = viewpoints >= 3 ? excused(false) : *this;
-    return agreed > 25.0 + 0.45 * rest.beams && rest.objection() + 0.1 * (rest.beams - agreed) < allowed * agreed;
+
+  [[nodiscard]] double by_walls(double chance) const {
+    const auto at = [&](double prior, double change) {
+      return binomial(prior, telling() / kBeamsOfWall, breached / kBeamsOfWall, change * chance);
+    };
+    return log_sum_exp(std::array{at(0.6, 0.04), at(0.3, 0.25), at(0.1, 0.6)}) - at(1.0, 1.0);
+  }
+
+  [[nodiscard]] double by_things(double chance) const {
+    const auto at = [&](double prior, double rate) {
+      return binomial(prior, confirmed() / kBeamsOfThing, changed / kBeamsOfThing, rate);
+    };
+    return log_sum_exp(std::array{at(0.45, 0.04 * chance), at(0.3, 0.25 * chance), at(0.13, 0.6 * chance),
+                                  at(0.08, chance), at(0.035, 0.5), at(0.005, kAllOther)}) -
+           log_sum_exp(std::array{at(0.2, chance), at(0.15, 0.5), at(0.65, kAllOther)});
   }
 };
 
@@ -85,19 +110,17 @@ template <RigidPose Pose>
   return way.translation().norm() < 0.3 && way.turn() < 0.1;
 }
 
-/// Those of `places`, which are best first, that the best does not clearly beat. It is the first of them.
+/// The evidence of a view for each of its `places`, which are best first, against an unmapped place. The runner-up
+/// shows how well a place fits on this site by chance.
 template <RigidPose Pose>
-[[nodiscard]] std::span<const Place<Pose>> contenders(const std::vector<Place<Pose>>& places) {
-  const auto beaten = std::find_if(places.begin(), places.end(), [&places](const Place<Pose>& place) {
-    return place.score() < places.front().score() - 10.0 - 0.08 * place.beams;
-  });
-  return {places.begin(), beaten};
-}
-
-/// Whether the best of `places` is the only one, and the scan could not slide there as it can in a bare corridor.
-template <RigidPose Pose>
-[[nodiscard]] bool unrivalled(const std::vector<Place<Pose>>& places) {
-  return contenders(places).size() == 1 && position_sigma(places.front().grid_from_robot) < 0.1;
+[[nodiscard]] std::vector<double> evidence_of(std::span<const Place<Pose>> places) {
+  const ChanceOfMisfit chance = places.size() > 1 ? places[1].misfit() : ChanceOfMisfit();
+  std::vector<double> evidence;
+  for (const Place<Pose>& place : places) {
+    const double behind = places.front().log_likelihood(chance) - place.log_likelihood(chance);
+    evidence.push_back(std::min(places.front().log_odds() - behind, place.log_odds() + 6.0));
+  }
+  return evidence;
 }
 
 }  // namespace sdpslam::detail

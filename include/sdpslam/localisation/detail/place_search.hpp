@@ -67,6 +67,7 @@ class PlaceFinder {
   struct Search {
     PlaceSearch squares{};
     Pose level_from_view{};
+    bool whole = true;  ///< It covers the map.
   };
 
   explicit PlaceFinder(FixedMapOf<Pose> map)
@@ -84,8 +85,13 @@ class PlaceFinder {
 
   [[nodiscard]] const FixedMapOf<Pose>& map() const { return map_; }
 
-  [[nodiscard]] Search search_everywhere(const Scan<Pose>& view) const {
-    constexpr double kWide = 100.0;  // Any reach will do that starts at the top level.
+  /// Whether a search of all of it takes many updates.
+  [[nodiscard]] bool large() const { return squares_.size() > 64; }
+
+  /// Of all the map, or of the squares that come within `kNearby` of a pose.
+  [[nodiscard]] Search search_everywhere(const Scan<Pose>& view, const std::optional<Pose>& around = {}) const {
+    constexpr double kNearby = 10.0;  // Metres.
+    constexpr double kWide = 100.0;   // Any reach will do that starts at the top level.
     Pose level;
     if constexpr (!kPlanar) {
       level = levelling(std::vector<PlacedScan<Pose>>{{Pose(), &view}});
@@ -94,7 +100,14 @@ class PlaceFinder {
     if (points.empty() || map_.empty()) {
       return {};
     }
-    return {{search(points, {Pose2(), Point2::Zero(), kWide, std::numbers::pi}), squares_}, level};
+    std::vector<CellIndex> squares = squares_;
+    const double cell = map_.surfaces().coarse().cell_size();
+    std::erase_if(squares, [&](CellIndex corner) {
+      const Point2 middle = cell * Point2(corner.x + 0.5 * kSquare, corner.y + 0.5 * kSquare);
+      return around && (middle - around->translation().template head<2>()).norm() > kNearby + 0.5 * cell * kSquare;
+    });
+    const bool whole = squares.size() == squares_.size();
+    return {{search(points, {Pose2(), Point2::Zero(), kWide, std::numbers::pi}), std::move(squares)}, level, whole};
   }
 
   /// The rough poses that a search has found so far, for a robot that has `moved` since the view.
@@ -115,6 +128,11 @@ class PlaceFinder {
   /// The places within three standard deviations of `expected`, and a few metres at most. Best first.
   [[nodiscard]] std::vector<Place<Pose>> places_near(const Scan<Pose>& view,
                                                      const UncertainPose<Pose>& expected) const {
+    return places(view, starts_near(view, expected), expected);
+  }
+
+  /// The rough poses of those.
+  [[nodiscard]] std::vector<Pose> starts_near(const Scan<Pose>& view, const UncertainPose<Pose>& expected) const {
     constexpr double kFarthest = 6.0;
     const Pose turn = between(shifted<Pose>(expected.mean.translation()), expected.mean);
     const std::vector<Point2> points = search_points(view, turn);
@@ -136,21 +154,27 @@ class PlaceFinder {
         starts.push_back(lifted(peak.target_from_source, expected.mean.translation().z()) * turn);
       }
     }
-    return places(view, starts, expected);
+    return starts;
   }
 
-  /// The distinct places to which the view settles from these starts, best first.
+  /// The distinct places to which the view settles from these starts, with those `found` already. Best first.
   [[nodiscard]] std::vector<Place<Pose>> places(const Scan<Pose>& view, std::span<const Pose> starts,
-                                                const std::optional<UncertainPose<Pose>>& expected = {}) const {
-    std::vector<Place<Pose>> found;
+                                                const std::optional<UncertainPose<Pose>>& expected = {},
+                                                std::vector<Place<Pose>> found = {}) const {
     for (const Pose& start : starts) {
+      if (!expected && std::ranges::any_of(found, [&start](const Place<Pose>& known) {
+            return same_basin(known.grid_from_robot.mean, start);
+          })) {
+        continue;
+      }
       Place<Pose>& place = found.emplace_back(
           settle(view, start, expected.value_or(UncertainPose<Pose>{start, isotropic_covariance<Pose>(0.5, 0.2)})));
       place.remoteness = expected ? square_mahalanobis(*expected, place.grid_from_robot.mean) : 0.0;
     }
     std::vector<Place<Pose>> distinct;
     while (!found.empty()) {
-      const Place<Pose>& best = distinct.emplace_back(*std::ranges::max_element(found, {}, &Place<Pose>::score));
+      const Place<Pose>& best = distinct.emplace_back(*std::ranges::max_element(
+          found, {}, [](const Place<Pose>& place) { return place.log_likelihood() - 0.5 * place.remoteness; }));
       std::erase_if(found, [&best](const Place<Pose>& other) {
         return same_place(best.grid_from_robot.mean, other.grid_from_robot.mean);
       });

@@ -9,8 +9,10 @@
 #include <vector>
 
 #include "sdpslam/localisation/detail/fix_review.hpp"
+#include "sdpslam/localisation/detail/place_belief.hpp"
 #include "sdpslam/localisation/detail/place_search.hpp"
 #include "sdpslam/localisation/detail/place_watch.hpp"
+#include "sdpslam/localisation/detail/site_clues.hpp"
 #include "sdpslam/slam/localiser_result.hpp"
 
 namespace sdpslam::detail {
@@ -22,6 +24,8 @@ struct Stride {
   UncertainPose<Pose> since_key;  ///< From the key scan before this scan.
   bool key = false;
   bool broken = false;  ///< The scan does not continue those before it.
+  std::span<const LandmarkSighting> landmarks{};
+  std::span<const GnssFix> gnss{};
 };
 
 /// The robot's place in a fixed map: follows it from scan to scan, notices when it is wrong, and finds it again.
@@ -60,6 +64,9 @@ class PlaceTracker {
   /// `weigh` chooses among places that fit alike.
   void search(std::span<const PlacedScan<Pose>> trail, bool key, const Weigh& weigh);
 
+  /// Aligns a scan with the map if it may, and enough of it lies there, and weighs it up.
+  [[nodiscard]] Place<Pose> settle(const Scan<Pose>& seen, UncertainPose<Pose> pose, bool aligns) const;
+
  private:
   enum class State : std::uint8_t {
     kOnMap,
@@ -68,18 +75,7 @@ class PlaceTracker {
     kUnplaced,
   };
 
-  /// A pose that was given, or that has just been lost. It is tried a few times before it is forgotten.
-  struct Hunch {
-    UncertainPose<Pose> pose;
-    bool refuted = true;
-    int tries = 0;
-  };
-
-  static constexpr int kShortHunch = 12;
-  static constexpr int kLongHunch = 100;
-
-  /// Aligns the scan with the map, if enough of it lies there and the prior is too close to mislead.
-  [[nodiscard]] Place<Pose> settle(const Scan<Pose>& seen, UncertainPose<Pose> pose) const;
+  static constexpr double kSure = 0.99;  ///< The probability of a place, from which it is tracked.
 
   /// The few walls that fix a direction are each off by as much as the map is, however many beams strike them. A
   /// correction of that size is therefore only followed in part, and so averaged over the way.
@@ -89,12 +85,20 @@ class PlaceTracker {
   /// Acts on what the latest scan says of the pose. Returns as `follow` does.
   int review(const Stride<Pose>& stride, const UncertainPose<Pose>& prior);
 
-  void lose(int tries);
+  void lose();
 
-  void try_hunch(const Scan<Pose>& view);
+  /// Weighs the places to which the view settles from these starts and from those that are followed, and acts on that.
+  void decide(const Scan<Pose>& view, typename PlaceWatch<Pose>::Found found, const Weigh& weigh);
 
-  /// Acts on the result of a search of the whole map.
-  void decide(const std::vector<Place<Pose>>& places, const Scan<Pose>& view, const Weigh& weigh);
+  [[nodiscard]] typename PlaceBelief<Pose>::Odds odds_of(std::span<const Place<Pose>> places, bool everywhere) const;
+
+  /// The one of the places that is sure, if any.
+  [[nodiscard]] static std::optional<std::size_t> sure_one(std::span<const Place<Pose>> places,
+                                                           std::span<const double> probabilities);
+
+  /// Takes the likeliest of places of which none is sure.
+  void guess(const Scan<Pose>& view, std::span<const Place<Pose>> places, std::span<const double> probabilities,
+             const Weigh& weigh);
 
   void adopt(const Place<Pose>& place, State state);
 
@@ -104,8 +108,11 @@ class PlaceTracker {
   State state_ = State::kUnplaced;
   UncertainPose<Pose> at_key_;
   Pose since_key_;
-  Place<Pose> now_;  ///< At the latest scan.
-  std::optional<Hunch> hunch_;
+  Place<Pose> now_;           ///< At the latest scan.
+  PlaceBelief<Pose> belief_;  ///< Unless the robot is on the map.
+  SiteClues<Pose> clues_;
+  bool news_ = false;         ///< A clue has come with the latest scan.
+  bool hinted_ = false;       ///< The next search keeps to where the robot is thought to be.
   std::vector<Pose> rivals_;  ///< The places that fitted alike, in the frame of the chosen one, which is among them.
 };
 

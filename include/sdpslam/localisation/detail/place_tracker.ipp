@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <limits>
 #include <numbers>
 #include <optional>
 #include <span>
@@ -31,6 +32,8 @@ UncertainPose<Pose> PlaceTracker<Pose>::pose() const {
       pose.covariance += (outer(way, way) + isotropic_covariance<Pose>(0.05 * way.norm(), rival.turn())) /
                          static_cast<double>(rivals_.size());
     }
+    pose.covariance +=
+        isotropic_covariance<Pose>(rivals_.size() > 1 ? 0.0 : 0.5 * across, 0.0);  // Its rivals are not listed.
   } else if (state_ == State::kUnplaced || review_.doubts() > 0) {
     pose.covariance += isotropic_covariance<Pose>(0.5 * across, 0.5 * std::numbers::pi);
   }
@@ -40,7 +43,8 @@ UncertainPose<Pose> PlaceTracker<Pose>::pose() const {
 template <RigidPose Pose>
 void PlaceTracker<Pose>::suggest(const UncertainPose<Pose>& pose) {
   adopt({pose}, State::kUnplaced);
-  hunch_ = Hunch{pose, false, kShortHunch};
+  belief_ = PlaceBelief<Pose>::given(pose);
+  hinted_ = true;
   watch_.restart(true);
 }
 
@@ -55,10 +59,11 @@ int PlaceTracker<Pose>::follow(const Stride<Pose>& stride) {
     rival = between(step, rival * step);
   }
   watch_.advance(step, stride.key);
-  if (hunch_) {
-    hunch_->pose = hunch_->pose * UncertainPose<Pose>{step, (stride.key ? 1.0 : 0.0) * moved.covariance};
-  }
-  now_ = settle(*stride.scan, prior);
+  belief_.advance({step, (stride.key ? 1.0 : 0.0) * moved.covariance});
+  clues_.advance(step);
+  news_ = clues_.add(map().site(), surfaces().map_from_grid().inverse(), stride.landmarks, stride.gnss);
+  now_ = settle(*stride.scan, prior,
+                state_ == State::kOnMap || state_ == State::kTorn || (placed() && position_sigma(prior) < 0.15));
   const int carried = review(stride, prior);
   since_key_ = moved.mean;
   if (stride.key || carried > 0) {
@@ -71,29 +76,31 @@ int PlaceTracker<Pose>::follow(const Stride<Pose>& stride) {
 template <RigidPose Pose>
 void PlaceTracker<Pose>::search(std::span<const PlacedScan<Pose>> trail, bool key, const Weigh& weigh) {
   constexpr std::size_t kGlance = 6;  // Scans. A robot that comes back has seen little of the map yet.
-  const bool vague = position_sigma(now_.grid_from_robot) > 0.1;
-  if (hunch_ && (key || watch_.due())) {
-    try_hunch(joint_scan(trail));
-  } else if (key && (state_ == State::kOffMap || (state_ == State::kOnMap && vague))) {
+  if (key && (state_ == State::kOffMap || (state_ == State::kOnMap && position_sigma(now_.grid_from_robot) > 0.1))) {
+    belief_ = state_ == State::kOnMap ? PlaceBelief<Pose>::reckoned(now_.grid_from_robot) : belief_;
     const std::vector<Place<Pose>> places =
         finder_.places_near(joint_scan(trail.last(std::min(trail.size(), kGlance))), now_.grid_from_robot);
-    if (unrivalled(places) && (vague ? places.front().convincing(10) : places.front().plausible())) {
-      adopt(places.front(), State::kOnMap);
+    if (const std::optional<std::size_t> sure = sure_one(places, odds_of(places, false).probabilities)) {
+      adopt(places[*sure], State::kOnMap);
     }
   }
+  if (state_ != State::kOnMap && news_) {
+    decide(joint_scan(trail), {}, weigh);
+  }
   if (state_ != State::kOnMap) {
-    if (const std::optional<std::vector<Place<Pose>>> places = watch_.work(finder_, trail)) {
-      decide(*places, joint_scan(trail), weigh);
+    if (auto found = watch_.work(finder_, trail, hinted_ ? std::optional(now_.grid_from_robot.mean) : std::nullopt)) {
+      decide(joint_scan(trail), std::move(*found), weigh);
+      hinted_ = hinted_ && finder_.large() && state_ == State::kTorn;
     }
   }
 }
 
 template <RigidPose Pose>
-Place<Pose> PlaceTracker<Pose>::settle(const Scan<Pose>& seen, UncertainPose<Pose> pose) const {
+Place<Pose> PlaceTracker<Pose>::settle(const Scan<Pose>& seen, UncertainPose<Pose> pose, bool aligns) const {
   constexpr double kLeastOverlap = 0.15;
   WallDepth depth = now_.depth;
   const Scan<Pose> scan = depth.at_faces(seen);
-  if (state_ == State::kOnMap || state_ == State::kTorn || (placed() && position_sigma(pose) < 0.15)) {
+  if (aligns) {
     const std::vector<Surfel<Pose::kDimension>> points = scan_surfels(scan, 0.05F);
     const Alignment<Pose> aligned = align_surfaces<Pose>(surfaces(), points, pose.mean, pose, 2.0 * kFinalTolerance);
     if (aligned.fit.inliers > kLeastOverlap * static_cast<double>(points.size())) {
@@ -125,27 +132,29 @@ UncertainPose<Pose> PlaceTracker<Pose>::steadied(const UncertainPose<Pose>& prio
 
 template <RigidPose Pose>
 int PlaceTracker<Pose>::review(const Stride<Pose>& stride, const UncertainPose<Pose>& prior) {
+  // A robot that may have been carried off fits in any look-alike.
+  constexpr double kCarried = 1.0;  // Metres of uncertainty in one step.
+  if (position_sigma(stride.since_key) > kCarried || (state_ != State::kOnMap && stride.broken)) {
+    lose();
+    return 1;
+  }
   if (state_ != State::kOnMap) {
-    if (stride.broken) {
-      lose(kShortHunch);
-    } else if (state_ == State::kTorn && stride.key && now_.contradiction() > 0.0) {
-      state_ = State::kUnplaced;
-      watch_.hurry();
-    }
-    return stride.broken ? 1 : 0;
+    return 0;
   }
   const FixReview::Verdict verdict = review_.add(now_, stride.key, stride.broken);
   if (review_.doubts() > 0) {
     now_.grid_from_robot = prior;
   }
   if (verdict == FixReview::Verdict::kCarriedOff) {
-    lose(kShortHunch);
+    lose();
     return FixReview::kMostDoubts;
   }
-  if (verdict == FixReview::Verdict::kContradicted) {
-    lose(kLongHunch);
+  if (verdict == FixReview::Verdict::kContradicted || clues_.refute(now_.grid_from_robot.mean)) {
+    lose();
   } else if (verdict == FixReview::Verdict::kOffMap) {
     state_ = State::kOffMap;
+    belief_ = PlaceBelief<Pose>::reckoned(now_.grid_from_robot);
+    hinted_ = false;
     review_ = {};
     watch_.restart(false);
   }
@@ -153,9 +162,13 @@ int PlaceTracker<Pose>::review(const Stride<Pose>& stride, const UncertainPose<P
 }
 
 template <RigidPose Pose>
-void PlaceTracker<Pose>::lose(int tries) {
-  if (placed()) {
-    hunch_ = Hunch{now_.grid_from_robot, true, tries};
+void PlaceTracker<Pose>::lose() {
+  // A pose that was given for this very scan stands.
+  if (state_ != State::kUnplaced) {
+    belief_ = placed() ? PlaceBelief<Pose>::suspected(now_.grid_from_robot) : PlaceBelief<Pose>();
+    hinted_ = placed() && finder_.large();
+  } else if (!hinted_) {
+    belief_ = {};
   }
   state_ = State::kUnplaced;
   review_ = {};
@@ -163,48 +176,83 @@ void PlaceTracker<Pose>::lose(int tries) {
 }
 
 template <RigidPose Pose>
-void PlaceTracker<Pose>::try_hunch(const Scan<Pose>& view) {
-  const UncertainPose<Pose> near{hunch_->pose.mean, hunch_->pose.covariance + isotropic_covariance<Pose>(0.15, 0.1)};
-  const std::vector<Place<Pose>> places = finder_.places_near(view, near);
-  if (hunch_->refuted ? unrivalled(places) && places.front().convincing(6)
-                      : !places.empty() && places.front().plausible()) {
-    adopt(places.front(), State::kOnMap);
-  } else if (--hunch_->tries <= 0) {
-    hunch_.reset();
+auto PlaceTracker<Pose>::odds_of(std::span<const Place<Pose>> places, bool everywhere) const ->
+    typename PlaceBelief<Pose>::Odds {
+  return belief_.weigh(
+      places, everywhere, [this](const Pose& pose) { return clues_.log_odds(pose); }, clues_.clueless());
+}
+
+template <RigidPose Pose>
+std::optional<std::size_t> PlaceTracker<Pose>::sure_one(std::span<const Place<Pose>> places,
+                                                        std::span<const double> probabilities) {
+  constexpr double kSliding = 0.25;  // Metres of uncertainty, as in a bare corridor.
+  for (std::size_t i = 0; i < places.size(); ++i) {
+    if (probabilities[i] > kSure && places[i].plausible() && position_sigma(places[i].grid_from_robot) < kSliding) {
+      return i;
+    }
+  }
+  return std::nullopt;
+}
+
+template <RigidPose Pose>
+void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose>::Found found, const Weigh& weigh) {
+  const auto add = [&found](const std::vector<Pose>& more) {
+    found.starts.insert(found.starts.end(), more.begin(), more.end());
+  };
+  add(clues_.starts());
+  for (const auto& followed : belief_.hypotheses()) {
+    add(position_sigma(followed.pose) > 0.4 ? finder_.starts_near(view, followed.pose)
+                                            : std::vector{followed.pose.mean});
+  }
+  std::vector<Place<Pose>> places = finder_.places(view, found.starts);
+  typename PlaceBelief<Pose>::Odds odds = odds_of(places, found.everywhere);
+  if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities); sure && !placed()) {
+    // Its neighbours in a row of repeats are its likeliest rivals, and the search may not have listed them.
+    found.starts =
+        finder_.starts_near(view, {places[*sure].grid_from_robot.mean, isotropic_covariance<Pose>(2.0, 0.01)});
+    places = finder_.places(view, found.starts, std::nullopt, std::move(places));
+    odds = odds_of(places, found.everywhere);
+  }
+  if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities)) {
+    adopt(places[*sure], State::kOnMap);
+    return;
+  }
+  belief_.commit(places, odds);
+  if (!placed()) {
+    guess(view, places, odds.probabilities, weigh);
   }
 }
 
 template <RigidPose Pose>
-void PlaceTracker<Pose>::decide(const std::vector<Place<Pose>>& places, const Scan<Pose>& view, const Weigh& weigh) {
-  constexpr double kFitsAnywhere = 15.0;  // Beams.
-  const std::span<const Place<Pose>> alike = contenders(places);
-  if (state_ == State::kOffMap) {
-    // The way here is known, so it takes much more to believe in another place.
-    if (watch_.wins() > 0 && places.front().convincing() &&
-        (watch_.wins() >= 4 || square_mahalanobis(pose(), places.front().grid_from_robot.mean) < 16.0)) {
-      adopt(places.front(), State::kOnMap);
-    }
-  } else if (watch_.wins() > 0 && places.front().convincing(watch_.wins())) {
-    adopt(places.front(), State::kOnMap);
-  } else if (places.empty() || places.front().agreed < kFitsAnywhere ||
-             !(hunch_ ? places.front().convincing(10) : places.front().plausible())) {
-    state_ = State::kUnplaced;
-  } else if (unrivalled(places)) {
-    adopt(places.front(), State::kUnplaced);
-  } else {
-    // It stays with its choice for as long as that fits.
-    auto chosen = std::ranges::find_if(alike, [this](const Place<Pose>& place) {
-      return state_ == State::kTorn && same_place(place.grid_from_robot.mean, now_.grid_from_robot.mean);
-    });
-    if (chosen == alike.end()) {
-      chosen = std::ranges::max_element(
-          alike, {}, [&](const Place<Pose>& place) { return weigh(view, place.grid_from_robot.mean); });
-    }
-    adopt(*chosen, State::kTorn);
-    for (const Place<Pose>& place : alike) {
-      rivals_.push_back(between(chosen->grid_from_robot.mean, place.grid_from_robot.mean));
+void PlaceTracker<Pose>::guess(const Scan<Pose>& view, std::span<const Place<Pose>> places,
+                               std::span<const double> probabilities, const Weigh& weigh) {
+  const double most = places.empty() ? 0.0 : std::ranges::max(probabilities.first(places.size()));
+  std::vector<const Place<Pose>*> alike;
+  const Place<Pose>* chosen = nullptr;
+  double best = -std::numeric_limits<double>::infinity();
+  for (std::size_t i = 0; i < places.size(); ++i) {
+    // It stays with its choice until that is all but ruled out, and the sensor model decides a tie.
+    const bool present = same_place(places[i].grid_from_robot.mean, now_.grid_from_robot.mean);
+    if (probabilities[i] > (present ? 0.2 : 1.0) * (1.0 - kSure) * most &&
+        (places[i].plausible() ||
+         (present && probabilities[i] > 1.0 - kSure && places[i].overlap() > Place<Pose>::kLeastOverlap))) {
+      alike.push_back(&places[i]);
+      const double merit = present ? 1.0
+                                   : std::log(probabilities[i]) +
+                                         std::clamp(0.1 * weigh(view, places[i].grid_from_robot.mean), -1.0, 1.0);
+      chosen = merit > best ? &places[i] : chosen;
+      best = std::max(best, merit);
     }
   }
+  if (chosen == nullptr || probabilities.back() > 0.5) {
+    state_ = State::kUnplaced;
+    return;
+  }
+  adopt(*chosen, State::kTorn);
+  for (const Place<Pose>* place : alike) {
+    rivals_.push_back(between(chosen->grid_from_robot.mean, place->grid_from_robot.mean));
+  }
+  watch_.hurry();
 }
 
 template <RigidPose Pose>
@@ -217,7 +265,7 @@ void PlaceTracker<Pose>::adopt(const Place<Pose>& place, State state) {
   review_ = {};
   rivals_.clear();
   if (state == State::kOnMap) {
-    hunch_.reset();
+    belief_ = {};
   }
 }
 

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <iterator>
 #include <map>
+#include <optional>
 #include <span>
 #include <tuple>
 #include <utility>
@@ -21,9 +22,13 @@ namespace sdpslam::detail {
 /// Averages the beams that end in one square and face the same way, so that each piece of wall counts once.
 class BeamMeans {
  public:
-  void add(const Pose2& frame_from_robot, const Scan<Pose2>& scan) {
+  /// All its hits, or those on things that are `newcomers` to the site or that are not.
+  void add(const Pose2& frame_from_robot, const Scan<Pose2>& scan, std::optional<bool> newcomers = {}) {
     const SurfelMover<2> move(frame_from_robot);
     for (const Beam<2>& beam : scan.hits) {
+      if (newcomers && *newcomers != (beam.pull == kNewcomerPull)) {
+        continue;
+      }
       const Surfel<2> end = move(Surfel<2>{beam.end, beam.normal});
       const Beam<2> placed{move(beam.origin), end.position, end.normal};
       const CellIndex cell = cell_at(placed.end.cast<double>(), kSurfelPitch<2>);
@@ -67,12 +72,13 @@ class BeamMeans {
   std::map<std::tuple<int, int, int>, Sum> sums_;
 };
 
-/// The surfaces of these scans that stand in or beside occupied cells, in metres from the grid's origin.
+/// The surfaces of these scans that stand in or beside occupied cells, in metres from the grid's origin: those that
+/// came after the site was first mapped, or the others.
 [[nodiscard]] inline std::vector<Surfel<2>> wall_surfels(const OccupancyGrid& grid,
-                                                         std::span<const PlacedScan<Pose2>> scans) {
+                                                         std::span<const PlacedScan<Pose2>> scans, bool newcomers) {
   BeamMeans means;
   for (const PlacedScan<Pose2>& placed : scans) {
-    means.add(shifted<Pose2>(-grid.origin()) * placed.map_from_robot, *placed.scan);
+    means.add(shifted<Pose2>(-grid.origin()) * placed.map_from_robot, *placed.scan, newcomers);
   }
   std::vector<Surfel<2>> surfels;
   for (const Beam<2>& beam : means.means(1)) {
@@ -99,7 +105,8 @@ inline constexpr std::array<CellIndex, 4> kCellWays{{{1, 0}, {0, 1}, {-1, 0}, {0
   return !occupied(1) ? 0.0 : !occupied(2) ? 0.3 : !occupied(3) ? 0.2 : -0.25;
 }
 
-/// The median thickness of the walls that face free space along x or y, in metres.
+/// The thickness of the walls that face free space along x or y, in metres. It is that of the thinner ones, since
+/// solid furniture and painted marks may outnumber the walls.
 [[nodiscard]] inline double wall_thickness(const OccupancyGrid& grid) {
   constexpr int kThickest = 50;
   std::vector<int> runs{0};
@@ -117,9 +124,9 @@ inline constexpr std::array<CellIndex, 4> kCellWays{{{1, 0}, {0, 1}, {-1, 0}, {0
       }
     }
   }
-  const auto middle = runs.begin() + std::ssize(runs) / 2;
-  std::nth_element(runs.begin(), middle, runs.end());
-  return *middle * grid.resolution();
+  const auto thin = runs.begin() + std::ssize(runs) / 5;
+  std::nth_element(runs.begin(), thin, runs.end());
+  return *thin * grid.resolution();
 }
 
 /// The faces that occupied cells turn to free space, in metres from the grid's origin. Each is moved onto the line

@@ -19,7 +19,8 @@ template <RigidPose Pose>
 struct SurfaceFit {
   typename Pose::Matrix information = Pose::Matrix::Zero();
   typename Pose::Tangent gradient = Pose::Tangent::Zero();  ///< `information` times the step to the minimum.
-  double inliers = 0.0;                                     ///< The points that fit, each counted by its weight.
+  double inliers = 0.0;                                     ///< The points that fit, each counted by its weight,
+  double posts = 0.0;                                       ///< and those of them that lie on no plane.
 };
 
 /// Pairs of surfels, over which the terms of a surface fit are summed. Finding a pair is all branches, and weighing it
@@ -43,6 +44,7 @@ class FitSums {
       add_plane(own, other, static_cast<float>(planes - 1), 0.0F);
       return;
     }
+
     for (int axis = 0; axis < Pose::kDimension; ++axis) {
       Piece across{other.position};
       across.normal[axis] = 1.0F;
@@ -70,6 +72,9 @@ class FitSums {
   static constexpr std::size_t kAxes = Pose::kDimension;
   static constexpr std::size_t kDof = Pose::kDof;
   static constexpr float kPostWeight = 0.3F;  // A post is not hit at the same spot twice.
+  // In space, a post is mostly the mean of a voxel's leaves, and two of those lie decimetres apart.
+  static constexpr float kPostSharpness = kAxes == 2 ? 0.5F : 0.1F;
+  static constexpr float kPostPairWeight = kAxes == 2 ? 1.0F : 0.3F;
   using Lanes = std::array<float, kLanes>;
   using Vectors = std::array<Lanes, kAxes>;
   /// Products and sums are in double precision, or a corridor's information could come out indefinite.
@@ -167,17 +172,21 @@ class FitSums {
     Wide noise_weights;
     Wide weighted;
     Wide inliers;
+    Wide posts;
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
       const float shrink = 1.0F / (dot(normal, normal, lane) + 1e-12F);
       const float distance = dot(normal, offset, lane);
       const float post = block.post[lane];
-      const float square = (1.0F - post) * distance * distance * shrink + 0.5F * post * dot(offset, offset, lane);
+      const float square =
+          (1.0F - post) * distance * distance * shrink + kPostSharpness * post * dot(offset, offset, lane);
       const float fitness = block.used[lane] / (1.0F + square * by.scale);
       const float say = fitness * (1.0F - by.squared + by.squared * fitness);
-      const float weight = say * (kPostWeight + (1.0F - kPostWeight) * block.both[lane]) * shrink;
+      const float weight = say * (kPostWeight + (1.0F - kPostWeight) * block.both[lane]) * shrink *
+                           (1.0F - post + post * kPostPairWeight);
       weights.data()[lane] = weight;
       noise_weights.data()[lane] = 0.25F * say * block.both[lane];
       weighted.data()[lane] = weight * distance;
+      posts.data()[lane] = fitness * post / kAxes;
       inliers.data()[lane] = fitness * (1.0F - post * (1.0F - 1.0F / kAxes));
     }
     const Jacobians rows = jacobians(lever, normal);
@@ -187,6 +196,7 @@ class FitSums {
       fit.gradient.data()[i] += weighted.dot(rows[i]);
     }
     fit.inliers += inliers.sum();
+    fit.posts += posts.sum();
   }
 
   std::vector<Block> blocks_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "sdpslam/geometry/ray.hpp"
@@ -23,6 +24,21 @@ class Surfaces {
   [[nodiscard]] virtual BasicSurfaceSubmap<Pose::kDimension> submap() const = 0;
 };
 
+/// What speeds up repeated lookups in a view, if anything does.
+template <AnySurfaceView View>
+struct CacheOf {
+  using Type = bool;
+};
+
+template <AnySurfaceView View>
+requires requires {
+  typename View::Cache;
+}
+struct CacheOf<View> {
+  using Type = typename View::Cache;
+};
+
+/// It serves one thread.
 template <RigidPose Pose, AnySurfaceView View>
 class SurfacesOf final : public Surfaces<Pose> {
  public:
@@ -36,19 +52,22 @@ class SurfacesOf final : public Surfaces<Pose> {
 
  private:
   ViewSurfaces<View> surfaces_;
+  mutable std::optional<typename CacheOf<View>::Type> cache_;
 };
 
-/// A SurfaceLookup that reaches `reach` metres, by looking only along the query's normal.
+/// A SurfaceLookup in space. With a `reach` above zero, it looks so many metres along the query's normal.
 template <SpatialPose Pose, AnySurfaceView View>
-struct SurfacesAlongNormal {
+struct CachedSurfaces {
   using Piece = Surfel<Pose::kDimension>;
 
-  const View& view;
+  typename View::Cache& voxels;
   double reach;
 
   [[nodiscard]] const Piece* nearest(const Piece& query) const {
-    const double pitch = view.resolution();
-    auto voxels = view.cursor();
+    if (reach <= 0.0) {
+      return CellOf<View>::nearest_in(voxels, query);
+    }
+    const double pitch = voxels.resolution();
     for (int k = 0; k <= 2 * static_cast<int>(std::lround(reach / pitch)); ++k) {
       const auto along = static_cast<float>(pitch * (k % 2 == 0 ? -k / 2 : (k + 1) / 2));
       const auto& voxel = voxels.at(
@@ -72,11 +91,11 @@ template <RigidPose Pose, AnySurfaceView View>
 void SurfacesOf<Pose, View>::find_partners(Surfels<Pose> source, const Pose& pose, [[maybe_unused]] double reach,
                                            FitSums<Pose>& partners) const {
   if constexpr (SpatialPose<Pose>) {
-    if (reach > 0.0) {
-      return detail::find_partners(SurfacesAlongNormal<Pose, View>{surfaces_.view, reach}, source, pose, partners);
-    }
+    detail::find_partners(CachedSurfaces<Pose, View>{cache_ ? *cache_ : cache_.emplace(surfaces_.view), reach}, source,
+                          pose, partners);
+  } else {
+    detail::find_partners(surfaces_, source, pose, partners);
   }
-  detail::find_partners(surfaces_, source, pose, partners);
 }
 
 template <RigidPose Pose, AnySurfaceView View>

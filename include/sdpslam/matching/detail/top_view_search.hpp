@@ -23,7 +23,7 @@ requires(Pose::kDimension == 3)
   };
   std::vector<Surfel<2>> walls;
   for (const Surfel<3>& surfel : target.surfels()) {
-    if (surfel.oriented() && normal_bin(surfel) != kLevelBin) {
+    if (normal_bin(surfel) != kLevelBin) {
       walls.push_back({{surfel.position.x(), surfel.position.y()}});
     }
   }

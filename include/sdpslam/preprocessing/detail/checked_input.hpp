@@ -1,9 +1,13 @@
 #pragma once
 
+#include <vector>
+
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/map/map_extent.hpp"
+#include "sdpslam/preprocessing/detail/sweep_state.hpp"
+#include "sdpslam/scan/imu.hpp"
 #include "sdpslam/slam/update_result.hpp"
 
 namespace sdpslam::detail {
@@ -16,9 +20,17 @@ struct CheckedInput {
   MotionHint<Pose> hint;
   Status status = Status::kOk;
   InputFaults faults;
+  bool wants_key = false;        ///< Another sensor says that the robot has moved on, whatever the scans do.
+  std::vector<ImuSample> imu{};  ///< The new samples, unless the IMU has been set aside.
 
   /// The faults were reported when the input came, and are left out.
-  void persist(Archive& archive) { archive(stamp, scan, hint, status); }
+  void persist(Archive& archive) {
+    archive(stamp, scan, hint, status);
+    if (archive.version() >= 3) {
+      archive(wants_key);
+      archive.list(imu, [&archive](ImuSample& sample) { persist_raw(archive, sample); });
+    }
+  }
 };
 
 /// Takes the beams out of an input that would make the map too large, and says so. `last` is the robot before it.

@@ -36,10 +36,14 @@ class ImuAid {
     }
   }
 
-  /// Returns how many samples are not finite.
-  std::size_t add(std::span<const ImuSample> samples, double stamp) {
+  /// Returns how many samples are not finite. Those that are new go to `fresh`, unless the IMU is of no use.
+  std::size_t add(std::span<const ImuSample> samples, double stamp, std::vector<ImuSample>& fresh) {
     heard_ = heard_ || !samples.empty();
-    return heard_ ? track_.add(samples, stamp) : 0;
+    const std::size_t invalid = heard_ ? track_.add(samples, stamp, fresh) : 0;
+    if (!fresh.empty() && (check_.set_aside() || track_.stuck(fresh.front().stamp))) {
+      fresh.clear();
+    }
+    return invalid;
   }
 
   /// Compares the last step with the `matched` one. Returns what is wrong if that sets the IMU aside, else nothing.

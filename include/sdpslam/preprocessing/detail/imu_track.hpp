@@ -7,6 +7,7 @@
 #include <deque>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/detail/upright.hpp"
@@ -28,8 +29,9 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 class ImuTrack {
  public:
-  /// Takes the samples of an update at `stamp`, and returns how many of them are not finite.
-  std::size_t add(std::span<const ImuSample> samples, double stamp) {
+  /// Takes the samples of an update at `stamp`, and returns how many of them are not finite. Those that are new go to
+  /// `fresh`.
+  std::size_t add(std::span<const ImuSample> samples, double stamp, std::vector<ImuSample>& fresh) {
     constexpr double kMemory = 3.0;  // Seconds.
     constexpr std::size_t kMostKept = 20'000;
     std::size_t invalid = 0;
@@ -50,6 +52,8 @@ class ImuTrack {
         }
         readings_.push_back({sample.stamp, sample.turn_rate, attitude_.up()});
         stated_ = sample.robot_from_sensor;
+        fresh.push_back(sample);
+        fresh.back().robot_from_sensor = {stated_.translation(), robot_from_imu()};
       }
     }
     while (!readings_.empty() && (readings_.front().stamp < stamp - kMemory || readings_.size() > kMostKept)) {
@@ -68,7 +72,9 @@ class ImuTrack {
     return to > from && reached > from && to - reached < 0.5 * kLongestGap;
   }
 
-  /// Whether the turn rate has never changed, or has lost its noise since this time. A simulated gyro never has any.
+  /// Whether the turn rate has lost its noise since this time. A simulated gyro never has any.
+  [[nodiscard]] bool stuck(double since) const { return noisy_ && changed_at_ < since; }
+  /// The same, or it has never changed.
   [[nodiscard]] bool frozen(double since) const { return changes_ == 0 || (noisy_ && changed_at_ <= since); }
 
   /// The turn between two times, if the gyro reads `bias` too much. Past the readings, the nearest one holds.

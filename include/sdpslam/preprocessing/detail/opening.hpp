@@ -46,10 +46,12 @@ class Opening {
       bytes_ += 256 + tidy(kept.scans.back());
     }
     std::copy_if(raw.imu.begin(), raw.imu.end(), std::back_inserter(kept.imu), is_finite);
+    std::ranges::copy_if(raw.gnss, std::back_inserter(kept.gnss), &GnssFix::finite);
+    std::ranges::copy_if(raw.landmarks, std::back_inserter(kept.landmarks), &LandmarkSighting::finite);
     if constexpr (Pose::kDimension == 2) {
       kept.sonars.assign(raw.sonars.begin(), raw.sonars.end());
     }
-    bytes_ += 256 + 160 * kept.imu.size() + 1024 * raw.sonars.size();
+    bytes_ += 256 + 160 * (kept.imu.size() + kept.gnss.size() + kept.landmarks.size()) + 1024 * raw.sonars.size();
     measurements_.push_back(std::move(kept));
     if (bytes_ > kMostBytes) {
       close();
@@ -62,6 +64,9 @@ class Opening {
       archive(kept.odometry);
       archive.list(kept.scans, [&archive](SweepOf<Pose>& sweep) { persist_raw(archive, sweep); });
       archive.list(kept.imu, [&archive](ImuSample& sample) { persist_raw(archive, sample); });
+      if (archive.version() >= 3) {
+        archive(kept.gnss, kept.landmarks);
+      }
     });
     archive(bytes_, whole_);
     archive.require(!whole_ || (bytes_ == 0) == measurements_.empty(), "the first scans do not fit their size");

@@ -15,6 +15,7 @@
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/motion/detail/odometry_guard.hpp"
 #include "sdpslam/preprocessing/detail/checked_input.hpp"
+#include "sdpslam/preprocessing/detail/continuity.hpp"
 #include "sdpslam/preprocessing/detail/deskewer.hpp"
 #include "sdpslam/preprocessing/detail/robot_model.hpp"
 #include "sdpslam/preprocessing/detail/update_calls.hpp"
@@ -34,6 +35,7 @@ class Preprocessor {
     CheckedInput<Pose> input;
     const double stamp = raw.sweeps.empty() ? std::nan("") : raw.sweeps.front().stamp;
     const StepTimes times = read_stamp(raw.custom != nullptr ? raw.custom->stamp : stamp, input);
+    continuity_.note_time(times.seconds);
     const OdometryCorrection correction = robot_.odometry_correction(rules);
     read_odometry(raw.odometry && correction != OdometryCorrection() ? correction(*raw.odometry) : raw.odometry,
                   times.elapsed, last.motion, input);
@@ -78,10 +80,13 @@ class Preprocessor {
 
   [[nodiscard]] const RobotModel<Pose>& robot() const { return robot_; }
   [[nodiscard]] RobotModel<Pose>& robot() { return robot_; }
+  [[nodiscard]] Continuity<Pose>& continuity() { return continuity_; }
 
   /// Goes back to before the first scan, with what has been learnt of the robot, and hands over the inputs so far.
   [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind() {
-    robot_ = std::exchange(*this, {}).robot_;
+    Preprocessor before = std::exchange(*this, {});
+    robot_ = std::move(before.robot_);
+    continuity_ = before.continuity_;
     return robot_.rewind();
   }
 
@@ -90,7 +95,7 @@ class Preprocessor {
     archive.position(earlier_);
     archive.unbounded(period_);
     archive(robot_);
-    archive.transient({"repeats"}, repeats_);
+    archive.transient({"repeats"}, repeats_, continuity_);
   }
 
  private:
@@ -132,6 +137,7 @@ class Preprocessor {
   double period_ = 0.0;  ///< Seconds.
   RobotModel<Pose> robot_;
   RepeatedScans repeats_;
+  Continuity<Pose> continuity_;
 };
 
 /// One update of a system whose preprocessor is `input`. If it shows that the first scans were misread, the system
@@ -151,6 +157,7 @@ auto update_with_replay(Preprocessor<Pose>& input, const RawInput<Pose>& raw, co
     }
   }
   result.faults = faults;
+  input.continuity().complete(result);
   deferred.rethrow();
   result.findings = input.robot().take_findings();
   return result;

@@ -49,11 +49,14 @@ struct RawInput {
   std::span<const SonarScan> sonars{};
   const Scan<Pose>* prepared = nullptr;     ///< What `prepare_scan` makes of the sweeps at rest, if that is at hand.
   const AnySweeps<Pose>* custom = nullptr;  ///< In place of `sweeps`: a user's own kind.
+  std::span<const GnssFix> gnss{};
+  std::span<const LandmarkSighting> landmarks{};
 };
 
 template <RigidPose Pose>
 [[nodiscard]] RawInput<Pose> raw_input(const MeasurementOf<Pose>& measurement, const Scan<Pose>* prepared = nullptr) {
-  RawInput<Pose> raw{measurement.odometry, measurement.scans, measurement.imu, {}, prepared};
+  RawInput<Pose> raw{measurement.odometry, measurement.scans,    measurement.imu, {}, prepared, nullptr,
+                     measurement.gnss,     measurement.landmarks};
   if constexpr (requires { measurement.sonars; }) {
     raw.sonars = measurement.sonars;
   }

@@ -17,7 +17,7 @@ void RobotModel<Pose>::read(const RawInput<Pose>& raw, const InputRules& rules, 
   if (opening_.whole()) {
     opening_.record(raw, last.motion);
   }
-  input.faults.imu_invalid = imu_.add(raw.imu, input.stamp);
+  input.faults.imu_invalid = imu_.add(raw.imu, input.stamp, input.imu);
   review_gyro(last);
   for (std::size_t place = 0; place < raw.sweeps.size(); ++place) {
     correct(rules, place, edits);

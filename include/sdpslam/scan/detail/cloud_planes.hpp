@@ -37,36 +37,42 @@ class CloudPlanes {
     }
   }
 
-  /// The normal at a beam's end, or zero unless its neighbours lie on a plane. Those on one ring of a lidar lie on a
-  /// line, so the neighbourhood grows until it takes in the next ring.
-  [[nodiscard]] Eigen::Vector3f normal(const Beam<3>& beam) const {
-    constexpr double kScatter = 0.08;      // Metres across the plane.
-    constexpr double kLeastWidth = 0.15;   // Of the plane's narrower side, per side of a cube.
-    constexpr double kLeastFacing = 0.03;  // A plane along the beam is one ring with its noise, or an edge.
-    const Point3 back = (beam.origin - beam.end).cast<double>().normalized();
+  /// Gives a beam the normal of the plane that it ends on, if any. The points on one ring of a lidar lie on a line, so
+  /// the neighbourhood grows until it takes in the next ring. At an edge, it moves off to the side on which the point
+  /// lies.
+  ///
+  /// A point without a normal is matched as a post. But one that shows only the lidar's own pattern would travel along
+  /// with the robot, and gets no pull; where that may be so, it gets kDoubtfulPull.
+  void orient(Beam<3>& beam) const {
+    constexpr double kNear =
+        2.0 * kFinest;  // The largest cubes that show the shape of a thing, and not of the pattern.
     double side = 0.5 * kFinest;
+    beam.pull = 0.0F;
     for (const Level& level : levels_) {
       side *= 2.0;
-      const Sums near = level.around(scaled_cell(beam.end, 1.0 / side, -0.5));
-      if (near.count < 6.0) {
-        continue;
+      const VoxelIndex low = scaled_cell(beam.end, 1.0 / side, -0.5);
+      const Shape shape = shape_of(level.around(low), beam, side);
+      const bool sure =
+          shape.kind == Kind::kPlane || shape.kind == Kind::kVolume || (side <= kNear && shape.kind == Kind::kUpright);
+      beam.pull = std::max(beam.pull, sure                                                        ? 1.0F
+                                      : shape.kind == Kind::kSparse || shape.kind == Kind::kRough ? 0.0F
+                                                                                                  : kDoubtfulPull);
+      beam.normal = shape.normal;
+      for (int k = 0; k < 6 && side <= kNear && shape.kind == Kind::kEdge; ++k) {
+        const int way = k % 2 == 0 ? 1 : -1;
+        if (const Shape beside = shape_of(level.around({low.x + (k / 2 == 0 ? way : 0), low.y + (k / 2 == 1 ? way : 0),
+                                                        low.z + (k / 2 == 2 ? way : 0)}),
+                                          beam, side);
+            beside.smooth) {
+          beam.normal = beside.normal;
+          beam.pull = kEdgePull;
+          break;
+        }
       }
-      const PrincipalAxes<3> axes =
-          principal_axes(Eigen::Matrix3d(near.squares - outer(near.sum, Point3(near.sum / near.count))));
-      const double thickness = std::sqrt(std::max(axes.values[0], 0.0) / near.count);
-      const double width = std::sqrt(std::max(axes.values[1], 0.0) / near.count);
-      if (width < kLeastWidth * side) {
-        continue;
-      }
-      if (thickness > kScatter) {
-        break;
-      }
-      const Point3 normal = axes.directions.col(0);
-      if (const double facing = normal.dot(back); thickness < 0.2 * width && std::abs(facing) > kLeastFacing) {
-        return (std::copysign(1.0, facing) * normal).cast<float>();
+      if (shape.kind >= Kind::kPlane) {
+        return;
       }
     }
-    return Eigen::Vector3f::Zero();
   }
 
  private:
@@ -109,6 +115,55 @@ class CloudPlanes {
       return all;
     }
   };
+
+  enum class Kind : std::uint8_t {
+    kSparse,
+    kUpright,  ///< A line, which no ring draws.
+    kRough,    ///< Nearly a plane.
+    kPlane,
+    kFewPoints,  ///< A plane, which a column on a wall and a ring on the floor would also span.
+    kEdge,
+    kVolume,  ///< As of leaves.
+  };
+
+  struct Shape {
+    Kind kind = Kind::kSparse;
+    Eigen::Vector3f normal = Eigen::Vector3f::Zero();  ///< Of a plane on which the beam ends.
+    bool smooth = false;                               ///< That plane is beyond doubt.
+  };
+
+  /// Of the points in eight cubes of this side.
+  [[nodiscard]] static Shape shape_of(const Sums& near, const Beam<3>& beam, double side) {
+    constexpr double kScatter = 0.08;  // Metres across the plane.
+    constexpr double kSmooth = 0.03;
+    constexpr double kLeastWidth = 0.15;   // Of the plane's narrower side, per side of a cube.
+    constexpr double kLeastFacing = 0.03;  // A plane along the beam is one ring with its noise, or an edge.
+    if (near.count < 3.0) {
+      return {};
+    }
+    const Point3 mean = near.sum / near.count;
+    const PrincipalAxes<3> axes = principal_axes(Eigen::Matrix3d(near.squares - outer(near.sum, mean)));
+    const double thickness = std::sqrt(std::max(axes.values[0], 0.0) / near.count);
+    const double width = std::sqrt(std::max(axes.values[1], 0.0) / near.count);
+    if (width < kLeastWidth * side) {
+      return {std::abs(axes.directions(2, 2)) > 0.7 ? Kind::kUpright : Kind::kSparse};
+    }
+    const Point3 normal = axes.directions.col(0);
+    const double facing = normal.dot((beam.origin - beam.end).cast<double>().normalized());
+    if (near.count < 6.0 || (thickness <= kScatter && std::abs(facing) <= kLeastFacing)) {
+      return {};
+    }
+    if (thickness > kScatter) {
+      return {thickness > 0.36 * side ? Kind::kVolume : Kind::kEdge};
+    }
+    const double off = std::abs(normal.dot(beam.end.cast<double>() - mean));
+    if (thickness > 0.2 * width || off > kScatter) {
+      return {Kind::kRough};
+    }
+    const bool few = side > kFinest && std::abs(facing) > 0.5 && near.count < 14.0;
+    return {few ? Kind::kFewPoints : Kind::kPlane, (std::copysign(1.0, facing) * normal).cast<float>(),
+            near.count >= 12.0 && std::max(thickness, off) < kSmooth};
+  }
 
   std::vector<Level> levels_;
 };

@@ -10,13 +10,16 @@
 
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/map/occupancy_grid.hpp"
+#include "sdpslam/map/site.hpp"
 #include "sdpslam/preprocessing/detail/raw_input.hpp"
 #include "sdpslam/slam/calibration.hpp"
 #include "sdpslam/slam/detail/blueprint.hpp"
+#include "sdpslam/slam/edits.hpp"
 #include "sdpslam/slam/merge_result.hpp"
 #include "sdpslam/slam/site_change.hpp"
 #include "sdpslam/slam/update_result.hpp"
 #include "sdpslam/slam/verdict.hpp"
+#include "sdpslam/topology/factor.hpp"
 #include "sdpslam/topology/seg_map.hpp"
 
 namespace sdpslam {
@@ -41,6 +44,7 @@ class Engine {
 
   UpdateResult<Pose> update(const RawInput<Pose>& raw);
   void finish();
+  void add_factor(ResidualOf<Pose> residual);
 
   [[nodiscard]] Pose pose() const;
   [[nodiscard]] bool placed() const;
@@ -49,6 +53,8 @@ class Engine {
   [[nodiscard]] DrawnMap map() const;
   [[nodiscard]] Verdict verdict() const;
   [[nodiscard]] std::vector<SiteChange> changes() const;
+  [[nodiscard]] Site<Pose> site() const;
+  [[nodiscard]] Pose origin() const;
   [[nodiscard]] Calibration calibration() const;
   [[nodiscard]] std::size_t segments() const;
   [[nodiscard]] std::size_t loop_closures() const;
@@ -67,8 +73,14 @@ class Engine {
   [[nodiscard]] MergeResult merge(Engine& other);
   void persist(Archive& archive, const BottomCodec<Pose>& bottom, const TopCodec<Pose>& top);
 
+  // In engine_edits.ipp.
+  void edit(const edits::Any& edit);
+
  private:
   struct State;
+
+  template <std::movable Kind>
+  void apply(const Kind& edit);
 
   std::unique_ptr<State> state_;
 };

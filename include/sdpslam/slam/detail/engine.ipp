@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <iterator>
 #include <memory>
 #include <optional>
 #include <span>
@@ -10,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/core/errors.hpp"
 #include "sdpslam/drawing/detail/draw_map.hpp"
 #include "sdpslam/preprocessing/detail/preprocessor.hpp"
 #include "sdpslam/slam/detail/bottom/joint_splits.hpp"
@@ -32,6 +34,10 @@ struct Engine<Pose, Reenters>::State {
   std::conditional_t<Reenters, OwnChoices<Pose>, JointSplits<Pose>> splits;
   ReportedPose<Pose> pose;
   std::unique_ptr<EarlierMap<Pose>> earlier;
+  std::optional<Pose> origin;        ///< As the site had it when the top level was last asked.
+  std::optional<Point3> fix_at_key;  ///< The first since the last key scan.
+
+  static constexpr bool kCalibrates = Pose::kDimension == 2;
 
   explicit State(const Blueprint<Pose>& from)
       : blueprint(from),
@@ -43,14 +49,17 @@ struct Engine<Pose, Reenters>::State {
 
   /// One update.
   UpdateResult<Pose> take(const RawInput<Pose>& raw) {
+    Pose step = ahead.motion().inverse();
     UpdateResult<Pose> result = admit(raw);
     while (std::optional<CheckedInput<Pose>> next = ahead.pop(blueprint.parameters.look_ahead)) {
       follow(*next);
+      step = step * bottom.last_motion();
       result.status = result.status == Status::kOk && next->status == Status::kUnmatched ? next->status : result.status;
     }
+    input.continuity().note_step(step * ahead.motion());
     const UncertainPose<Pose> robot = work_and_locate();
-    result.pose = robot.mean;
-    result.covariance = robot.covariance;
+    result.pose = in_results(robot.mean);
+    result.covariance = kCalibrates && bottom.matches_scans() ? calibrated(robot) : robot.covariance;
     bottom.deferred().rethrow();
     return result;
   }
@@ -66,8 +75,31 @@ struct Engine<Pose, Reenters>::State {
                     {bottom.last_motion(), ahead.waiting().empty(), bottom.odometry_failed()}, fit);
     keep_within(extent, pose.mean(), blueprint.parameters.resolution, checked);
     UpdateResult<Pose> result{checked.status, {}, {}, checked.faults};
+    SiteReadings<Pose> readings;
+    std::ranges::copy_if(raw.gnss, std::back_inserter(readings.fixes), &GnssFix::finite);
+    std::ranges::copy_if(raw.landmarks, std::back_inserter(readings.sightings), &LandmarkSighting::finite);
+    result.faults.readings_invalid =
+        raw.gnss.size() + raw.landmarks.size() - readings.fixes.size() - readings.sightings.size();
+    checked.wants_key = !readings.fixes.empty() && has_left_key(readings.fixes.back());
     ahead.push(std::move(checked), blueprint.parameters);
+    if (!readings.fixes.empty() || !readings.sightings.empty()) {
+      hand_over(std::move(readings), ahead.waiting().size());
+    }
     return result;
+  }
+
+  /// Where the laser sees nothing that moves past, the graph still needs poses for the fixes to hold.
+  bool has_left_key(const GnssFix& fix) {
+    const double sigma = std::sqrt(std::max(fix.covariance(0, 0), 0.0));
+    fix_at_key = fix_at_key.value_or(fix.position);
+    return (fix.position - *fix_at_key).norm() > (sigma > 0.0 ? 0.5 + 5.0 * sigma : 3.0);
+  }
+
+  /// Gives the top level what came with the scan so far `beyond` the bottom level's latest.
+  void hand_over(SiteReadings<Pose> readings, std::size_t beyond) {
+    top.queue([readings = std::move(readings), open = bottom.input().stamps.size() + beyond](TopLevel<Pose>& level) {
+      level.site().add(level.store().scan_count() + open - 1, readings);
+    });
   }
 
   /// One cycle of SDP-SLAM's algorithm 3.2.
@@ -75,6 +107,10 @@ struct Engine<Pose, Reenters>::State {
     const auto cut = [this](const UncertainPose<Pose>& link) { return cut_at(link); };
     if (!bottom.track(next, cut)) {  // Move, weigh and resample the particles.
       return;
+    }
+    fix_at_key.reset();
+    if (std::vector<typename Pose::Point> spots = bright_spots(bottom.latest()); !spots.empty()) {
+      hand_over({.bright_spots = std::move(spots)}, 0);
     }
     const Mileage<Pose> stride = bottom.add_key_scan();        // Update their submaps.
     attempt([&] { splits.decide(levels(), stride); });         // At a segment's end, hand these to the top level.
@@ -137,7 +173,39 @@ struct Engine<Pose, Reenters>::State {
   UncertainPose<Pose> locate(bool afresh) {
     const UncertainPose<Pose> local = splits.pose(bottom, ahead.motion());
     const UncertainPose<Pose> robot = afresh ? pose.place(top->open_frame(), local) : pose.move(local);
+    origin = afresh ? mapped().site().origin : origin;
     return earlier ? earlier->guess * robot : robot;
+  }
+
+  [[nodiscard]] Pose in_results(const Pose& own) const { return origin ? *origin * own : own; }
+
+  /// In the frame of the first scan, as are the key scans.
+  [[nodiscard]] Trajectory<Pose> trajectory() const {
+    Trajectory<Pose> all = top->trajectory();
+    for (const StampedPose<Pose>& open : splits.open_path(bottom)) {
+      all.push_back({open.stamp, top->open_frame().mean * open.pose, top->store().size() + open.segment});
+    }
+    Pose reckoned = pose.mean() * ahead.motion().inverse();
+    for (const auto& waiting : ahead.waiting()) {
+      reckoned = reckoned * waiting.input.hint.step;
+      all.push_back({waiting.input.stamp, reckoned, all.empty() ? 0 : all.back().segment});
+    }
+    return earlier ? earlier->followed_by(all) : all;
+  }
+
+  [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const {
+    std::vector<PlacedScan<Pose>> scans = mapped().key_scans();
+    if (!earlier) {
+      const Trajectory<Pose> open = splits.open_path(bottom);
+      for (const StoredKeyScan<Pose>& key : bottom.input().keys) {
+        scans.push_back({top->open_frame().mean * open[key.index].pose, &key.scan});
+      }
+    }
+    return scans;
+  }
+
+  [[nodiscard]] DrawnMap draw(std::span<const PlacedScan<Pose>> scans) const {
+    return draw_map(scans, blueprint.parameters.resolution, bottom.policies().executor());
   }
 
   /// Looks for the present recording in the earlier map, if there is one. Returns whether the two have been joined.
@@ -161,7 +229,9 @@ struct Engine<Pose, Reenters>::State {
 
   /// Forgets the scans of the present recording.
   void start_over() {
+    std::vector<NamedPose<Pose3>> survey = top->site().survey;
     earlier = std::exchange(*this, State(blueprint)).earlier;
+    top->site().survey = std::move(survey);
     if (earlier) {
       earlier->sought = 0;
     }
@@ -202,54 +272,76 @@ void Engine<Pose, Reenters>::finish() {
 }
 
 template <RigidPose Pose, bool Reenters>
+void Engine<Pose, Reenters>::add_factor(ResidualOf<Pose> residual) {
+  if (state_->bottom.input().stamps.empty() && state_->ahead.waiting().empty() && state_->top->store().size() == 0) {
+    throw ParameterError("a factor needs a scan that it is of");
+  }
+  state_->input.robot().keep_no_opening();
+  state_->hand_over({.own = {std::move(residual)}}, state_->ahead.waiting().size());
+}
+
+template <RigidPose Pose, bool Reenters>
 Trajectory<Pose> Engine<Pose, Reenters>::trajectory() const {
-  const TopLevel<Pose>& top = *state_->top;
-  Trajectory<Pose> all = top.trajectory();
-  for (const StampedPose<Pose>& open : state_->splits.open_path(state_->bottom)) {
-    all.push_back({open.stamp, top.open_frame().mean * open.pose, top.store().size() + open.segment});
+  Trajectory<Pose> all = state_->trajectory();
+  for (StampedPose<Pose>& entry : all) {
+    entry.pose = state_->in_results(entry.pose);
   }
-  Pose reckoned = state_->pose.mean() * state_->ahead.motion().inverse();
-  for (const auto& waiting : state_->ahead.waiting()) {
-    reckoned = reckoned * waiting.input.hint.step;
-    all.push_back({waiting.input.stamp, reckoned, all.empty() ? 0 : all.back().segment});
-  }
-  return placed() ? all : state_->earlier->followed_by(all);
+  return all;
 }
 
 template <RigidPose Pose, bool Reenters>
 std::vector<PlacedScan<Pose>> Engine<Pose, Reenters>::key_scans() const {
-  std::vector<PlacedScan<Pose>> scans = state_->mapped().key_scans();
-  if (placed()) {
-    const Trajectory<Pose> open = state_->splits.open_path(state_->bottom);
-    for (const StoredKeyScan<Pose>& key : state_->bottom.input().keys) {
-      scans.push_back({state_->top->open_frame().mean * open[key.index].pose, &key.scan});
-    }
+  std::vector<PlacedScan<Pose>> scans = state_->key_scans();
+  for (PlacedScan<Pose>& placed : scans) {
+    placed.map_from_robot = state_->in_results(placed.map_from_robot);
   }
   return scans;
 }
 
 template <RigidPose Pose, bool Reenters>
 auto Engine<Pose, Reenters>::map() const -> DrawnMap {
-  return draw_map(std::span<const PlacedScan<Pose>>(key_scans()), state_->blueprint.parameters.resolution,
-                  state_->bottom.policies().executor());
+  DrawnMap drawn = state_->draw(key_scans());
+  if constexpr (Pose::kDimension == 2) {
+    if (const Annotations<Pose>& edits = state_->mapped().site().annotations; edits.masks()) {
+      edits.paint(drawn, trajectory());
+    }
+  }
+  return drawn;
+}
+
+template <RigidPose Pose, bool Reenters>
+Site<Pose> Engine<Pose, Reenters>::site() const {
+  SiteStore<Pose> store = state_->mapped().site();
+  store.origin = state_->origin;
+  return store.site(state_->mapped().way(), trajectory());
+}
+
+template <RigidPose Pose, bool Reenters>
+Pose Engine<Pose, Reenters>::origin() const {
+  return state_->origin.value_or(Pose());
 }
 
 template <RigidPose Pose, bool Reenters>
 Verdict Engine<Pose, Reenters>::verdict() const {
-  return judge_map<Pose>(trajectory(), key_scans(), graph(), calibration(), state_->mapped().changes().upheaval());
+  Verdict verdict = judge_map<Pose>(state_->trajectory(), state_->key_scans(), graph(), calibration(),
+                                    state_->mapped().changes().upheaval());
+  for (Doubt& doubt : verdict.doubts) {
+    doubt.place = state_->origin ? lifted(*state_->origin) * doubt.place : doubt.place;
+  }
+  return verdict;
 }
 
 template <RigidPose Pose, bool Reenters>
 std::vector<SiteChange> Engine<Pose, Reenters>::changes() const {
   if constexpr (Pose::kDimension == 2) {
-    return state_->mapped().changes().areas(graph());
+    return state_->mapped().changes().areas(graph(), origin());
   }
   return {};
 }
 
 template <RigidPose Pose, bool Reenters>
 Pose Engine<Pose, Reenters>::pose() const {
-  return placed() ? state_->pose.mean() : state_->earlier->guess.mean * state_->pose.mean();
+  return state_->in_results(placed() ? state_->pose.mean() : state_->earlier->guess.mean * state_->pose.mean());
 }
 
 template <RigidPose Pose, bool Reenters>

@@ -65,7 +65,7 @@ template <RigidPose Pose>
     const std::vector<Tie<Pose>> ties = seek(earlier, *finder, later, last);
     earlier.sought = segments;
     if (!ties.empty()) {
-      MapAppender<Pose>::append(earlier.top, later, ties);
+      MapAppender<Pose>::append(earlier.top, later, ties, true);
       later = std::move(earlier.top);
     }
     return !ties.empty();
@@ -74,7 +74,8 @@ template <RigidPose Pose>
 }
 
 template <RigidPose Pose, bool Reenters>
-void Engine<Pose, Reenters>::start_recording(const std::optional<Pose>& start) {
+void Engine<Pose, Reenters>::start_recording(const std::optional<Pose>& given) {
+  const std::optional<Pose> start = given ? std::optional(between(origin(), *given)) : std::nullopt;
   if (start && !is_near(state_->mapped(), *start)) {
     throw ParameterError("the pose at which a recording starts must be finite and within 100 m of the map's route");
   }
@@ -84,7 +85,10 @@ void Engine<Pose, Reenters>::start_recording(const std::optional<Pose>& start) {
   *this = Engine(state_->blueprint);
   state_->input.robot().inherit(learnt);
   if (top.store().size() > 0) {
-    top.retire(*state_->blueprint.top);
+    if (top.graph().frozen == 0) {
+      top.retire(*state_->blueprint.top);
+    }
+    state_->origin = top.site().origin;
     state_->earlier = set_aside(std::move(top));
     state_->earlier->start = start;
     state_->earlier->guess = {start.value_or(Pose()),
@@ -121,18 +125,14 @@ MergeResult Engine<Pose, Reenters>::merge(Engine& other) {
   joined.input.robot().inherit(calibration());
   joined.input.robot().inherit(other.calibration());
   *joined.top = std::move(own);
-  MapAppender<Pose>::append(*joined.top, added, ties);
+  MapAppender<Pose>::append(*joined.top, added, ties, false);
+  joined.origin = joined.top->site().origin;
   joined.adopt_map();
   joined.pose.place(joined.top->open_frame(), {});
   *this = std::move(both);
-  const Pose& origin = graph().segments[first].map_from_segment;
-  if constexpr (Pose::kDimension == 2) {
-    result.map_from_other = origin;
-    result.map_from_other_3d = lifted(origin);
-  } else {
-    result.map_from_other = flatten(origin);
-    result.map_from_other_3d = origin;
-  }
+  result.map_from_other_3d =
+      lifted(state_->in_results(graph().segments[first].map_from_segment) * other.origin().inverse());
+  result.map_from_other = flatten(result.map_from_other_3d);
   return result;
 }
 
@@ -140,7 +140,7 @@ template <RigidPose Pose, bool Reenters>
 void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& bottom, const TopCodec<Pose>& top) {
   State& state = *state_;
   const double resolution = state.blueprint.parameters.resolution;
-  persist_length_limit(archive, state.extent, trajectory(), resolution);
+  persist_length_limit(archive, state.extent, state.trajectory(), resolution);
   bool seeking = !placed();
   archive(state.blueprint.seed, seeking);
   archive.require(!seeking || state.blueprint.joins, "this system takes no later recordings");
@@ -154,13 +154,23 @@ void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& 
   archive(state.pose);
   bottom.segmentation(archive, state.bottom.policies());
   state.splits.persist(archive, state.bottom);
+  if (archive.version() >= 3) {
+    archive(state.fix_at_key);
+
+    const Trajectory<Pose> all = archive.loading() ? Trajectory<Pose>() : trajectory();
+    if (seeking) {
+      state.earlier->top.persist_site(archive, all);
+    }
+    const std::size_t before = seeking && !archive.loading() ? state.earlier->top.store().scan_count() : 0;
+    state.top->persist_site(archive, {all.begin() + static_cast<std::ptrdiff_t>(before), all.end()});
+  }
   // The bound itself could be the false number.
   const double longest = archive.limit_lengths(0.0);
   Archive needed;
-  persist_length_limit(needed, state.extent, trajectory(), resolution);
+  persist_length_limit(needed, state.extent, state.trajectory(), resolution);
   archive.require(longest < 2.0 * needed.limit_lengths(0.0), "the map is smaller than it is said to be");
   archive.limit_lengths(longest);
-  require_drawable(archive, key_scans(), resolution);
+  require_drawable(archive, state.key_scans(), resolution);
   if (archive.loading()) {
     // The saved pose may lag behind the top level. A system that lags too goes on from it, as the unbroken run does.
     const Pose saved = state.pose.mean();

@@ -1,10 +1,23 @@
 #pragma once
 
+#include <cmath>
+
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
 
 namespace sdpslam::detail {
+
+/// The filter's own covariances are wide, so that its searches cover errors with heavy tails. Against simulated truth,
+/// a planar pose is usually off by a fifth of what they say. Metres come of a break in tracking, and mean what they
+/// say.
+template <RigidPose Pose>
+[[nodiscard]] typename Pose::Matrix calibrated(const UncertainPose<Pose>& pose) {
+  constexpr double kUsualShare = 0.2;
+  constexpr double kBroken = 4.0;  // Metres.
+  const double broken = 1.0 - 1.0 / (1.0 + std::pow(position_sigma(pose) / kBroken, 2));
+  return std::pow(kUsualShare + (1.0 - kUsualShare) * broken, 2) * pose.covariance;
+}
 
 /// The robot in the top level's frame. That level may be at work elsewhere, so it is asked for the open segment's place
 /// only now and then, and the pose moves on by the bottom level's steps in between.

@@ -12,7 +12,7 @@ void persist_graph(Archive& archive, SegmentGraph<Pose>& graph, bool may_be_blan
     archive(node.map_from_segment, node.end, node.sight, node.absorbed);
     archive.list(node.route, [&archive](typename Pose::Point& point) { archive.position(point); });
     if (archive.version() >= 3) {
-      archive(node.faults.odometry, node.faults.laser);
+      archive(node.faults.odometry, node.faults.laser, node.faults.blind, node.held_by, node.held_within);
     }
     if (may_be_blank && node.route.empty()) {
       return;
@@ -25,7 +25,7 @@ void persist_graph(Archive& archive, SegmentGraph<Pose>& graph, bool may_be_blan
   archive.list(graph.loops, [&](Loop<Pose>& loop) {
     archive(loop.target, loop.source, loop.target_from_source, loop.conclusive, loop.state);
     if (archive.version() >= 3) {
-      archive(loop.evidence, loop.revisit, loop.doubt);
+      archive(loop.evidence, loop.revisit, loop.doubt, loop.pinned);
     }
     archive.require(loop.target < loop.source && loop.source < graph.segments.size(),
                     "a loop does not join two segments");

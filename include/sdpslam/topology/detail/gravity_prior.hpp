@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <optional>
 #include <span>
@@ -67,17 +68,52 @@ template <SpatialPose Pose>
   return GravityPrior<Pose>{both.template head<3>().normalized(), both.template tail<3>()};
 }
 
-/// Turns all key scans about the origin until the first recording's IMU has z for up, and gives `frame` turned alike.
+/// Which way is up by the ground: what faces the top of the robot, and lies along its way. Nothing if little does, or
+/// if that is so close to z that it may be the slope of the land.
+template <SpatialPose Pose>
+[[nodiscard]] std::optional<Point3> up_from_ground(std::span<const KeyScan<Pose>> keys) {
+  constexpr double kLeastTilt = 0.07;  // Radians.
+  std::vector<Point3> normals;
+  std::size_t oriented = 0;
+  for (std::size_t i = 1; i < keys.size(); ++i) {
+    const std::vector<Beam<3>>& hits = keys[i].scan->hits;
+    const Point3 way = between(keys[i].map_from_robot, keys[i - 1].map_from_robot).translation().normalized();
+    for (std::size_t k = 0; k < hits.size(); k += 1 + hits.size() / 100) {
+      const Point3 normal = hits[k].normal.cast<double>();
+      oriented += normal.isZero(0.0) ? 0U : 1U;
+      if (normal.z() > 0.4 && std::abs(normal.dot(way)) < 0.25) {
+        normals.push_back(keys[i].map_from_robot.orientation() * normal);
+      }
+    }
+  }
+  Point3 up = Point3::UnitZ();
+  std::size_t near = 0;
+  for (const double cone : {-1.0, 0.7, 0.9, 0.97, 0.99}) {
+    Point3 sum = 1e-3 * up;
+    near = 0;
+    for (const Point3& normal : normals) {
+      sum += normal.dot(up) > cone ? normal : Point3::Zero();
+      near += normal.dot(up) > cone ? 1U : 0U;
+    }
+    up = sum.normalized();
+  }
+  return 20 * near > oriented && 2 * near > normals.size() && up.z() < std::cos(kLeastTilt) ? std::optional(up)
+                                                                                            : std::nullopt;
+}
+
+/// Turns all key scans about the origin until z is up, by the first recording's IMU or else by its ground, and gives
+/// `frame` turned alike.
 template <SpatialPose Pose>
 [[nodiscard]] Pose stand_upright(std::span<KeyScan<Pose>> keys, const Pose& frame) {
   const std::optional<GravityPrior<Pose>> line = gravity_prior(first_recording<Pose>(keys));
-  if (!line) {
+  const std::optional<Point3> up = line ? line->up : up_from_ground(first_recording<Pose>(keys));
+  if (!up) {
     return frame;
   }
   for (KeyScan<Pose>& key : keys) {
-    key.map_from_robot = righting(line->up) * key.map_from_robot;
+    key.map_from_robot = righting(*up) * key.map_from_robot;
   }
-  return righting(line->up) * frame;
+  return righting(*up) * frame;
 }
 
 }  // namespace sdpslam::detail

@@ -10,6 +10,7 @@
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/matching/detail/pose_search.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
+#include "sdpslam/topology/detail/factor_solver.hpp"
 #include "sdpslam/topology/detail/gravity_prior.hpp"
 #include "sdpslam/topology/detail/key_pairs.hpp"
 #include "sdpslam/topology/detail/pose_graph.hpp"
@@ -28,7 +29,8 @@ template <RigidPose Pose>
 class KeyGraph {
  public:
   KeyGraph(const SegmentGraph<Pose>& graph, std::span<const KeyScan<Pose>> keys,
-           const std::vector<std::vector<std::size_t>>& pairs) {
+           const std::vector<std::vector<std::size_t>>& pairs)
+      : factors_(graph.factors.all), frames_(graph.factors.frames) {
     std::size_t most_edges = keys.size() + graph.loops.size();
     for (const KeyScan<Pose>& key : keys) {
       most_edges += pairs[key.number].size();
@@ -44,6 +46,7 @@ class KeyGraph {
         places_.push_back({poses_.size(), Pose()});
         poses_.push_back(key.map_from_robot);
         scans_.push_back(key.scan);
+        fixed_ = key.segment < graph.frozen ? poses_.size() : fixed_;
       }
       if (key.number > 0 && !(key.anchor && keys[key.number - 1].anchor)) {
         tie(key.number - 1, key.number, key.step);
@@ -91,7 +94,7 @@ class KeyGraph {
       };
       const std::span<GraphEdge<Pose>> pairs(edges_.data() + first_pair_[node],
                                              first_pair_[node + 1] - first_pair_[node]);
-      if (std::ranges::all_of(pairs, settled)) {
+      if (node < fixed_ || std::ranges::all_of(pairs, settled)) {
         return;
       }
       // The points are drawn from the scans each time, since a copy of them all would be the peak of memory.
@@ -114,8 +117,16 @@ class KeyGraph {
         edge.information = (overlap ? 1.0 : 0.0) * fit.information;
       }
     });
+    const bool first = before_.empty();
     before_ = poses_;
-    solve_pose_graph<Pose>(poses_, edges_, 1, executor);
+    if (factors_.empty()) {
+      solve_pose_graph<Pose>(poses_, edges_, 1, executor, fixed_);
+      return;
+    }
+    const auto node_of = [this](const Moment<Pose>& moment) {
+      return std::pair(places_[moment.key].key, places_[moment.key].key_from_robot * moment.key_from_robot);
+    };
+    FactorSolver<Pose>::solve(poses_, edges_, fixed_, frames_, factors_, node_of, first, executor);
   }
 
   [[nodiscard]] Pose pose(std::size_t key) const { return poses_[places_[key].key] * places_[key].key_from_robot; }
@@ -151,6 +162,9 @@ class KeyGraph {
     }
   }
 
+  std::span<const Factor<Pose>> factors_;
+  std::vector<Pose> frames_;
+  std::size_t fixed_ = 1;             ///< The first unknowns, which stay.
   std::vector<Anchor<Pose>> places_;  ///< For each key scan, its unknown and its offset from that.
   std::vector<Pose> poses_;
   std::vector<Pose> before_;  ///< The last step.

@@ -46,7 +46,7 @@ template <RigidPose Pose>
           inverted(typename Pose::Matrix(step.covariance + isotropic_covariance<Pose>(1e-3, 1e-4)))};
 }
 
-/// The normal equations of a pose graph, in all poses but the first.
+/// The normal equations of a pose graph, in all poses but the first few.
 template <RigidPose Pose>
 struct NormalEquations {
   BlockMatrix<Pose::kDof> matrix;
@@ -55,16 +55,16 @@ struct NormalEquations {
 
 template <RigidPose Pose>
 [[nodiscard]] NormalEquations<Pose> linearise(std::span<const Pose> poses, std::span<const GraphEdge<Pose>> edges,
-                                              bool outline) {
+                                              bool outline, std::size_t fixed) {
   using Matrix = typename Pose::Matrix;
-  NormalEquations<Pose> equations{{std::vector<Matrix>(poses.size() - 1, Matrix::Zero()), {}},
-                                  Eigen::VectorXd::Zero(static_cast<int>(poses.size() - 1) * Pose::kDof)};
+  NormalEquations<Pose> equations{{std::vector<Matrix>(poses.size() - fixed, Matrix::Zero()), {}},
+                                  Eigen::VectorXd::Zero(static_cast<int>(poses.size() - fixed) * Pose::kDof)};
   equations.matrix.entries.reserve(static_cast<std::size_t>(std::ranges::count_if(
       edges, [outline](const GraphEdge<Pose>& edge) { return !outline || edge.outline != 0.0; })));
-  const auto unknown = [](std::size_t pose) { return static_cast<int>(pose) - 1; };
+  const auto unknown = [fixed](std::size_t pose) { return static_cast<int>(pose - fixed); };
   const auto add = [&](std::size_t pose, const Matrix& block, const typename Pose::Tangent& push) {
-    if (pose > 0) {
-      equations.matrix.diagonal[pose - 1] += block;
+    if (pose >= fixed) {
+      equations.matrix.diagonal[pose - fixed] += block;
       part_of<Pose::kDof>(equations.gradient, unknown(pose)) -= push;
     }
   };
@@ -81,14 +81,14 @@ template <RigidPose Pose>
     const Matrix mixed = times(transposed(by_from), weight);
     add(edge.from, times(mixed, by_from), times(mixed, error));
     add(edge.to, weight, times(weight, error));
-    if (edge.from > 0 && edge.to > 0) {
+    if (edge.from >= fixed && edge.to >= fixed) {
       equations.matrix.entries.push_back({unknown(edge.from), unknown(edge.to), mixed});
     }
   }
   return equations;
 }
 
-/// Moves all poses but the first by as much of `step` as lowers the loss. False if none does. Far from the solution,
+/// Moves the last poses by as much of `step` as lowers the loss. False if none does. Far from the solution,
 /// whole steps can lead ever further away.
 template <RigidPose Pose>
 bool step_downhill(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges, std::span<const double> step) {
@@ -102,11 +102,12 @@ bool step_downhill(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges
     return sum;
   };
   const bool safe = std::ranges::all_of(step, [](double part) { return std::abs(part) < kSafe; });
+  const std::size_t fixed = poses.size() - step.size() / Pose::kDof;
   const std::vector<Pose> start(poses.begin(), poses.end());
   const double before = safe ? 0.0 : loss();
   for (int halvings = 0; halvings < 8; ++halvings) {
-    for (std::size_t i = 1; i < poses.size(); ++i) {
-      const typename Pose::Tangent whole(&step[(i - 1) * Pose::kDof]);
+    for (std::size_t i = fixed; i < poses.size(); ++i) {
+      const typename Pose::Tangent whole(&step[(i - fixed) * Pose::kDof]);
       poses[i] = start[i] * Pose::from_tangent(std::ldexp(1.0, -halvings) * whole);
     }
     if (safe || loss() < before) {
@@ -117,22 +118,22 @@ bool step_downhill(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges
   return false;
 }
 
-/// Moves all poses but the first to fit the edges, by Gauss-Newton steps (Atlas, eq. 15, weighted and robust). The
-/// outline must tie every pose to the first. If it does not, nothing moves.
+/// Moves all poses but the first `fixed` to fit the edges, by Gauss-Newton steps (Atlas, eq. 15, weighted and robust).
+/// The outline must tie every pose to those. If it does not, nothing moves.
 ///
 /// A Cholesky factor of all edges between key scans would grow faster than the map. That of the outline stays
 /// sparse and settles the long, soft modes, so conjugate gradients need only a few steps for the rest.
 template <RigidPose Pose>
 void solve_pose_graph(std::span<Pose> poses, std::span<const GraphEdge<Pose>> edges, int most_steps,
-                      ExecutorRef executor = ExecutorRef(SerialExecutor())) {
+                      ExecutorRef executor = ExecutorRef(SerialExecutor()), std::size_t fixed = 1) {
   constexpr double kSettled = 2e-3;
   std::optional<BlockCholesky<Pose::kDof>> factor;
   const bool dense = std::any_of(edges.begin(), edges.end(), [](const auto& edge) { return edge.outline != 1.0; });
-  for (int iteration = 0; iteration < most_steps && poses.size() > 1; ++iteration) {
+  for (int iteration = 0; iteration < most_steps && poses.size() > fixed; ++iteration) {
     NormalEquations<Pose> whole;
     bool tied = false;
     executor.for_each(dense ? 2 : 1, [&](std::size_t part) {
-      NormalEquations<Pose> equations = linearise<Pose>(poses, edges, part == 0);
+      NormalEquations<Pose> equations = linearise<Pose>(poses, edges, part == 0, fixed);
       if (part == 0) {
         tied = (factor ? *factor : factor.emplace(equations.matrix)).factorise(equations.matrix);
       }

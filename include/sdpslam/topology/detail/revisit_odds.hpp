@@ -90,7 +90,22 @@ template <RigidPose Pose>
   return along(target, loop.target) * loop.target_from_source * along(loop.source, source);
 }
 
-/// The same by one loop, the links from its source, and all that is accepted around its target.
+/// The square Mahalanobis distance between what two loops say. It is infinite unless they lie close together.
+template <RigidPose Pose>
+[[nodiscard]] double disagreement(const SegmentGraph<Pose>& graph, const Loop<Pose>& loop, const Loop<Pose>& other) {
+  constexpr std::size_t kNear = 2;  // Segments.
+  const auto near = [](std::size_t a, std::size_t b) { return a <= b + kNear && b <= a + kNear; };
+  if (near(other.target, loop.target) && near(other.source, loop.source)) {
+    if (const UncertainPose<Pose> cycle =
+            through(graph, other, loop.target, loop.source).inverse() * loop.target_from_source;
+        position_sigma(cycle) < 1.0) {
+      return square_mahalanobis(cycle, Pose());
+    }
+  }
+  return std::numeric_limits<double>::infinity();
+}
+
+/// The same as `through`, by one loop, the links from its source, and all that is accepted around its target.
 template <RigidPose Pose>
 [[nodiscard]] UncertainPose<Pose> beyond(const SegmentGraph<Pose>& graph, const Loop<Pose>& loop, std::size_t target,
                                          std::size_t source) {
@@ -162,7 +177,7 @@ class RevisitOdds {
   [[nodiscard]] UncertainPose<Pose> foretold(std::size_t target, std::size_t source,
                                              std::vector<std::size_t>& rests_on) const {
     Projection<Pose> ways(graph_, target);
-    const UncertainPose<Pose> expected = ways.reach(graph_, source);
+    const UncertainPose<Pose> expected = graph_.held(target, source, ways.reach(graph_, source));
     for (std::size_t at = source; at != target && ways.frames()[at]; at = ways.arrival(at).from) {
       if (const std::optional<std::size_t> loop = ways.arrival(at).loop; loop && graph_.loops[*loop].revisit != 0) {
         rests_on.push_back(graph_.loops[*loop].revisit);
@@ -237,22 +252,24 @@ class RevisitOdds {
 
   /// The revisit of another loop close by that says the same as this one, or 0.
   [[nodiscard]] std::size_t revisit_for(const Loop<Pose>& loop) const {
-    constexpr std::size_t kNear = 2;  // Segments.
-    const auto near = [](std::size_t a, std::size_t b) { return a <= b + kNear && b <= a + kNear; };
     std::size_t best = 0;
     double least = kCycleGate<Pose>;
     for (const Loop<Pose>& other : graph_.loops) {
-      if (other.revisit != 0 && other.state != LoopState::kDropped && near(other.target, loop.target) &&
-          near(other.source, loop.source)) {
-        const UncertainPose<Pose> cycle =
-            through(graph_, other, loop.target, loop.source).inverse() * loop.target_from_source;
-        if (const double square = square_mahalanobis(cycle, Pose()); square < least && position_sigma(cycle) < 1.0) {
-          least = square;
-          best = other.revisit;
-        }
+      if (const double square =
+              other.revisit != 0 && other.state != LoopState::kDropped ? disagreement(graph_, loop, other) : least;
+          square < least) {
+        least = square;
+        best = other.revisit;
       }
     }
     return best;
+  }
+
+  /// Whether it says the same as one that a user has untied.
+  [[nodiscard]] bool is_banned(const Loop<Pose>& loop) const {
+    return std::ranges::any_of(graph_.loops, [&](const Loop<Pose>& other) {
+      return other.pinned && other.state == LoopState::kDropped && disagreement(graph_, loop, other) < kCycleGate<Pose>;
+    });
   }
 
  private:

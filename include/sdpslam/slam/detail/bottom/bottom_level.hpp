@@ -116,6 +116,12 @@ class BottomLevel {
   /// Takes what is left of the robot's motion out of a cloud whose points carry times.
   void deskew(CheckedInput<Pose>& input);
 
+  /// Asks an inertial motion model about the step to this scan. If it knows, it also deskews the scan.
+  void advance_inertial(CheckedInput<Pose>& input);
+
+  /// Tells it what came of that.
+  void correct_inertial(Scan<Pose>& scan);
+
   /// The first step tells how the robot moved during the first two sweeps.
   void deskew_first(CheckedInput<Pose>& input);
 
@@ -147,13 +153,17 @@ class BottomLevel {
   bool mapped_ = false;  ///< Some scan has had a hit.
   double quality_ = 1.0;
   double usual_quality_ = 0.0;
-  double stamp_ = 0.0;           ///< Of the scan last matched,
-  std::size_t unmatched_ = 0;    ///< and the scans since.
-  Pose last_motion_;             ///< Up to the latest scan from the one before.
-  UncertainPose<Pose> pending_;  ///< Dead reckoning since the particles last moved.
-  Pose moved_;                   ///< The particles' motion since the last key scan.
-  Pose odometry_;                ///< Odometry since the last key scan,
-  bool measured_ = true;         ///< and whether there was any throughout.
+  double stamp_ = 0.0;                                  ///< Of the scan last matched,
+  std::size_t unmatched_ = 0;                           ///< and the scans since.
+  Pose last_motion_;                                    ///< Up to the latest scan from the one before.
+  UncertainPose<Pose> pending_;                         ///< Dead reckoning since the particles last moved.
+  Pose moved_;                                          ///< The particles' motion since the last key scan.
+  Pose odometry_;                                       ///< Odometry since the last key scan,
+  bool measured_ = true;                                ///< and whether there was any throughout.
+  bool heard_imu_ = false;                              ///< And the motion model can use it.
+  typename Pose::Matrix drift_ = Pose::Matrix::Zero();  ///< What only the IMU has carried since the last key scan.
+  std::optional<UncertainPose<Pose>> inertial_;         ///< The step to the present scan, if the IMU tells it,
+  InertialMatch match_;                                 ///< and what the scan showed.
 };
 
 }  // namespace sdpslam::detail

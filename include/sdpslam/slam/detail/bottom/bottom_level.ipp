@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "sdpslam/filter/detail/step_posterior.hpp"
+#include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/sensor/detail/beam_weights.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 
@@ -40,8 +41,9 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
                       : input.hint.by_gyro ? input.hint.step
                                            : last_motion_;
   }
+  advance_inertial(input);
   deskew(input);
-  const Pose way = pending_.mean * input.hint.step;
+  const Pose way = pending_.mean * (inertial_ ? inertial_->mean : input.hint.step);
   const bool due = matches_scans() || !mapped_ || !measured_ || !input.hint.measured || is_key_motion(parameters_, way);
   const bool usable = !input.scan.hits.empty() &&
                       (!due || deferred_.attempt([&] { appraise(input.scan, particles_.all().front().pose * way); }));
@@ -53,7 +55,9 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   const std::optional<bool> moved = usable && mapped_ && due ? move(input, cut) : std::nullopt;
   const bool key = moved.value_or(scans_ == 0 || (usable && !mapped_));
   if (!moved) {
-    if (!input.hint.step.tangent().isZero(0.0)) {
+    if (inertial_) {
+      pending_ = pending_ * *inertial_;
+    } else if (!input.hint.step.tangent().isZero(0.0)) {
       // A proposal that draws from the motion model gets the odometry as it came.
       const UncertainPose<Pose> step = predict(input.hint.step);
       pending_ = pending_ * UncertainPose<Pose>{matches_scans() && input.hint.measured ? step.mean : input.hint.step,
@@ -61,18 +65,19 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
     }
     odometry_ = odometry_ * input.hint.step;
     measured_ = measured_ && input.hint.measured;
-    last_motion_ = input.hint.step;
+    last_motion_ = inertial_ ? inertial_->mean : input.hint.step;
   }
   input_.faults.laser += usable && input.status != Status::kUnmatched ? 0.0 : 1.0;
   unmatched_ = moved || key ? 0 : unmatched_ + 1;
   // Stamps may come out of order.
   stamp_ = unmatched_ > 0 || (moved && input.stamp < stamp_ && input.stamp > stamp_ - 4.0) ? stamp_ : input.stamp;
   deskew_first(input);
+  correct_inertial(input.scan);
   ++scans_;
   particles_.record(pending_.mean);
   input_.stamps.push_back(input.stamp);
   latest_ = std::move(input.scan);
-  return key;
+  return key || input.wants_key;
 }
 
 template <RigidPose Pose>
@@ -80,7 +85,11 @@ StepReport<Pose> BottomLevel<Pose>::report(MotionHint<Pose> hint, double stamp) 
   const double elapsed = std::clamp(stamp - stamp_, 0.0, 1e6);
   const UncertainPose<Pose> before = matches_scans() ? pending_ : UncertainPose<Pose>{};
   std::vector<MotionMode<Pose>> modes =
-      policies_->modes(matches_scans() ? hint.step : pending_.mean * hint.step, elapsed);
+      inertial_ ? std::vector<MotionMode<Pose>>{{*inertial_}}
+                : policies_->modes(matches_scans() ? hint.step : pending_.mean * hint.step, elapsed);
+  if (inertial_) {
+    hint = {inertial_->mean, hint.previous, true, true, hint.leeway};
+  }
   for (MotionMode<Pose>& mode : modes) {
     mode.prior = before * mode.prior;
   }
@@ -121,6 +130,8 @@ std::optional<bool> BottomLevel<Pose>::move(CheckedInput<Pose>& input, Cut cut) 
       if (cut({between(pending_.mean, link->mean), link->covariance})) {
         input.status = Status::kUnmatched;
         input.hint = {Pose(), last_motion_};
+        match_.step = lifted(between(pending_.mean, link->mean));
+        inertial_.reset();
         mapped_ = false;
         movers_.forget_scans();
         return;
@@ -148,7 +159,7 @@ Mileage<Pose> BottomLevel<Pose>::add_key_scan() {
   if (matches_scans() && traits_.learns && measured_ && mapped_) {
     deferred_.attempt([&] { policies_->learn(odometry_, since_key()); });
   }
-  const UncertainPose<Pose> rest = pending_;
+  const UncertainPose<Pose> rest{pending_.mean, pending_.covariance + std::exchange(drift_, Pose::Matrix::Zero())};
   if constexpr (Pose::kDimension == 2) {
     if (matches_scans()) {
       movers_.learn(latest_, moved_ * rest.mean);
@@ -194,6 +205,16 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
   steps_.learn(step, believed, found(best), best.modes);
   last_motion_ = between(std::exchange(pending_, {}).mean, found(best));
   moved_ = moved_ * found(best);
+  if (heard_imu_ && best.matched) {
+    const Eigen::Matrix<double, 6, Pose::kDof> lift = tangent_lift<Pose>();
+    const typename Pose::Matrix information =
+        best.information.value_or(inverted(with_ridge(best.particle.covariance, 1e-6)));
+    match_.information = lift.lazyProduct(information).lazyProduct(lift.transpose());
+    match_.gradient = lift.lazyProduct(best.gradient);
+    for (int axis = Pose::kDimension; axis < 5 && Pose::kDimension == 2; ++axis) {
+      match_.information(axis, axis) = axis == 2 ? 1e3 : 1e4;  // The robot stays about level, on its floor.
+    }
+  }
   return best.matched;
 }
 
@@ -215,6 +236,57 @@ void BottomLevel<Pose>::appraise(Scan<Pose>& scan, const Pose& pose) {
 }
 
 template <RigidPose Pose>
+void BottomLevel<Pose>::advance_inertial(CheckedInput<Pose>& input) {
+  inertial_.reset();
+  heard_imu_ = traits_.inertial && (heard_imu_ || !input.imu.empty());
+  if (!heard_imu_) {
+    return;
+  }
+  InertialInput known{input.imu, input.stamp};
+  if (!input.scan.times.empty()) {
+    const auto [first, last] = std::ranges::minmax(input.scan.times);
+    known.first = first;
+    known.last = last;
+  }
+  if (input.hint.measured && !odometry_failed()) {
+    known.wheels = lifted(predict(input.hint.step));
+  }
+  match_ = {};
+  deferred_.attempt([&] {
+    // In the plane, wheels that work are the better guide.
+    if (const std::optional<InertialStep> expected = policies_->advance(known);
+        expected && (SpatialPose<Pose> || !known.wheels)) {
+      inertial_ = projected<Pose>(expected->step);
+      match_.step = expected->step.mean;
+      input.hint.leeway = expected->leeway;
+      if constexpr (SpatialPose<Pose>) {
+        follow_sweep<Pose>(input.scan, expected->sweep, known.first, known.last);
+      }
+    }
+  });
+}
+
+template <RigidPose Pose>
+void BottomLevel<Pose>::correct_inertial([[maybe_unused]] Scan<Pose>& scan) {
+  if (!heard_imu_) {
+    return;
+  }
+  if (inertial_ || match_.step.tangent().isZero(0.0)) {  // Otherwise tracking broke, and the step is the link.
+    match_.step = lifted(last_motion_);
+  }
+  deferred_.attempt([&] {
+    if (const std::optional<InertialState> state = policies_->correct(match_)) {
+      drift_.template topLeftCorner<Pose::kDimension, Pose::kDimension>() +=
+          state->drift.topLeftCorner<Pose::kDimension, Pose::kDimension>();
+      input_.faults.blind += state->drift.trace();
+      if constexpr (SpatialPose<Pose>) {
+        scan.up = state->up;
+      }
+    }
+  });
+}
+
+template <RigidPose Pose>
 bool BottomLevel<Pose>::follows_first(const CheckedInput<Pose>& input) const {
   return scans_ == 1 && input_.keys.size() == 1 && particles_.stored() <= 1 && !latest_.times.empty() &&
          !input.scan.times.empty() && input.stamp > input_.stamps.front() + 1e-3;
@@ -223,11 +295,15 @@ bool BottomLevel<Pose>::follows_first(const CheckedInput<Pose>& input) const {
 template <RigidPose Pose>
 void BottomLevel<Pose>::deskew([[maybe_unused]] CheckedInput<Pose>& input) {
   if constexpr (SpatialPose<Pose>) {
+    settle_doubts(inertial_.has_value(), input.scan.hits);
     if (!corrects_clouds_) {
       return;
     }
     cloud_.elevation.correct(input.scan);
-    if (follows_first(input)) {
+
+    if (inertial_) {
+      cloud_.deskewer.note(input.stamp, input.scan);
+    } else if (follows_first(input)) {
       set_velocity(input.scan, latest_.velocity);  // Two sweeps that are bent alike fit each other.
     } else if (mapped_ && !input.scan.times.empty()) {
       const Pose step =
@@ -356,7 +432,8 @@ void BottomLevel<Pose>::persist(Archive& archive, const BottomCodec<Pose>& codec
   archive(input_, latest_, scans_, mapped_, quality_);
   archive(last_motion_, pending_.mean, moved_, odometry_, measured_);
   archive.transient({"tracking", Pose::kDimension}, steps_, scale_, usual_quality_, stamp_, unmatched_,
-                    input_.faults.odometry, input_.faults.laser, pending_.covariance, movers_);
+                    input_.faults.odometry, input_.faults.laser, pending_.covariance, movers_, heard_imu_, drift_,
+                    input_.faults.blind);
   if (corrects_clouds_) {
     archive(cloud_);
   }

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -15,6 +16,7 @@
 #include "sdpslam/filter/detail/particle_maps.hpp"
 #include "sdpslam/filter/proposal.hpp"
 #include "sdpslam/filter/resampling_policy.hpp"
+#include "sdpslam/motion/inertial_step.hpp"
 #include "sdpslam/segmentation/segmentation_policy.hpp"
 #include "sdpslam/sensor/detail/scan_score.hpp"
 
@@ -43,6 +45,7 @@ class BottomPolicies {
     bool learns = false;       ///< The motion model has `learn`.
     bool even_handed = false;  ///< The sensor model answers alike for all beams and poses.
     std::size_t lag = 0;       ///< Of the executor.
+    bool inertial = false;     ///< The motion model is an InertialModel.
   };
 
   virtual ~BottomPolicies() = default;
@@ -54,6 +57,8 @@ class BottomPolicies {
   /// The likeliest first.
   [[nodiscard]] virtual std::vector<MotionMode<Pose>> modes(const Pose& step, double elapsed) const = 0;
   virtual void learn(const Pose& step, const UncertainPose<Pose>& matched) = 0;
+  [[nodiscard]] virtual std::optional<InertialStep> advance(const InertialInput& input) = 0;
+  [[nodiscard]] virtual std::optional<InertialState> correct(const InertialMatch& match) = 0;
   virtual void set_frame(const Pose& map_from_submap) = 0;
   [[nodiscard]] virtual std::vector<double> log_likelihoods(const ParticleMaps<Pose>& maps, std::size_t particle,
                                                             const Pose& pose,
@@ -110,8 +115,9 @@ class BottomPoliciesOf final : public BottomPolicies<typename Map::Pose> {
   }
 
   [[nodiscard]] typename Base::Traits traits() const override {
-    return {Propose::kMatchesScans, kFits, Learns<Motion, Pose>, EvenHanded<Sensor, Pose, typename Map::View>,
-            lag_of(executor_)};
+    return {Propose::kMatchesScans, kFits,
+            Learns<Motion, Pose>,   EvenHanded<Sensor, Pose, typename Map::View>,
+            lag_of(executor_),      InertialModel<Motion> && Propose::kMatchesScans};
   }
 
   [[nodiscard]] std::unique_ptr<ParticleMaps<Pose>> make_maps(double resolution) const override {
@@ -134,6 +140,20 @@ class BottomPoliciesOf final : public BottomPolicies<typename Map::Pose> {
     if constexpr (Learns<Motion, Pose>) {
       motion_.learn(step, matched);
     }
+  }
+
+  [[nodiscard]] std::optional<InertialStep> advance([[maybe_unused]] const InertialInput& input) override {
+    if constexpr (InertialModel<Motion>) {
+      return motion_.advance(input);
+    }
+    return std::nullopt;
+  }
+
+  [[nodiscard]] std::optional<InertialState> correct([[maybe_unused]] const InertialMatch& match) override {
+    if constexpr (InertialModel<Motion>) {
+      return motion_.correct(match);
+    }
+    return std::nullopt;
   }
 
   void set_frame([[maybe_unused]] const Pose& map_from_submap) override {

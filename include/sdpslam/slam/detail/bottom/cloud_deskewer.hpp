@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
@@ -13,14 +14,16 @@
 
 namespace sdpslam::detail {
 
+inline void move_beam(const SurfelMover<3>& mover, Beam<3>& beam) {
+  const Surfel<3> end = mover(Surfel<3>{beam.end, beam.normal});
+  beam = {mover(beam.origin), end.position, end.normal, beam.intensity, beam.pull};
+}
+
 /// Moves each hit of a scan by `motion(its time)`.
 template <SpatialPose Pose, std::invocable<double> Motion>
 void bend_scan(Scan<Pose>& scan, const Motion& motion) {
   for (std::size_t i = 0; i < scan.hits.size() && i < scan.times.size(); ++i) {
-    const SurfelMover<Pose::kDimension> mover(motion(scan.times[i]));
-    Beam<Pose::kDimension>& beam = scan.hits[i];
-    const Surfel<Pose::kDimension> end = mover(Surfel<Pose::kDimension>{beam.end, beam.normal});
-    beam = {mover(beam.origin), end.position, end.normal, beam.intensity, beam.pull};
+    move_beam(SurfelMover<Pose::kDimension>(motion(scan.times[i])), scan.hits[i]);
   }
 }
 
@@ -29,6 +32,24 @@ template <SpatialPose Pose>
 void set_velocity(Scan<Pose>& scan, const typename Pose::Tangent& velocity) {
   bend_scan(scan, [&](double time) { return moved_at(velocity, time) * moved_at(scan.velocity, time).inverse(); });
   scan.velocity = velocity;
+}
+
+/// Deskews a scan by the robot's poses at even times from `first` to `last`, if there are any, and no longer by its
+/// velocity.
+template <SpatialPose Pose>
+void follow_sweep(Scan<Pose>& scan, std::span<const Pose> sweep, double first, double last) {
+  if (sweep.size() < 2) {
+    return;
+  }
+  const double pitch = (last - first) / static_cast<double>(sweep.size() - 1);
+  std::vector<SurfelMover<Pose::kDimension>> movers;
+  for (const Pose& robot : sweep) {
+    movers.emplace_back(robot * moved_at(scan.velocity, first + pitch * static_cast<double>(movers.size())).inverse());
+  }
+  for (std::size_t i = 0; i < scan.hits.size() && i < scan.times.size(); ++i) {
+    move_beam(movers[static_cast<std::size_t>((scan.times[i] - first) / pitch + 0.5)], scan.hits[i]);
+  }
+  scan.velocity = velocity_over(between(sweep.front(), sweep.back()), last - first);
 }
 
 /// Finds how the robot moved during each sweep from the way that it fits the map. Preprocessing can only guess that

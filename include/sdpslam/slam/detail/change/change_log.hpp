@@ -56,7 +56,8 @@ class ChangeLog {
   /// The first segment at which nearly all loose things were found to differ.
   [[nodiscard]] const std::optional<std::size_t>& upheaval() const { return upheaval_; }
 
-  [[nodiscard]] std::vector<SiteChange> areas(const SegmentGraph<Pose2>& graph) const {
+  /// `origin` is the graph's frame in that of the results.
+  [[nodiscard]] std::vector<SiteChange> areas(const SegmentGraph<Pose2>& graph, const Pose2& origin) const {
     std::vector<SiteChange> areas;
     for (const ChangeKind kind : {ChangeKind::kAppeared, ChangeKind::kVanished}) {
       std::vector<Eigen::Vector2f> points;
@@ -67,11 +68,12 @@ class ChangeLog {
       }
       for (const Clump<2>& clump : clumps_of<2>(points, 0.5F)) {
         if (clump.members.size() >= 4) {
-          SiteChange& area =
-              areas.emplace_back(SiteChange{kind, clump.box.min().cast<double>(), clump.box.max().cast<double>()});
+          std::vector<Point2> surface;
+          Eigen::AlignedBox2d box;
           for (const std::uint32_t member : clump.members) {
-            area.surface.emplace_back(points[member].cast<double>());
+            box.extend(surface.emplace_back(origin * Point2(points[member].cast<double>())));
           }
+          areas.push_back({kind, box.min(), box.max(), std::move(surface)});
         }
       }
     }

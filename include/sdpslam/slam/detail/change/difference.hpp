@@ -83,8 +83,9 @@ class Difference {
         gone_.push_back(old.all()[look.mark]);
       }
     }
-    gone_ = things(filtered(things(gone_), before,
-                            [](std::uint32_t scans, std::uint32_t pierced) { return pierced < 4 * scans; }));
+    gone_ = things(filtered(things(gone_, false), before,
+                            [](std::uint32_t scans, std::uint32_t pierced) { return pierced < 4 * scans; }),
+                   false);
     confirmed_ = static_cast<std::size_t>(std::ranges::count(found, true));
     std::vector<Surfel<2>> surfels;
     for (const Mark<2>& mark : old.all()) {
@@ -106,12 +107,13 @@ class Difference {
       }
     }
     // The pass itself sees through a person who walks on, and the old scans through glass.
-    fresh = things(
-        filtered(things(fresh), now, [](std::uint32_t scans, std::uint32_t pierced) { return 3 * pierced < scans; }),
-        now);
+    fresh = things(filtered(things(fresh, true), now,
+                            [](std::uint32_t scans, std::uint32_t pierced) { return 3 * pierced < scans; }),
+                   true, now);
     // Faces that old beams only grazed are part of the thing.
     const SurfaceMarks<Pose2> sure(
-        things(filtered(fresh, before, [](std::uint32_t /*scans*/, std::uint32_t pierced) { return pierced >= 2; })),
+        things(filtered(fresh, before, [](std::uint32_t /*scans*/, std::uint32_t pierced) { return pierced >= 2; }),
+               true),
         kPitch, 8.0);
     std::ranges::copy_if(fresh, std::back_inserter(came_),
                          [&](const Mark<2>& mark) { return beside(sure, mark.surfel.position); });
@@ -148,8 +150,9 @@ class Difference {
     return kept;
   }
 
-  /// Without the specks, such as legs that beams may miss, and without what the robot drove through, which is floor.
-  [[nodiscard]] static Marks things(const Marks& marks, Scans way = {}) {
+  /// Without the specks, and without what the robot drove through, which is floor. A leg that many scans struck may
+  /// count as having come, but none as having gone: beams may have missed it.
+  [[nodiscard]] static Marks things(const Marks& marks, bool thin_too, Scans way = {}) {
     constexpr float kSmallest = 0.3F;  // Metres.
     const std::vector<Eigen::Vector2f> positions = positions_of(marks);
     const auto on_way = [&](std::uint32_t mark) {
@@ -159,7 +162,11 @@ class Difference {
     };
     Marks kept;
     for (const Clump<2>& clump : clumps_of<2>(positions, kTogether)) {
-      if (clump.members.size() >= 4 && clump.size() >= kSmallest && std::ranges::none_of(clump.members, on_way)) {
+      const bool steady = thin_too && std::ranges::any_of(clump.members, [&marks](std::uint32_t mark) {
+                            return marks[mark].scans >= 2 * kSeveral;
+                          });
+      if ((steady || (clump.members.size() >= 4 && clump.size() >= kSmallest)) &&
+          std::ranges::none_of(clump.members, on_way)) {
         for (const std::uint32_t member : clump.members) {
           kept.push_back(marks[member]);
         }

@@ -23,14 +23,18 @@ struct MapAppender {
   using Top = TopLevel<Pose>;
 
   /// Takes in the chosen submaps of a later recording, after `finish()`. `ties`, of which there is at least one, lead
-  /// from the segments of `map` to that one's, in the order of those.
-  static void append(Top& map, const Top& later, std::span<const Tie<Pose>> ties) {
+  /// from the segments of `map` to that one's, in the order of those. With the `same_frame`, its factors are in that of
+  /// `map`.
+  static void append(Top& map, const Top& later, std::span<const Tie<Pose>> ties, bool same_frame) {
+    map.site_.append(later.site_, map.store_.scan_count(), same_frame);
+    map.finished_ = false;
     const std::size_t first = map.store_.size();
     const std::size_t first_key = map.store_.key_count();
     for (std::size_t i = 0, nearest = 0; i < later.store_.size(); ++i) {
       nearest += nearest + 1 < ties.size() && ties[nearest + 1].source <= i ? 1U : 0U;
       const Tie<Pose>& tie = ties[nearest];
       SegmentNode<Pose> node = later.graph_.segments[i];
+      node.held_by = 0;
       node.map_from_segment = map.graph_.segments[tie.target].map_from_segment * tie.match.target_from_source.mean *
                               between(later.graph_.segments[tie.source].map_from_segment, node.map_from_segment);
       Segment<Pose> segment{later.store_[i].input, {later.store_.chosen(i)}, {}, later.store_[i].entry};

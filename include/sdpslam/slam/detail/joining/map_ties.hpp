@@ -41,6 +41,7 @@ class MapTies {
     constexpr std::size_t kBeyondDoubt = 8;  // Segments.
     std::optional<UncertainPose<Pose>> given;
     if (start) {
+      prior_ = 4.0;
       given = {between(map_from_grid_, *start), isotropic_covariance<Pose>(0.5, 0.2)};
     }
     // Each batch is spread over the whole map, since the overlap may be anywhere.
@@ -61,8 +62,10 @@ class MapTies {
   /// So far, and before any submap has been matched.
   [[nodiscard]] MergeResult result() const {
     const Placement<Pose>* best = search_.best();
-    return best == nullptr ? MergeResult{}
-                           : MergeResult{search_.verdict(), {}, best->recognised.size(), best->conflict / best->agreed};
+    return best == nullptr
+               ? MergeResult{}
+               : MergeResult{
+                     search_.verdict(prior_), {}, best->recognised.size(), best->fit.conflict() / best->fit.agreed()};
   }
 
   /// The sought map's origin in the known one, for a `result()` that says they merge.
@@ -75,7 +78,7 @@ class MapTies {
   /// The matches that bear a verified result out, or none if they are too few. They lead from the known map to the
   /// sought one or, if `reversed`, the other way, and are in the order of their sources.
   [[nodiscard]] std::vector<Tie<Pose>> ties(bool reversed) const {
-    if (search_.verdict() != MergeStatus::kMerged) {
+    if (search_.verdict(prior_) != MergeStatus::kMerged) {
       return {};
     }
     const Placement<Pose>& best = *search_.best();
@@ -128,6 +131,7 @@ class MapTies {
   ExecutorRef executor_;
   Pose map_from_grid_;
   PlacementSearch<Pose> search_;
+  double prior_ = -2.0;  ///< The log odds of any one placement; higher near a start that was given.
 };
 
 }  // namespace sdpslam::detail

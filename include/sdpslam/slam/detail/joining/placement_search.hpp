@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <functional>
 #include <limits>
@@ -20,14 +21,8 @@ template <RigidPose Pose>
 struct Placement {
   std::vector<UncertainPose<Pose>> frames;  ///< Of each segment, from the origin of the other map's grid.
   std::vector<std::size_t> recognised{};    ///< The segments that were found there. The others follow from these.
-  double agreed = 0.0;                      ///< Beams, of all segments whose place is known well enough to count.
-  double conflict = 0.0;
-  bool convincing = false;  ///< Some segment fits well, and lies in the other map for the most part.
-
-  [[nodiscard]] double score(double conflict_weight) const { return agreed - conflict_weight * conflict; }
-  /// People, doors and furniture explain this much conflict. Another floor of the same building has more.
-  [[nodiscard]] bool sound() const { return conflict < 0.06 * agreed; }
-  [[nodiscard]] bool flawless() const { return convincing && recognised.size() >= 2 && conflict < 0.02 * agreed; }
+  Place<Pose> fit{};                        ///< Of all segments whose place is known well enough to count.
+  double log_odds = 0.0;                    ///< Against a part of the world that the other map lacks.
 };
 
 /// Finds how one map lies in another. A single view fits many a corridor, so each place where one fits is followed
@@ -60,8 +55,11 @@ class PlacementSearch {
     if (places.empty() || !places.front().plausible()) {
       return;
     }
-    for (const Place<Pose>& place : contenders(places)) {
-      if (std::none_of(placements_.begin(), placements_.end(), [&](const Placement<Pose>& known) {
+    const std::vector<double> evidence = evidence_of<Pose>(places);
+    for (std::size_t i = 0; i < std::min(places.size(), kFollowed); ++i) {
+      const Place<Pose>& place = places[i];
+      if (evidence[i] > evidence.front() - kSure - 2.0 && place.plausible() &&
+          std::none_of(placements_.begin(), placements_.end(), [&](const Placement<Pose>& known) {
             const UncertainPose<Pose>& frame = known.frames[segment];
             return square_mahalanobis<Pose>({frame.mean, frame.covariance + isotropic_covariance<Pose>(0.1, 0.02)},
                                             place.grid_from_robot.mean) < 16.0;
@@ -74,41 +72,54 @@ class PlacementSearch {
     }
   }
 
-  /// The placement with the most in common, or null. It may be unsound: a small overlap without conflict is chance
-  /// where a large one says that these are different floors. Only a flawless one over several segments is not.
+  /// The likeliest placement, or null.
   [[nodiscard]] const Placement<Pose>* best() const {
-    const auto most =
-        std::ranges::max_element(placements_, {}, [](const Placement<Pose>& next) { return next.score(2.0); });
-    if (most == placements_.end() || most->agreed <= 0.0) {
-      return nullptr;
-    }
-    const Placement<Pose>* chosen = &*most;
-    for (const Placement<Pose>& next : placements_) {
-      if (next.flawless() && next.agreed > 0.25 * most->agreed && !most->sound() &&
-          (!chosen->sound() || next.agreed > chosen->agreed)) {
-        chosen = &next;
-      }
-    }
-    return chosen;
+    const auto most = std::ranges::max_element(placements_, {}, &Placement<Pose>::log_odds);
+    return most == placements_.end() || most->fit.agreed() <= 0.0 ? nullptr : &*most;
   }
 
-  [[nodiscard]] MergeStatus verdict() const {
-    constexpr double kStrict = 10.0;
-    constexpr double kRival = 0.8;
+  /// `prior` is the log odds that the maps overlap in any one of the ways that were looked at.
+  [[nodiscard]] MergeStatus verdict(double prior) const {
     const Placement<Pose>* chosen = best();
     if (chosen == nullptr) {
       return MergeStatus::kNoOverlap;
     }
-    if (!chosen->sound()) {
-      return chosen->score(2.0) > 0.5 * chosen->agreed ? MergeStatus::kContradicted : MergeStatus::kNoOverlap;
+    // Where much more of the two lies on each other and differs, a small overlap that fits is chance.
+    const Placement<Pose>& largest = *std::ranges::max_element(
+        placements_, {}, [](const Placement<Pose>& next) { return next.fit.agreed() - next.fit.conflict(); });
+    const double alike = &largest != chosen && largest.fit.agreed() > 2.0 * chosen->fit.agreed() ? kSure : 0.0;
+    if (prior + chosen->log_odds < kSure + alike) {
+      return largest.log_odds < 0.0 && largest.fit.agreed() > 4.0 * largest.fit.conflict() ? MergeStatus::kContradicted
+                                                                                           : MergeStatus::kNoOverlap;
     }
-    const bool rivalled = std::any_of(placements_.begin(), placements_.end(), [chosen](const Placement<Pose>& other) {
-      return &other != chosen && other.score(kStrict) > kRival * chosen->score(kStrict);
+    const bool rivalled = std::ranges::any_of(placements_, [chosen](const Placement<Pose>& other) {
+      const std::array both{chosen->fit, other.fit};
+      const std::vector<double> evidence = evidence_of<Pose>(both);
+      return &other != chosen && other.log_odds > 0.0 && evidence[1] > evidence[0] - kSure &&
+             other.fit.agreed() > 0.6 * chosen->fit.agreed();
     });
-    return !chosen->convincing ? MergeStatus::kNoOverlap : rivalled ? MergeStatus::kAmbiguous : MergeStatus::kMerged;
+    return rivalled ? MergeStatus::kAmbiguous : MergeStatus::kMerged;
   }
 
  private:
+  static constexpr double kSure = 4.6;          ///< Log odds of 99 to 1.
+  static constexpr std::size_t kFollowed = 12;  ///< Places of one segment.
+
+  /// How often a segment's route, at this frame, goes through a wall of the other map.
+  [[nodiscard]] double walls_crossed([[maybe_unused]] std::size_t segment, [[maybe_unused]] const Pose& frame) const {
+    double count = 0.0;
+    if constexpr (Pose::kDimension == 2) {
+      const std::vector<Point2>& route = graph_.segments[segment].route;
+      for (std::size_t i = 1; i < route.size(); ++i) {
+        const Point2 past =
+            route[i] + 0.4 * (route[i] - route[i - 1]).normalized();  // The last of a beam is not tested.
+        const Surfel<2>* wall = pierced_wall(finder_.map().surfaces(), frame * route[i - 1], frame * past);
+        count += wall != nullptr && !finder_.map().surfaces().loose(wall) ? 1.0 : 0.0;
+      }
+    }
+    return count;
+  }
+
   /// Both maps have drifted, and more than their graphs admit.
   [[nodiscard]] static UncertainPose<Pose> loosened(const UncertainPose<Pose>& way) {
     return {way.mean, 4.0 * way.covariance + isotropic_covariance<Pose>(0.05, 0.01)};
@@ -132,25 +143,23 @@ class PlacementSearch {
   /// Goes from segment to segment, the most certain first. Each that is recognised places the others anew.
   [[nodiscard]] Placement<Pose> grow(std::size_t segment, const UncertainPose<Pose>& start) const {
     constexpr double kFarthest = 1.0;     // Metres of uncertainty, beyond which a misfit says nothing.
+    constexpr double kOpenedDoor = -3.0;  // The log odds that the robot drove where the map has a wall.
     constexpr double kRecognised = 80.0;  // Beams, one to each piece of surface.
     const std::size_t count = graph_.segments.size();
     Placement<Pose> placement{std::vector(count, UncertainPose<Pose>{Pose(), isotropic_covariance<Pose>(1e6, 1.0)})};
     std::vector<bool> done(count, false);
     placement.frames[segment] = start;
-    Place<Pose> all;
+    double crossed = 0.0;
     for (bool first = true;; first = false) {
       const Scan<Pose> view = lasting_view(segment);
       const std::vector<Place<Pose>> near = first ? std::vector{judge_place(finder_.map().surfaces(), view, start)}
                                                   : finder_.places_near(view, placement.frames[segment]);
       const Place<Pose> place = near.empty() ? Place<Pose>{} : near.front();
       done[segment] = true;
-      all.add(place);
-      const Place<Pose> rest = all.excused(false);
-      placement.agreed = rest.agreed;
-      // Things turn up in free space more often than walls go or move.
-      placement.conflict = 0.5 * rest.blocked + rest.pierced + rest.missed;
-      placement.convincing = placement.convincing || place.convincing(10);
-      if (first || (place.agreed > kRecognised && place.excused(true).conflict() < 0.15 * place.agreed)) {
+      placement.fit.add(place);
+      crossed += walls_crossed(segment, near.empty() ? placement.frames[segment].mean : place.grid_from_robot.mean);
+      placement.log_odds = placement.fit.log_odds() + kOpenedDoor * crossed;
+      if (first || (place.agreed() > kRecognised && place.log_odds() > 0.0)) {
         placement.recognised.push_back(segment);
         placement.frames[segment] = place.grid_from_robot;
         const auto ways = graph_.project(segment);
@@ -169,7 +178,7 @@ class PlacementSearch {
           segment = other;
         }
       }
-      if (done[segment] || placement.conflict > 0.2 * placement.agreed + 50.0) {
+      if (done[segment] || placement.log_odds < -4.0 * kSure) {
         std::sort(placement.recognised.begin(), placement.recognised.end());
         return placement;
       }

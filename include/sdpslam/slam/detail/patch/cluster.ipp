@@ -29,7 +29,7 @@ bool redraw(PatchCluster<Pose>& cluster, const Random& random, ExecutorRef execu
   if (edges.empty()) {
     return false;
   }
-  const BlockMatrix<Pose::kDof> information = linearise<Pose>(mean, edges, false).matrix;
+  const BlockMatrix<Pose::kDof> information = linearise<Pose>(mean, edges, false, 1).matrix;
   BlockCholesky<Pose::kDof> factor(information);
   if (!factor.factorise(information)) {
     return false;

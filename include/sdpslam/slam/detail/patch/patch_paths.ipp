@@ -17,7 +17,7 @@ void PatchPaths<Pose>::add(SegmentInput<Pose> input, Path<Pose> path) {
   store_.add(std::move(stretch));
   if (!refined_.empty()) {
     refined_.clear();
-    store_.forget_refinement();
+    store_.forget_refinement(0);
   }
 }
 

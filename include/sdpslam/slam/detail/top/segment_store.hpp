@@ -25,6 +25,7 @@ class SegmentStore {
 
   [[nodiscard]] std::size_t size() const { return segments_.size(); }
   [[nodiscard]] std::size_t key_count() const { return first_key_.back(); }
+  [[nodiscard]] std::size_t scan_count() const { return scan_count_; }
   [[nodiscard]] const Stored& operator[](std::size_t segment) const { return segments_[segment]; }
   [[nodiscard]] const Chain& chain() const { return chain_; }
   [[nodiscard]] const typename Stored::Submap& chosen(std::size_t segment) const {
@@ -75,6 +76,7 @@ class SegmentStore {
   }
 
   void add(Stored segment) {
+    scan_count_ += segment.input.stamps.size();
     first_key_.push_back(first_key_.back() + segment.input.keys.size());
     segment.input.stamps.shrink_to_fit();
     segment.input.keys.shrink_to_fit();
@@ -126,6 +128,16 @@ class SegmentStore {
     stored(key).scan = {};
   }
 
+  /// Frees a key scan's beams for good, and makes the step to it so much less certain.
+  void drop(const KeyScan<Pose>& key, const typename Pose::Matrix& slack) {
+    stored(key).scan = {};
+    Stored& segment = segments_[key.segment];
+    for (typename Stored::Submap& submap : segment.submaps) {
+      submap.path.covariances[key.number - first_key_[key.segment]] += slack;
+      submap.end.covariance = path_end(segment.input, submap.path).covariance;
+    }
+  }
+
   /// Frees a segment's submaps, all but their paths.
   void absorb(std::size_t segment) {
     for (typename Stored::Submap& submap : segments_[segment].submaps) {
@@ -161,17 +173,20 @@ class SegmentStore {
     }
   }
 
-  void forget_refinement() {
-    for (Stored& segment : segments_) {
+  /// Of the segments from `first` on.
+  void forget_refinement(std::size_t first) {
+    for (Stored& segment : std::span(segments_).subspan(first)) {
       segment.refined = std::vector<Pose>();
     }
   }
 
   /// Bends the chosen paths through all key scans as given, and returns each segment's frame, the open one's too.
   /// A scan between two key scans follows both, each by its nearness in sequence.
-  std::vector<Pose> bend_through(std::span<const KeyScan<Pose>> keys, const Pose& first_frame = {}) {
-    std::vector<Pose> frames{first_frame};
-    for (std::size_t i = 0; i < segments_.size(); ++i) {
+  /// The segments before `first` stay as they are, and have no frame among those.
+  std::vector<Pose> bend_through(std::span<const KeyScan<Pose>> keys, const Pose& first_frame = {},
+                                 std::size_t first = 0) {
+    std::vector<Pose> frames{first > 0 ? keys[first_key_[first] - 1].map_from_robot : first_frame};
+    for (std::size_t i = first; i < segments_.size(); ++i) {
       const std::vector<Pose>& path = chosen(i).path.poses;
       std::vector<Pose> bent;
       bent.reserve(path.size());
@@ -210,6 +225,7 @@ class SegmentStore {
       }
       if (archive.loading()) {
         first_key_.push_back(number);
+        scan_count_ += segment.input.stamps.size();
       }
     }
   }
@@ -217,6 +233,7 @@ class SegmentStore {
  private:
   std::vector<Stored> segments_;
   std::vector<std::size_t> first_key_{0};  ///< The number of each segment's first key scan.
+  std::size_t scan_count_ = 0;
   Chain chain_;
 };
 

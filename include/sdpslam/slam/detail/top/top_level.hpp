@@ -10,7 +10,10 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/core/detail/deferred_exception.hpp"
 #include "sdpslam/core/random.hpp"
+#include "sdpslam/slam/detail/change/ghosts.hpp"
+#include "sdpslam/slam/detail/site/site_store.hpp"
 #include "sdpslam/slam/detail/top/chain_errors.hpp"
 #include "sdpslam/slam/detail/top/cycle_errors.hpp"
 #include "sdpslam/slam/detail/top/revisits.hpp"
@@ -24,6 +27,8 @@ namespace sdpslam::detail {
 
 template <RigidPose Pose>
 struct MapAppender;
+template <RigidPose Pose>
+struct MapEditor;
 
 /// The closed segments: matches their submaps, chooses a chain of them and places it in the map's frame.
 template <RigidPose Pose>
@@ -39,6 +44,23 @@ class TopLevel {
   [[nodiscard]] const SegmentGraph<Pose>& graph() const { return graph_; }
   [[nodiscard]] const Store& store() const { return store_; }
   [[nodiscard]] const ChangeLog& changes() const { return revisits_.changes(); }
+
+  [[nodiscard]] const SiteStore<Pose>& site() const { return site_; }
+  [[nodiscard]] SiteStore<Pose>& site() { return site_; }
+
+  /// Valid until the next segment is added.
+  [[nodiscard]] Way<Pose> way() const {
+    Way<Pose> way{graph_, trajectory(), {}};
+    for (std::size_t segment = 0, first = 0; segment < store_.size(); first += store_[segment++].input.stamps.size()) {
+      for (const StoredKeyScan<Pose>& key : store_[segment].input.keys) {
+        way.keys.push_back(first + key.index);
+      }
+    }
+    return way;
+  }
+
+  /// Call after `finish()`.
+  void freeze(bool frozen) { graph_.frozen = frozen ? store_.size() : 0; }
 
   /// The open segment's frame in the map's.
   [[nodiscard]] const UncertainPose<Pose>& open_frame() const { return open_frame_; }
@@ -63,6 +85,11 @@ class TopLevel {
     for (std::size_t i = 0; i < store_.size(); ++i) {
       store_.append_scans(i, graph_.segments[i].map_from_segment, scans);
     }
+    if (!site_.dropped.empty()) {
+      std::erase_if(scans, [this, keys = way().keys, first = scans.data()](const PlacedScan<Pose>& key) {
+        return site_.is_dropped(keys[static_cast<std::size_t>(&key - first)]);
+      });
+    }
     return scans;
   }
 
@@ -85,6 +112,9 @@ class TopLevel {
     open_frame_ = open_frame_ * graph_.segments.back().end;
     cycles_.forget();
     link_up(store_.size() - 1);
+    finished_ = false;
+    // The factors are made anew for each placement, so a large map waits for some segments.
+    stale_ = stale_ || (store_.size() % (1 + store_.size() / 16) == 0 && site_.take_news());
     return store_.size() - 1;
   }
 
@@ -143,6 +173,11 @@ class TopLevel {
   /// Does all that is left, with a second look for the loops that were too uncertain when their segments closed.
   void finish() {
     constexpr int kLastSearchSteps = 100;
+    const bool news = site_.take_news() && store_.size() > 0;
+    if (finished_ && !news) {
+      return;
+    }
+    stale_ = stale_ || news;
     end_update();
     while (work()) {
     }
@@ -159,22 +194,8 @@ class TopLevel {
       }
     }
     place();
-    std::vector<KeyScan<Pose>> keys;
-    keys.reserve(store_.key_count());
-    for (std::size_t i = 0; i < store_.size(); ++i) {
-      store_.append_keys(i, graph_.segments[i].map_from_segment, keys);
-    }
-    drop_stale_anchors<Pose>(keys);
-    policies_->place_key_scans(graph_, std::span(keys));
-    Pose origin;
-    if constexpr (Pose::kDimension == 3) {
-      origin = stand_upright<Pose>(keys, graph_.segments.empty() ? Pose() : graph_.segments.front().map_from_segment);
-    }
-    const std::vector<Pose> frames = store_.bend_through(keys, origin);
-    for (std::size_t i = 0; i < store_.size(); ++i) {
-      graph_.segments[i].map_from_segment = frames[i];
-    }
-    open_frame_.mean = frames.back();
+    refine();
+    finished_ = true;
   }
 
   /// Thins out what is kept of the absorbed segments. Call after `finish()`, before another recording is taken in.
@@ -188,7 +209,7 @@ class TopLevel {
     std::vector<int> holds(store_.size(), 0);
     std::vector<bool> kept;
     for (const Loop<Pose>& loop : std::exchange(graph_.loops, {})) {
-      kept.push_back(!graph_.segments[loop.source].absorbed ||
+      kept.push_back(!graph_.segments[loop.source].absorbed || loop.pinned ||
                      (loop.state == LoopState::kAccepted && holds[loop.source]++ == 0));
       if (kept.back()) {
         graph_.loops.push_back(loop);
@@ -225,8 +246,16 @@ class TopLevel {
     codec.require_fit(archive, *policies_, submaps);
   }
 
+  /// After `persist`. `results` is the trajectory in their frame.
+  void persist_site(Archive& archive, const Trajectory<Pose>& results) {
+    site_.persist(archive, store_.scan_count(), results);
+    archive(graph_.frozen, finished_);
+    archive.require(graph_.frozen <= store_.size(), "more segments are frozen than there are");
+  }
+
  private:
   friend MapAppender<Pose>;
+  friend MapEditor<Pose>;
 
   /// Work is taken in the same portions on any executor, so that the results are the same.
   static constexpr std::size_t kMatchesPerUpdate = 2;
@@ -307,14 +336,71 @@ class TopLevel {
     return !queries.empty();
   }
 
+  /// Has the refinement do its work with the site's factors in the graph, one in `stride` key scans.
+  void with_factors(std::size_t stride, FunctionRef<void()> work) {
+    graph_.factors = site_.empty() ? Factors<Pose>() : site_.factors(way(), stride).factors;
+    DeferredException deferred;
+    deferred.attempt(work);
+    graph_.factors = {};
+    deferred.rethrow();
+  }
+
+  /// Places the key scans, and bends the segments through them.
+  void refine() {
+    const std::size_t frozen = graph_.frozen;
+    std::vector<KeyScan<Pose>> keys;
+    keys.reserve(store_.key_count());
+    for (std::size_t i = 0; i < store_.size(); ++i) {
+      const std::size_t first = keys.size();
+      store_.append_keys(i, graph_.segments[i].map_from_segment, keys);
+      for (std::size_t k = first; k < keys.size() && i < frozen; ++k) {
+        keys[k].map_from_robot =
+            graph_.segments[i].map_from_segment * store_.poses(i)[store_[i].input.keys[k - first].index];
+      }
+    }
+    drop_stale_anchors<Pose>(keys);
+    with_factors(1, [&] { policies_->place_key_scans(graph_, std::span(keys)); });
+    Pose origin;
+    if constexpr (Pose::kDimension == 3) {
+      if (frozen == 0) {
+        origin = stand_upright<Pose>(keys, graph_.segments.empty() ? Pose() : graph_.segments.front().map_from_segment);
+      }
+    }
+    if constexpr (Pose::kDimension == 3) {
+      remove_ghosts(keys);
+    }
+    const std::vector<Pose> frames = store_.bend_through(keys, origin, frozen);
+    for (std::size_t i = frozen; i < store_.size(); ++i) {
+      graph_.segments[i].map_from_segment = frames[i - frozen];
+    }
+    open_frame_.mean = frames.back();
+    if (!site_.empty()) {
+      site_.heed(way(), 1, graph_);
+    }
+  }
+
+  void remove_ghosts(std::span<const KeyScan<Pose>> keys) requires(Pose::kDimension == 3) {
+    std::vector<PlacedScan<Pose>> scans;
+    for (const KeyScan<Pose>& key : keys) {
+      scans.push_back({key.map_from_robot, key.scan});
+    }
+    const Ghosts ghosts(scans);
+    policies_->executor().for_each(
+        keys.size(), [&](std::size_t i) { ghosts.remove(keys[i].map_from_robot, store_.stored(keys[i]).scan); });
+  }
+
   bool place() {
+    constexpr std::size_t kStride = 4;
     if (!stale_) {
       return false;
     }
-    policies_->place_segments(graph_);
+    store_.forget_refinement(graph_.frozen);
+    with_factors(kStride, [this] { policies_->place_segments(graph_); });
     heed_loops();
     stale_ = false;
-    store_.forget_refinement();
+    if (!site_.empty()) {
+      site_.heed(way(), kStride, graph_);
+    }
     const SegmentNode<Pose>& last = graph_.segments.back();
     const UncertainPose<Pose> end = entry_ ? last.end * *entry_ : last.end;
     open_frame_ = {last.map_from_segment * end.mean, (graph_.relate(0, store_.size() - 1) * end).covariance};
@@ -327,6 +413,7 @@ class TopLevel {
   Store store_;
   Revisits<Pose> revisits_;
   SegmentGraph<Pose> graph_;
+  SiteStore<Pose> site_;
   ChainErrors<Pose> errors_;
   CycleErrors<Pose> cycles_;
   UncertainPose<Pose> open_frame_;
@@ -335,6 +422,7 @@ class TopLevel {
   std::size_t matches_left_ = kMatchesPerUpdate;
   bool has_choice_ = false;  ///< Some segment has more than one submap.
   bool stale_ = false;       ///< The graph has changed since the segments were placed.
+  bool finished_ = false;    ///< Nothing has changed since `finish()`.
 };
 
 }  // namespace sdpslam::detail

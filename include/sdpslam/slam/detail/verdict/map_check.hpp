@@ -29,6 +29,7 @@ class MapCheck {
     MapCheck check(trajectory);
     if (!trajectory.empty()) {
       check.find_untied(graph);
+      check.find_adrift(graph);
       check.find_unclosed(graph);
       if (upheaval) {
         const std::size_t scan = check.first_of(*upheaval);
@@ -46,6 +47,8 @@ class MapCheck {
  private:
   using Point = typename Pose::Point;
   static constexpr double kOpen = 0.2;         ///< The probability of a wrong choice of loop, from which it is doubted.
+  static constexpr double kLoose = 1.3;        ///< Metres of standard deviation,
+  static constexpr double kLooseAngle = 0.12;  ///< and radians.
   static constexpr double kLeastRadius = 2.0;  ///< Metres.
 
   /// What two stretches of the way make of each other's marks.
@@ -68,10 +71,13 @@ class MapCheck {
   explicit MapCheck(const Trajectory<Pose>& trajectory) : trajectory_(trajectory) {}
 
   [[nodiscard]] static bool is_loose(const UncertainPose<Pose>& link) {
-    constexpr double kLoose = 1.3;        // Metres of standard deviation,
-    constexpr double kLooseAngle = 0.12;  // and radians.
     return position_sigma(link) > std::max(kLoose, 0.1 * link.mean.translation().norm()) ||
            angle_sigma(link) > kLooseAngle;
+  }
+
+  /// By a fix or a landmark.
+  [[nodiscard]] static bool is_held(const SegmentNode<Pose>& node) {
+    return node.held_by != 0 && node.held_within < kLoose;
   }
 
   void doubt_start(std::size_t segment) {
@@ -84,20 +90,50 @@ class MapCheck {
     std::vector<std::size_t> part(graph.segments.size());
     for (std::size_t i = 1; i < part.size(); ++i) {
       const bool loose = is_loose(graph.segments[i - 1].end);
-      if (loose && !graph.segments[i].starts_anew && is_loose(graph.relate(i - 1, i))) {
+      if (loose && !graph.segments[i].starts_anew && !(is_held(graph.segments[i - 1]) && is_held(graph.segments[i])) &&
+          is_loose(graph.relate(i - 1, i))) {
         doubt_start(i);  // A loop far away would only spread the error.
       }
       part[i] = loose && graph.segments[i].starts_anew ? i : part[i - 1];
     }
-    for (const Loop<Pose>& loop : graph.loops) {
-      if (loop.state == LoopState::kAccepted && part[loop.target] != part[loop.source]) {
-        const auto [older, newer] = std::minmax({part[loop.target], part[loop.source]});
+    const auto join = [&part](std::size_t a, std::size_t b) {
+      const auto [older, newer] = std::minmax({part[a], part[b]});
+      if (older != newer) {
         std::ranges::replace(part, newer, older);
+      }
+    };
+    for (const std::size_t loop : graph.accepted()) {
+      join(graph.loops[loop].target, graph.loops[loop].source);
+    }
+    std::map<std::size_t, std::size_t> first_held;
+    for (std::size_t i = 0; i < part.size(); ++i) {
+      if (const SegmentNode<Pose>& node = graph.segments[i]; is_held(node)) {
+        join(first_held.try_emplace(node.held_by, i).first->second, i);
       }
     }
     for (std::size_t i = 1; i < part.size(); ++i) {
       if (part[i] == i) {
         doubt_start(i);
+      }
+    }
+  }
+
+  /// Rows of segments over which an IMU has drifted by a metre, and that no fix or landmark holds.
+  void find_adrift(const SegmentGraph<Pose>& graph) {
+    constexpr double kSlight = 1e-3;  // m²
+    const auto adrift = [&graph](std::size_t i) {
+      return graph.segments[i].faults.blind > kSlight && !is_held(graph.segments[i]);
+    };
+    for (std::size_t first = 0, end = 0; first < graph.segments.size(); first = ++end) {
+      double variance = 0.0;
+      for (; end < graph.segments.size() && adrift(end); ++end) {
+        variance += graph.segments[end].faults.blind;
+      }
+      if (variance > 1.0) {
+        const std::size_t from = first_of(first);
+        const std::size_t to = first_of(end);
+        const Point middle = trajectory_[std::midpoint(from, to)].pose.translation();
+        add(DoubtKind::kAdrift, middle, (middle - trajectory_[from].pose.translation()).norm(), from, to);
       }
     }
   }
@@ -110,7 +146,8 @@ class MapCheck {
           between(graph.segments[loop.target].map_from_segment, graph.segments[loop.source].map_from_segment);
       const auto doubt = [&](DoubtKind kind) {
         const std::size_t scan = first_of(loop.source);
-        add(kind, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight, first_of(loop.target), scan);
+        add(kind, trajectory_[scan].pose.translation(), graph.segments[loop.source].sight, first_of(loop.target), scan,
+            i);
       };
       // An accepted loop has pulled the map part of the way. A submap that is long or sees far is bent by more than a
       // metre, and so is a match of it.
@@ -191,9 +228,11 @@ class MapCheck {
     });
   }
 
-  void add(DoubtKind kind, const Point& place, double radius, std::size_t first_scan, std::size_t second_scan) {
+  void add(DoubtKind kind, const Point& place, double radius, std::size_t first_scan, std::size_t second_scan,
+           std::optional<std::size_t> loop = {}) {
     if (is_new(kind, place)) {
-      verdict_.doubts.push_back({kind, lifted(place), std::max(radius, kLeastRadius), first_scan, second_scan});
+      verdict_.doubts.push_back(
+          {kind, lifted(place), std::max(radius, kLeastRadius), first_scan, second_scan, Blame::kNeither, loop});
     }
   }
 

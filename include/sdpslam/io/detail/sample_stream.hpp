@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <cstddef>
 #include <memory>
 #include <optional>
@@ -12,13 +13,13 @@
 
 namespace sdpslam::io::detail {
 
-/// Hands out the selected IMU's samples, each once, as `Measurement::imu` asks.
-class ImuStream {
+/// Hands out the samples of an IMU or the fixes of a receiver, each once, as `Measurement` asks.
+template <std::copyable Sample>
+class SampleStream {
  public:
-  ImuStream(const std::shared_ptr<const Bag>& bag, const SensorSelection& selection)
-      : mount_(selection.imu.empty() ? FramePath() : selection.imu.front().mount),
-        samples_(bag, selection.imu),
-        next_(samples_.next()) {}
+  /// `sensors` are one or none.
+  SampleStream(const std::shared_ptr<const Bag>& bag, const std::vector<MountedSensor>& sensors)
+      : mount_(sensors.empty() ? FramePath() : sensors.front().mount), samples_(bag, sensors), next_(samples_.next()) {}
 
   /// To be told of each sweep that is read, and of the end. The last one read is held back for the next measurement.
   void note_sweep(const std::optional<MessageTime>& moment) {
@@ -26,11 +27,12 @@ class ImuStream {
   }
 
   /// The samples for the measurement at `stamp`, whose sweeps go on until `end`.
-  [[nodiscard]] std::vector<ImuSample> take(double stamp, double end, const TransformBuffer& poses) {
-    const double horizon = std::max(end, stamp + kImuLookAhead);
+  [[nodiscard]] std::vector<Sample> take(double stamp, double end, const TransformBuffer& poses) {
+    constexpr bool kOfImu = std::same_as<Sample, ImuSample>;
+    const double horizon = kOfImu ? std::max(end, stamp + kImuLookAhead) : stamp + 0.05;
     const bool first = !std::exchange(started_, true);
     const Pose3 mount = poses.mount(mount_, delivered_);
-    std::vector<ImuSample> due;
+    std::vector<Sample> due;
     for (; next_; next_ = samples_.next()) {
       const MessageTime& moment = next_->moment;
       // A sample that is stamped far from the scan belongs to another run of the clock. It waits if that is yet to
@@ -46,10 +48,14 @@ class ImuStream {
         }
         previous_stamp_ = moment.stamp;
         due.push_back(next_->data);
-        due.back().robot_from_sensor = mount;
+        if constexpr (kOfImu) {
+          due.back().robot_from_sensor = mount;
+        } else {
+          due.back().antenna = mount.translation();
+        }
       }
     }
-    std::stable_sort(due.begin(), due.end(), [](const ImuSample& a, const ImuSample& b) { return a.stamp < b.stamp; });
+    std::stable_sort(due.begin(), due.end(), [](const Sample& a, const Sample& b) { return a.stamp < b.stamp; });
     return due;
   }
 
@@ -58,8 +64,8 @@ class ImuStream {
   static constexpr std::size_t kMaxSamples = std::size_t{1} << 16U;
 
   FramePath mount_;
-  SensorStream<ImuSample> samples_;
-  std::optional<SensorStream<ImuSample>::Item> next_;
+  SensorStream<Sample> samples_;
+  std::optional<typename SensorStream<Sample>::Item> next_;
   MessageTime held_;
   MessageTime delivered_;
   double previous_stamp_ = 0.0;
