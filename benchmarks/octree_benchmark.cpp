@@ -33,7 +33,7 @@ WorldScans vlp16_scans(benchmark::State& state) {
       return scans;
     }
     const test::TempDir scratch;
-    io::detail::CloudFolder folder(io::detail::ScanFiles(test::unpack_vlp16_loop(data, scratch)), {});
+    io::detail::CloudFolder folder(io::detail::ScanFiles(test::unpack_clouds(data, "vlp16-loop", scratch)), {});
     while (const auto measurement = folder.next()) {
       const Pose3 pose = measurement->odometry.value();
       Scan<Pose3>& scan = scans.emplace_back();

@@ -19,11 +19,15 @@ target_link_libraries(example_two_days PRIVATE sdpslam::compiled)
 add_executable(example_weak_echoes weak_echoes.cpp)
 target_link_libraries(example_weak_echoes PRIVATE sdpslam::compiled)
 
+# A kind of factor of one's own.
+add_executable(example_beacons beacons.cpp)
+target_link_libraries(example_beacons PRIVATE sdpslam::compiled)
+
 # A small filter from DPMap, AncestryTree and PGS. tests/package builds timing.cpp.
 add_executable(example_small_filter small_filter.cpp)
 target_link_libraries(example_small_filter PRIVATE sdpslam::sdpslam)
 
-foreach(example policies small_filter two_days weak_echoes)
+foreach(example beacons policies small_filter two_days weak_echoes)
   # They run for seconds, so more optimisation would only lengthen the build.
   target_compile_options(example_${example} PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang>:-O1>)
   sdpslam_configure_program(example_${example})

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "report.hpp"
+#include "support/placing_trials.hpp"
 #include "support/random_runs.hpp"
 #include "table.hpp"
 #include "trial.hpp"
@@ -90,10 +91,24 @@ void print_random_runs(const Options& options) {
   }
 }
 
+void print_placing(const Options& options) {
+  const std::size_t seeds = options.seeds.value_or(200);
+  const std::vector<test::PlacingTrial> trials = for_seeds(seeds, test::placing_trial);
+  print_head("Later days in random sites, " + std::to_string(seeds) + " seeds",
+             {"Runs that could be placed", "Localised", "Tracked wrongly", "Joined", "Joined wrongly"});
+  std::vector<std::string> row;
+  for (const auto outcome :
+       {&test::PlacingTrial::placeable, &test::PlacingTrial::found, &test::PlacingTrial::tracked_wrongly,
+        &test::PlacingTrial::joined, &test::PlacingTrial::joined_wrongly}) {
+    row.push_back(std::to_string(std::ranges::count(trials, true, outcome)));
+  }
+  print_row(row);
+}
+
 }  // namespace
 
 std::vector<Section> hardship_sections() {
-  return {{"hardships", print_hardships, true}, {"random", print_random_runs}};
+  return {{"hardships", print_hardships, true}, {"random", print_random_runs}, {"placing", print_placing}};
 }
 
 }  // namespace sdpslam::report

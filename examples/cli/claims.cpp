@@ -31,9 +31,7 @@ std::vector<std::string> results_of(RunKind kind) {
 
 /// By the folder's summary.json, if that is one of ours.
 std::optional<RunKind> last_run_in(const std::filesystem::path& folder) {
-  const std::filesystem::path path = folder / "summary.json";
-  const Json summary =
-      std::filesystem::is_regular_file(path) ? Json::parse(std::ifstream(path), nullptr, false) : Json();
+  const Json summary = summary_in(folder);
   if (!summary.contains("preset") || !summary.contains("update_ms")) {
     return std::nullopt;
   }
@@ -45,7 +43,7 @@ std::optional<RunKind> last_run_in(const std::filesystem::path& folder) {
 
 /// The tables of its site that the folder's last run wrote. A user's own files may have the same names.
 std::vector<std::string> tables_in(const std::filesystem::path& folder) {
-  const Json summary = Json::parse(std::ifstream(folder / "summary.json"), nullptr, false);
+  const Json summary = summary_in(folder);
   std::vector<std::string> names;
   for (const char* name : kSiteTables) {
     if (summary.contains("tables") && summary["tables"].contains(name) &&

@@ -53,7 +53,7 @@ void take_mask(Mapper& mapper, const std::filesystem::path& state, const std::fi
       !std::filesystem::is_regular_file(image, error)) {
     return;
   }
-  const Json summary = Json::parse(std::ifstream(folder / "summary.json"), nullptr, false);
+  const Json summary = summary_in(folder);
   if (summary.contains("map_checksum") && summary["map_checksum"] != checksum_of(image)) {
     mapper.finish();
     edit_from(image.string(), mapper, edits::Mask{io::read_map_image(image, mapper.map())});

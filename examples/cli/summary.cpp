@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <ctime>
+#include <fstream>
 #include <variant>
 
 #include "sdpslam/core/version.hpp"
@@ -41,6 +42,11 @@ Json describe(const Summary& summary, const Settings& settings) {
 std::string to_json(const Summary& summary, const Settings& settings) {
   // File and topic names need not be UTF-8.
   return describe(summary, settings).dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+Json summary_in(const std::filesystem::path& folder) {
+  const std::filesystem::path path = folder / "summary.json";
+  return std::filesystem::is_regular_file(path) ? Json::parse(std::ifstream(path), nullptr, false) : Json();
 }
 
 void raise_failure(const Summary& summary) {

@@ -48,6 +48,9 @@ struct Summary {
 /// The same as text.
 [[nodiscard]] std::string to_json(const Summary& summary, const Settings& settings);
 
+/// What the summary.json in this folder holds, or something without keys.
+[[nodiscard]] Json summary_in(const std::filesystem::path& folder);
+
 /// To be called once the results are written. Throws Error if the input had failed.
 void raise_failure(const Summary& summary);
 

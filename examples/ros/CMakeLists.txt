@@ -1,7 +1,7 @@
 # What a node does, without ROS.
 find_package(Threads REQUIRED)
 add_library(sdpslam_robot_node STATIC handles.cpp)
-target_link_libraries(sdpslam_robot_node PUBLIC sdpslam::compiled Threads::Threads)
+target_link_libraries(sdpslam_robot_node PUBLIC sdpslam::compiled sdpslam::io Threads::Threads)
 target_include_directories(sdpslam_robot_node INTERFACE ${PROJECT_SOURCE_DIR}/examples)
 sdpslam_configure_program(sdpslam_robot_node)
 

@@ -18,8 +18,8 @@ TEST_CASE("a folder of clouds is mapped in 3D with no options") {
   const Trajectory<Pose3> truth = io::read_tum<Pose3>(dir / "truth.tum");
   CHECK_THAT(succeed({"info", dir.path()}).out, ContainsSubstring("scans: " + std::to_string(truth.size())));
   CHECK_THAT(succeed({"map", dir.path(), "--out", out}).err, ContainsSubstring("preset: seg3d"));
-  std::set<std::string> names{"map.bt",      "map.pgm",    "map.ply",      "map.png",       "map.yaml",
-                              "report.html", "state.sdps", "summary.json", "trajectory.tum"};
+  std::set<std::string> names{"graph.g2o", "map.bt",      "map.pgm",    "map.ply",      "map.png",
+                              "map.yaml",  "report.html", "state.sdps", "summary.json", "trajectory.tum"};
   CHECK(names_in(out) == names);
   CHECK(Json::parse(read_bytes(out / "summary.json")).at("storeys") == 2);
   CHECK(std::filesystem::file_size(out / "map.ply") > 100'000);

@@ -24,8 +24,8 @@ TEST_CASE("simulate, map and eval work together") {
   CHECK(outcome.out.empty());
   CHECK_THAT(outcome.err, ContainsSubstring("results are in " + room.out.string()));
   CHECK_THAT(outcome.err, !ContainsSubstring("\r"));
-  CHECK(names_in(room.out) == std::set<std::string>{"map.pgm", "map.png", "map.yaml", "report.html", "state.sdps",
-                                                    "summary.json", "trajectory.tum"});
+  CHECK(names_in(room.out) == std::set<std::string>{"graph.g2o", "map.pgm", "map.png", "map.yaml", "report.html",
+                                                    "state.sdps", "summary.json", "trajectory.tum"});
 
   const Trajectory<Pose2> path = io::read_tum(room.out / "trajectory.tum");
   CHECK(std::ranges::equal(path, io::read_tum(room.truth), {}, &StampedPose<Pose2>::stamp, &StampedPose<Pose2>::stamp));
@@ -157,7 +157,7 @@ TEST_CASE("bad input exits 1, names its place and leaves earlier results alone")
   std::filesystem::create_directory(room.out / "summary.json");
   check_refusal(room.map({"--scans", ":40"}), 1, "summary.json: cannot be written");
   CHECK((room.results() == before));
-  CHECK(names_in(room.out).size() == 7);
+  CHECK(names_in(room.out).size() == 8);
   check_refusal({"map", room.log, "--out", room.truth}, 1, "truth.tum: cannot be used as the output folder");
 }
 

@@ -40,21 +40,21 @@ TEST_CASE("localize finds the robot in a state and in a ROS map, and leaves them
   const MappedRoom site({"--max-range", "12"});
   const std::string name = GENERATE("state.sdps", "map.yaml");
   const std::string before = site.room.results() + read_bytes(site.room.state());
-  const Outcome outcome = succeed(site.localize(site.room.out / name, {"--scans", "40:"}));
+  const Outcome outcome = succeed(site.localize(site.room.out / name, {"--scans", "110:"}));
   CHECK(outcome.out.empty());
   CHECK(names_in(site.later.out) == std::set<std::string>{"map.png", "status.csv", "summary.json", "trajectory.tum"});
-  CHECK(site.worst_error(40) < 0.05);
+  CHECK(site.worst_error(110) < 0.05);
   CHECK(site.room.results() + read_bytes(site.room.state()) == before);
 
   const Json summary = site.later.summary();
   const std::string table = read_bytes(site.later.out / "status.csv");
   CHECK(table.starts_with(
-      "scan,stamp,status,x,y,yaw,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw,match_quality\n40,1008"));
+      "scan,stamp,status,x,y,yaw,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw,match_quality\n110,1022"));
   CHECK(summary["scans"] == occurrences(table, "\n") - 1);
   CHECK(summary["tracking"] == occurrences(table, ",tracking,"));
   CHECK(occurrences(table, ",") == 12 * occurrences(table, "\n"));
-  CHECK(summary["first_fix"] >= 40);
-  CHECK(summary["first_fix"] < 60);
+  CHECK(summary["first_fix"] >= 110);
+  CHECK(summary["first_fix"] < 130);
   CHECK(summary["final_status"] == "tracking");
   CHECK(summary["warnings"].empty());
   CHECK(summary["settings"]["max_range"] == (name == "map.yaml" ? 50.0 : 12.0));

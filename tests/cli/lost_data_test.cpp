@@ -156,7 +156,7 @@ TEST_CASE("a signal keeps all that was piped in, though the pipe stays open") {
   CHECK(room.summary().at("interrupted") == true);
   CHECK(room.summary().at("scans") == io::read_tum(room.truth).size());
   CHECK(room.summary().at("scans") == io::read_tum(room.out / "trajectory.tum").size());
-  CHECK(names_in(room.out).size() == 7);
+  CHECK(names_in(room.out).size() == 8);
 }
 
 TEST_CASE("a run outlives the reader of its messages, and under nohup a hang-up") {

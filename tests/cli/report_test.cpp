@@ -9,6 +9,7 @@
 
 #include "cli/runs.hpp"
 #include "io/bag_writer.hpp"
+#include "sdpslam/io/carmen_writer.hpp"
 #include "sdpslam/sim/scenarios.hpp"
 #include "support/data.hpp"
 
@@ -109,8 +110,8 @@ TEST_CASE("the report works in a browser, and hostile names stay text") {
   }
   const TempDir dir;
   std::filesystem::create_directory(dir / "<");
-  succeed({"map", dir.write("</script>" + markup + "\xFE.bag", writer.ros1()), "--out", dir / "out"});
-
+  succeed({"map", dir.write("</script>" + markup + "\xFE.bag", writer.ros1()), "--out", dir / "out", "--places",
+           dir.write("places.csv", "name,x,y\n<img src=x onerror=alert(1)></script>,1,1\n")});
   const Json seen = browse_report(dir / "out");
   CHECK_THAT(seen.at("title").get<std::string>(), ContainsSubstring("</script>" + markup));
   CHECK_THAT(seen.at("heading").get<std::string>(), ContainsSubstring("</script>" + markup));
@@ -121,6 +122,37 @@ TEST_CASE("the report works in a browser, and hostile names stay text") {
   CHECK(seen.at("layers").at("odometry") > 100);
   CHECK(seen.at("layers").at("accepted") > 10);
   CHECK(!seen.contains("slice"));
+  CHECK(seen.at("layers").at("places") > 100);
+  CHECK_THAT(seen.at("sources").get<std::string>(),
+             ContainsSubstring("<img src=x onerror=alert(1)></script> at (1, 1)"));
+}
+
+TEST_CASE("picking a doubt, a loop or two places in the report shows a command that works") {
+  if (skipped_without_chromium()) {
+    return;
+  }
+  const TempDir dir;
+  sim::Scenario scenario = sim::scenario("thesis");
+  scenario.lasers.front().beams = 91;
+  std::vector<Measurement> log = sim::simulate(scenario).measurements;
+  for (Measurement measurement : sim::simulate(sim::scenario("room")).measurements) {
+    measurement.scans.front().stamp += 5000.0;  // It was carried there.
+    log.push_back(measurement);
+  }
+  io::write_carmen(dir / "log.clf", log);
+  succeed({"map", dir / "log.clf", "--out", dir.path()});
+  const Json summary = Json::parse(read_bytes(dir / "summary.json"));
+  const Json repair = browse_report(dir.path()).at("repair");
+  const std::string edit = "sdpslam edit state.sdps --out edited ";
+  CHECK(repair.at("before") == "");
+  CHECK(repair.at("marked") > 50);
+  CHECK(repair.at("places").get<std::string>().starts_with(edit + "--tie "));
+  const Json& scans = summary.at("doubts").at(0).at("scans");
+  CHECK(repair.at("doubt") == edit + "--tie " + scans.at(0).dump() + ':' + scans.at(1).dump());
+  const std::string untie = repair.at("loop");
+  REQUIRE(untie.starts_with(edit + "--untie "));
+  succeed({"edit", dir / "state.sdps", "--out", dir / "edited", "--untie", untie.substr(untie.rfind(' ') + 1)});
+  CHECK(Json::parse(read_bytes(dir / "edited" / "summary.json")).at("loop_closures") < summary.at("loop_closures"));
 }
 
 TEST_CASE("the report leaves out what a preset lacks") {

@@ -149,7 +149,7 @@ TEST_CASE("a state that cannot be saved costs neither the results nor the state 
   CHECK((read_bytes(room.state()) == before));
   CHECK((room.results() == unbroken));
   CHECK(room.summary().at("warnings").size() == 1);
-  CHECK(names_in(room.out).size() == 7);
+  CHECK(names_in(room.out).size() == 8);
 
   std::filesystem::remove(room.state());
   std::filesystem::create_directory(room.state());

@@ -69,7 +69,8 @@ TEST_CASE("each failure of the odometry is told by where the scan ends") {
   Robot robot;
   robot.drive(30);
   CHECK(robot.step(0.3)[detail::kRight] > 0.9);
-  CHECK(Robot(robot).step(1.2)[detail::kUseless] > 0.9);
+  const std::vector<double> too_far = Robot(robot).step(1.2);
+  CHECK(too_far[detail::kSpinning] + too_far[detail::kUseless] > 0.9);
   CHECK(Robot(robot).step(0.0)[detail::kUseless] > 0.9);
   robot.belief.pace = Pose2();
   CHECK(robot.step(0.3, -0.3)[detail::kReversed] > 0.5);

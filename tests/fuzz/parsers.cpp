@@ -1,5 +1,7 @@
 #include "fuzz/parsers.hpp"
 
+#include <algorithm>
+#include <array>
 #include <fstream>
 #include <stdexcept>
 #include <string>
@@ -9,9 +11,11 @@
 #include "sdpslam/io/detail/bag.hpp"
 #include "sdpslam/io/detail/inspector.hpp"
 #include "sdpslam/io/detail/ros_messages.hpp"
+#include "sdpslam/io/geodesy.hpp"
 #include "sdpslam/io/open_cloud_recording.hpp"
 #include "sdpslam/io/pose_file.hpp"
 #include "sdpslam/io/ros_map.hpp"
+#include "sdpslam/io/site_tables.hpp"
 #include "sdpslam/io/tum.hpp"
 
 namespace sdpslam::test {
@@ -67,8 +71,8 @@ void drain_clouds(const std::filesystem::path& path) {
 bool decode_message(std::string_view bytes) {
   using io::detail::MessageKind;
   const unsigned choice = bytes.empty() ? 0U : static_cast<unsigned char>(bytes[0]);
-  const io::detail::Topic topic{"/topic", std::string(choice % 6 == 5 ? io::detail::kMultiEchoType : ""),
-                                static_cast<MessageKind>(1 + choice % 6 % 5), choice / 6 % 2 == 1};
+  const io::detail::Topic topic{"/topic", std::string(choice % 7 == 6 ? io::detail::kMultiEchoType : ""),
+                                static_cast<MessageKind>(1 + choice % 7 % 6), choice / 7 % 2 == 1};
   const std::string file = "message";
   try {
     io::detail::MessageDecoder decoder(file, {&topic, 0.0, bytes.substr(bytes.empty() ? 0 : 1)});
@@ -80,6 +84,9 @@ bool decode_message(std::string_view bytes) {
     }
     if (topic.kind == MessageKind::kImu) {
       return io::to_imu_sample(decoder.imu()).turn_rate.allFinite();
+    }
+    if (topic.kind == MessageKind::kGnss) {
+      return io::to_gnss_fix(decoder.gnss(), 0.0).has_value();
     }
     const std::vector<io::detail::TransformMessage> transforms = decoder.transforms();
     return !transforms.empty() && io::to_pose2(transforms.back()).tangent().allFinite();
@@ -126,7 +133,15 @@ bool parse(std::string_view parser, std::string_view bytes, const std::filesyste
   if (parser == "table") {
     const bool tum = accepts([&] { promise(!io::read_tum(path).empty(), "no poses"); });
     const bool poses = accepts([&] { promise(!io::read_poses(path).poses.empty(), "no poses"); }) || tum;
-    return accepts([&] { promise(!eval::read_relations(path).empty(), "no relations"); }) || poses;
+    const std::array site{
+        accepts([&] { promise(std::ranges::all_of(io::read_gnss(path), &GnssFix::finite), "a fix is not finite"); }),
+        accepts([&] {
+          promise(std::ranges::all_of(io::read_landmarks(path), &LandmarkSighting::finite), "a sighting is not finite");
+        }),
+        accepts([&] { promise(!io::read_survey(path).empty(), "no landmarks"); }),
+        accepts([&] { promise(!io::read_places(path).empty(), "no places"); })};
+    return accepts([&] { promise(!eval::read_relations(path).empty(), "no relations"); }) || poses ||
+           std::ranges::count(site, true) > 0;
   }
   const bool clouds = parser != "log" && parser != "compressed" && accepts([&] { drain_clouds(path); });
   return accepts([&] { drain_scans(path); }) || clouds;

@@ -83,11 +83,12 @@ inline std::vector<std::string> log_seeds() {
 }
 
 inline std::vector<std::string> message_seeds() {
-  const std::array<RosMessage, 6> messages{scan_message("laser", seed_scan(1.0)),
+  const std::array<RosMessage, 7> messages{scan_message("laser", seed_scan(1.0)),
                                            cloud_message(1.0, "lidar", {{1.0, 2.0, 3.0}, {4.0, 5.0, 6.0}}),
                                            odometry_message(1.0, "odom", "base", {}),
                                            tf_message(1.0, "a", "b", {}),
                                            imu_message("imu", {}),
+                                           gnss_message(1.0, "antenna", 48.0),
                                            scan_message("laser", seed_scan(1.0), true)};
   std::vector<std::string> seeds;
   for (std::size_t kind = 0; kind < messages.size(); ++kind) {
@@ -139,8 +140,13 @@ inline std::vector<std::string> seeds_for(std::string_view parser) {
     return images;
   }
   if (parser == "table") {
-    return {"# t x y z q\n1.5 1 2 0 0 0 0.6 0.8\n2\t1,5 -2e0 0 0 0 0 1\r\n", "1 0 0 4 0 1 0 5 0 0 1 6\n",
-            "time [s];x;y;yaw\n1,5;2;3;0,1\n", "%time,field.header.stamp,field.position.x,field.position.y\n5,6,7,8\n"};
+    return {"# t x y z q\n1.5 1 2 0 0 0 0.6 0.8\n2\t1,5 -2e0 0 0 0 0 1\r\n",
+            "1 0 0 4 0 1 0 5 0 0 1 6\n",
+            "time [s];x;y;yaw\n1,5;2;3;0,1\n",
+            "%time,field.header.stamp,field.position.x,field.position.y\n5,6,7,8\n",
+            "time,lat,lon,alt,sigma\n2024-02-29T10:00:01.5+01:00,48.1,11.5,500,0.1\n",
+            "time,id,x,y,z,qx,qy,qz,qw\n1,007,1,2,3,0,0,0,1\n",
+            "name;x;y;yaw_deg\n\"a \"\"b\"\"\";1,5;2;90\n"};
   }
   if (parser == "metadata") {
     return {

@@ -340,7 +340,7 @@ TEST_CASE("the real VLP-16 scans are read with their odometry") {
   SKIP_WITHOUT_DATA();
   const TempDir scratch;
   CHECK_THROWS_WITH(io::inspect(data_path("clouds/vlp16-loop.tar.gz")), ContainsSubstring("unpack it"));
-  const std::filesystem::path folder = unpack_vlp16_loop(data_dir(), scratch);
+  const std::filesystem::path folder = unpack_clouds(data_dir(), "vlp16-loop", scratch);
   const io::Inspection inspection = io::inspect(folder);
   CHECK(inspection.problems.empty());
   const std::string description = io::detail::joined(inspection.description);

@@ -136,6 +136,19 @@ inline RosMessage imu_message(const std::string& frame, const ImuSample& sample)
           }};
 }
 
+/// A `status` below zero is no fix.
+inline RosMessage gnss_message(double stamp, const std::string& frame, double latitude, int status = 0) {
+  return {"sensor_msgs/NavSatFix", [=](Encoder& out) {
+            out.header(stamp, frame);
+            out.put(static_cast<std::int8_t>(status));
+            out.put(std::uint16_t{1});
+            for (const double value : {latitude, 11.0, 500.0, 0.25, 0.0, 0.0, 0.0, 0.25, 0.0, 0.0, 0.0, 1.0}) {
+              out.put(value);
+            }
+            out.put(std::uint8_t{2});
+          }};
+}
+
 inline RosMessage tf_message(double stamp, const std::string& parent, const std::string& child, const Pose3& pose) {
   return {"tf2_msgs/TFMessage", [=](Encoder& out) {
             out.count(1);

@@ -9,8 +9,9 @@
 
 namespace sdpslam::test {
 
-/// Unpacks clouds/vlp16-loop.tar.gz of the folder of real recordings, and gives the folder of its scans.
-inline std::filesystem::path unpack_vlp16_loop(const std::filesystem::path& data, const TempDir& into) {
+/// Unpacks clouds/NAME.tar.gz of the folder of real recordings, and gives the folder of its scans.
+inline std::filesystem::path unpack_clouds(const std::filesystem::path& data, const std::string& name,
+                                           const TempDir& into) {
   const auto quoted = [](const std::filesystem::path& path) {
     std::string text = "'";
     for (const char c : path.string()) {
@@ -18,11 +19,11 @@ inline std::filesystem::path unpack_vlp16_loop(const std::filesystem::path& data
     }
     return text + "'";
   };
-  const std::string command = "tar -xzf " + quoted(data / "clouds/vlp16-loop.tar.gz") + " -C " + quoted(into.path());
+  const std::string command = "tar -xzf " + quoted(data / "clouds" / (name + ".tar.gz")) + " -C " + quoted(into.path());
   if (std::system(command.c_str()) != 0) {
     throw std::runtime_error("this failed: " + command);
   }
-  return into / "vlp16-loop";
+  return into / name;
 }
 
 }  // namespace sdpslam::test

@@ -1,3 +1,4 @@
+
 #include <cmath>
 #include <cstddef>
 #include <vector>
@@ -19,7 +20,9 @@ TEST_CASE("a map drawn in bands and pieces equals one summed whole") {
     placed.push_back({Pose2(random.normal(6.0), random.normal(6.0), random.normal(2.0)), &scan});
     for (int i = 0; i < 200; ++i) {
       const Point2 end(random.normal(5.0), random.normal(5.0));
-      (i % 5 == 0 ? scan.misses : scan.hits).push_back({{0.1F, 0.0F}, end.cast<float>()});
+      // A lone echo would be taken for a speck.
+      std::vector<Beam<2>>& beams = i % 5 == 0 ? scan.misses : scan.hits;
+      beams.insert(beams.end(), 3, {{0.1F, 0.0F}, end.cast<float>()});
     }
   }
   DPMap<OpacityCell> whole(0.05);
@@ -33,7 +36,18 @@ TEST_CASE("a map drawn in bands and pieces equals one summed whole") {
   const OccupancyGrid expected = occupancy_grid(whole.view(0));
   const OccupancyGrid grid = detail::draw_map(placed, 0.05, SerialExecutor());
   REQUIRE(grid.height() > 500);
-  CHECK((grid.origin() == expected.origin() && grid.cells() == expected.cells()));
+  // Retouching only adds obstacles, and frees single cells and the ground under the robot.
+  std::size_t lost = 0;
+  std::size_t free = 0;
+  std::size_t kept = 0;
+  detail::for_each_index(CellBounds{{0, 0}, {expected.width(), expected.height()}}, [&](CellIndex cell) {
+    const Occupancy drawn = grid.at(grid.index_of(expected.origin() + cell_centre(cell, 0.05)));
+    lost += expected.at(cell) == Occupancy::kOccupied && drawn != Occupancy::kOccupied ? 1U : 0U;
+    free += expected.at(cell) == Occupancy::kFree ? 1U : 0U;
+    kept += expected.at(cell) == Occupancy::kFree && drawn == Occupancy::kFree ? 1U : 0U;
+  });
+  CHECK(lost == 0);
+  CHECK(kept > free * 9 / 10);
 
   detail::MapDrawing drawing(placed, 0.05, 17);
   for (std::size_t piece = 0; piece < drawing.pieces(); ++piece) {

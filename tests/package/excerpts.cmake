@@ -2,7 +2,8 @@
 # build and run. Takes SOURCE, the project's folder.
 cmake_minimum_required(VERSION 3.21)
 
-set(pages README.md docs/benchmarks.md docs/building_blocks.md docs/install.md docs/policies.md docs/state.md)
+set(pages README.md docs/benchmarks.md docs/building_blocks.md docs/install.md docs/policies.md docs/site.md
+  docs/state.md)
 file(GLOB_RECURSE sources ${SOURCE}/examples/*.[ch]pp ${SOURCE}/tests/package/*/CMakeLists.txt)
 list(FILTER sources EXCLUDE REGEX "/examples/(cli|ros)/")
 

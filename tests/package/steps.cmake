@@ -103,7 +103,7 @@ endfunction()
 function(step_pkg_config)
   set(ENV{PKG_CONFIG_PATH} ${prefix}/share/pkgconfig:$ENV{PKG_CONFIG_PATH})
   run(COMMAND pkg-config --exact-version=${VERSION} sdpslam)
-  run(SAYS -lbz2 -llz4 -llzf -lzstd -lsqlite3 -lpng -lyaml-cpp "-lz " -ltbb
+  run(SAYS -lbz2 -llz4 -llzf -lzstd -lsqlite3 -lpng -lyaml-cpp -lGeographicLib "-lz " -ltbb
     COMMAND pkg-config --libs sdpslam-io sdpslam-tbb)
   run(COMMAND pkg-config --cflags --libs sdpslam sdpslam-io sdpslam-tbb)
   separate_arguments(flags UNIX_COMMAND "${output}")

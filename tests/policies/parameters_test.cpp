@@ -45,7 +45,8 @@ static_assert(std::same_as<DpSlam::WithResampling<ElitistResampling>, MdpSlam>);
 static_assert(std::same_as<MdpSlam::WithSegmentation<PeriodicSegmentation>::WithMatch<FreeSpaceMatch>::WithSearch<
                                PgsSearch>::WithLoops<OverlapLoops>,
                            ClassicSdpSlam>);
-using OnSurfaces = DpSlam::WithSensor<LikelihoodField>::WithMap<DPMap<SurfaceCell>>::WithProposal<ScanMatchedProposal>;
+using OnSurfaces = DpSlam::WithMotion<InertialMotion>::WithSensor<LikelihoodField>::WithMap<
+    DPMap<SurfaceCell>>::WithProposal<ScanMatchedProposal>;
 using InSegments =
     OnSurfaces::WithResampling<SelectiveResampling>::WithSegmentation<PeriodicSegmentation>::WithMatch<SurfaceMatch>;
 static_assert(

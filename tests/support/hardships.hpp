@@ -87,9 +87,20 @@ class HardLog {
   /// The largest error, in metres, in the relative position of two scans that lie within 3 m of each other in the
   /// `reference`, which is of the untouched log. Blind scans are left out. Over 1 m, a map counts as broken.
   [[nodiscard]] double worst_neighbour(const Trajectory<Pose2>& found, const Trajectory<Pose2>& reference) const {
-    std::vector<std::pair<Pose2, Pose2>> poses;  // True and found, half a metre apart.
+    return worst_pair(found, reference).metres;
+  }
+
+  struct Neighbours {
+    double metres = 0.0;
+    std::size_t first_scan = 0;
+    std::size_t second_scan = 0;
+  };
+
+  /// The same, with the two scans that have it.
+  [[nodiscard]] Neighbours worst_pair(const Trajectory<Pose2>& found, const Trajectory<Pose2>& reference) const {
+    std::vector<std::pair<Pose2, std::size_t>> poses;  // True ones, half a metre apart, with their scans.
     std::size_t scan = 0;
-    double worst = 0.0;
+    Neighbours worst;
     for (const Row& row : rows) {
       const Pose2& truth = reference[row.original].pose;
       scan += row.kept ? 1 : 0;
@@ -97,14 +108,14 @@ class HardLog {
           (!poses.empty() && (truth.translation() - poses.back().first.translation()).norm() < 0.5)) {
         continue;
       }
-      const Pose2& pose = found[scan - 1].pose;
       for (const auto& [other_truth, other] : poses) {
         if ((other_truth.translation() - truth.translation()).norm() < 3.0) {
-          worst =
-              std::max(worst, (between(pose, other).translation() - between(truth, other_truth).translation()).norm());
+          const Pose2 mapped = between(found[scan - 1].pose, found[other].pose);
+          const double error = (mapped.translation() - between(truth, other_truth).translation()).norm();
+          worst = error > worst.metres ? Neighbours{error, other, scan - 1} : worst;
         }
       }
-      poses.emplace_back(truth, pose);
+      poses.emplace_back(truth, scan - 1);
     }
     return worst;
   }

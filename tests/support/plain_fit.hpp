@@ -39,16 +39,20 @@ template <RigidPose Pose, SurfaceLookup<Pose::kDimension> Target>
         noise += outer(Tangent(0.25 * weight * apart), apart);
       }
     } else {
-      const double fitness = robust(0.5 * offset.squaredNorm());
+      const bool planar = Pose::kDimension == 2;
+      const double fitness = robust((planar ? 0.5 : 0.1) * offset.squaredNorm());
       for (int axis = 0; axis < Pose::kDimension; ++axis) {
         Point along = Point::Zero();
         along[axis] = 1.0;
-        add(Pose::plane_jacobian(point, along), offset[axis], say(fitness) * kPostWeight);
+        add(Pose::plane_jacobian(point, along), offset[axis], say(fitness) * kPostWeight * (planar ? 1.0 : 0.3));
       }
       fit.inliers += fitness;
     }
   });
   discount_noise<Pose>(fit, fit.information - noise);
+  if constexpr (Pose::kDimension == 3) {
+    discount_stray(fit);
+  }
   fit.information /= kPointSigma * kPointSigma;
   fit.gradient /= kPointSigma * kPointSigma;
   return fit;

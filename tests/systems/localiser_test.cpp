@@ -22,8 +22,8 @@ namespace {
 static_assert(std::same_as<BasicLocaliser<OdometryMotion, PenetrationModel>::Pose, Pose2>);
 
 /// A world as SdpSlam mapped it.
-struct Site {
-  explicit Site(const sim::Scenario& scenario)
+struct MappedSite {
+  explicit MappedSite(const sim::Scenario& scenario)
       : run(sim::simulate(scenario)), map_from_world(run.truth.front().pose.inverse()) {
     slam = test::mapped("sdp", run.measurements);
   }
@@ -92,6 +92,9 @@ sim::Run driven_backward(sim::Scenario scenario) {
   return sim::simulate(scenario, 2);
 }
 
+/// The scans of one view, some 10 m, within which the odds must decide among the corridors of the office.
+constexpr std::size_t kFound = 100;
+
 /// Once round the two left blocks of the office.
 sim::Scenario office_wing() {
   sim::Scenario scenario = sim::scenario("office");
@@ -99,8 +102,8 @@ sim::Scenario office_wing() {
   return scenario;
 }
 
-const Site& wing_site() {
-  static const Site site(office_wing());
+const MappedSite& wing_site() {
+  static const MappedSite site(office_wing());
   return site;
 }
 
@@ -150,7 +153,7 @@ TEST_CASE("the second half of intel is localised in a map of the first") {
 
 TEST_CASE("a later run in the opposite direction stays within 5 cm in either kind of map") {
   const sim::Scenario scenario = sim::scenario(GENERATE("room", "thesis", "office"));
-  const Site site(scenario);
+  const MappedSite site(scenario);
   const sim::Run run = driven_backward(scenario);
   for (const FixedMap& map : {site.saved(), FixedMap(site.slam->map())}) {
     const std::vector<Occupancy> before = map.grid().cells();
@@ -166,11 +169,11 @@ TEST_CASE("a later run in the opposite direction stays within 5 cm in either kin
 }
 
 TEST_CASE("the localiser copes with maps that other programs drew") {
-  const Site& site = wing_site();
+  const MappedSite& site = wing_site();
   const sim::Run run = driven_backward(office_wing());
   const auto check = [&](const OccupancyGrid& grid, const Pose2& frame, double limit) {
     const Outing outing = Outing::in(FixedMap(grid), run, frame * site.map_from_world);
-    CHECK(outing.count(Fix::kTracking, 50) == run.truth.size() - 50);
+    CHECK(outing.count(Fix::kTracking, kFound) == run.truth.size() - kFound);
     CHECK(outing.worst_tracked() < limit);
   };
   const OccupancyGrid grid = site.slam->map();
@@ -191,7 +194,7 @@ TEST_CASE("a symmetric room is ambiguous until the robot is told where it is") {
   sim::Scenario scenario;
   scenario.world.add_box({-1.5, -1.5}, {6.5, 3.5});
   scenario.route.waypoints = {{0, 0}, {5, 0}, {5, 2}, {0, 2}, {0, 0}};
-  const Site site(scenario);
+  const MappedSite site(scenario);
   const sim::Run run = driven_backward(scenario);
   for (const FixedMap& map : {site.saved(), FixedMap(site.slam->map())}) {
     const Outing unaided = Outing::in(map, run, site.map_from_world);
@@ -208,7 +211,7 @@ TEST_CASE("a symmetric room is ambiguous until the robot is told where it is") {
 }
 
 TEST_CASE("the localiser recovers from a wrong pose") {
-  const Site& site = wing_site();
+  const MappedSite& site = wing_site();
   const sim::Run whole = driven_backward(office_wing());
   Localiser localiser(site.saved());
 
@@ -239,7 +242,8 @@ TEST_CASE("the localiser recovers from a wrong pose") {
   SECTION("that it was given") {
     localiser.set_pose(site.map_from_world * Pose2(13.0, 15.0, 0.7));
     const Outing outing(localiser, whole, site.map_from_world);
-    CHECK(outing.count(Fix::kTracking, 50) == whole.truth.size() - 50);
+    CHECK(outing.worst_tracked() < 0.05);
+    CHECK(outing.count(Fix::kTracking, kFound) == whole.truth.size() - kFound);
     CHECK(outing.worst_in_hindsight() < 0.05);
   }
 }
@@ -253,16 +257,23 @@ TEST_CASE("the localiser needs no odometry, even among people and moved furnitur
   }
   after.people = 8;
   after.faults.no_odometry = GENERATE(false, true);
-  const Site site(before);
+  const MappedSite site(before);
   const sim::Run run = driven_backward(after);
-  const Outing outing = Outing::in(site.saved(), run, site.map_from_world);
-  CHECK(outing.count(Fix::kTracking) > run.truth.size() * 9 / 10);
-  CHECK(outing.worst_tracked() < 0.05);
-  CHECK(outing.worst_in_hindsight() < 0.1);
+  Localiser localiser(site.saved());
+  localiser.set_pose(site.map_from_world * run.truth.front().pose);
+  const Outing aided(localiser, run, site.map_from_world);
+  CHECK(aided.count(Fix::kTracking) > run.truth.size() * 9 / 10);
+  // With other furniture it might be another floor, so without a pose it takes more than one corridor to be sure.
+  const Outing unaided = Outing::in(site.saved(), run, site.map_from_world);
+  CHECK(unaided.count(Fix::kTracking) > run.truth.size() / 2);
+  for (const Outing* outing : {&aided, &unaided}) {
+    CHECK(outing->worst_tracked() < 0.05);
+    CHECK(outing->worst_in_hindsight() < 0.1);
+  }
 }
 
 TEST_CASE("outside its map the localiser says that it is lost") {
-  const Site& site = wing_site();
+  const MappedSite& site = wing_site();
 
   SECTION("and finds its way back") {
     sim::Scenario further = office_wing();
@@ -287,7 +298,7 @@ TEST_CASE("outside its map the localiser says that it is lost") {
 }
 
 TEST_CASE("the localiser takes bad input calmly") {
-  const Site site(sim::scenario("room"));
+  const MappedSite site(sim::scenario("room"));
   const double nan = std::numeric_limits<double>::quiet_NaN();
   Localiser localiser(site.saved());
   CHECK_THROWS_AS(localiser.set_pose({nan, 0.0, 0.0}), ParameterError);

@@ -196,7 +196,7 @@ TEST_CASE("no preset calls a run consistent in which next to nothing was hit") {
 }
 
 TEST_CASE("scans that lie too far apart for the largest grid are drawn with larger cells") {
-  const Scan<Pose2> scan{{{Eigen::Vector2f::Zero(), Eigen::Vector2f(1.0F, 0.0F)}}, {}};
+  const Scan<Pose2> scan{std::vector(3, Beam<2>{Eigen::Vector2f::Zero(), Eigen::Vector2f(1.0F, 0.0F)}), {}};
   const std::vector<PlacedScan<Pose2>> scans{{Pose2(), &scan}, {Pose2(1700.0, 1700.0, 0.0), &scan}};
   const OccupancyGrid grid = detail::draw_map(scans, 0.05, SerialExecutor());
   CHECK(static_cast<double>(grid.cells().size()) <= kMaxMapCells);

@@ -74,6 +74,18 @@ TEST_CASE("a sample of random runs is mapped rightly, or doubted") {
   CHECK(silent <= 1);
 }
 
+TEST_CASE("a doubted map is put right by one tie") {
+  const test::RandomRun run = test::random_run(GENERATE(7U, 88U, 96U));
+  CAPTURE(run.description);
+  const auto slam = test::mapped("sdp", run.log.measurements());
+  const test::HardLog::Neighbours worst = run.log.worst_pair(slam->trajectory(), run.truth);
+  REQUIRE(worst.metres > 1.0);
+  REQUIRE(!slam->verdict().consistent());
+  slam->edit(edits::Tie{worst.first_scan, worst.second_scan});
+  slam->finish();
+  CHECK(run.log.worst_neighbour(slam->trajectory(), run.truth) < 1.0);
+}
+
 TEST_CASE("the untouched logs are called consistent") {
   SKIP_WITHOUT_DATA();
   const std::string name = GENERATE("carmen/aces", "carmen/mit-csail", "carmen/mit-killian", "field/ual");

@@ -70,7 +70,7 @@ TEST_CASE("an IMU stands the map of a tilted lidar upright") {
     }
     return worst;
   };
-  CHECK(worst_tilt() > 0.2);
+  CHECK((run.truth.front().pose.orientation() * Point3::UnitZ() - Point3::UnitZ()).norm() > 0.2);
   const sim::detail::TourPath path(kind);
   constexpr double kStep = 0.01;
   for (std::size_t i = 0, sample = 1; i < run.measurements.size(); ++i) {
@@ -181,7 +181,7 @@ TEST_CASE("vlp16-loop closes with single walls, with a degree of heading error a
   SKIP_WITHOUT_DATA();
   const test::TempDir folder;
   std::vector<CloudMeasurement> log =
-      test::read_all(*io::open_cloud_recording(test::unpack_vlp16_loop(test::data_dir(), folder)));
+      test::read_all(*io::open_cloud_recording(test::unpack_clouds(test::data_dir(), "vlp16-loop", folder)));
   std::vector<Pose3> odometry{log.front().odometry.value()};
   for (std::size_t i = 1; i < log.size(); ++i) {
     const Pose3 step = between(log[i - 1].odometry.value(), log[i].odometry.value());

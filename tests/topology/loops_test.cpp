@@ -102,6 +102,9 @@ void report_look_alikes(VerifiedLoops& loops, SegmentGraph<Pose2>& graph, double
 
 TEST_CASE("as in Atlas's Figure 4, a small cycle validates the consistent matches and not the false one") {
   SegmentGraph<Pose2> graph = ring_graph(kRing + 3, 0.003);
+  for (SegmentNode<Pose2>& segment : graph.segments) {
+    segment.end.covariance *= 4.0;  // The way round the ring alone must not settle it.
+  }
   VerifiedLoops loops;
   report_match(loops, graph, ring_loop(0, kRing, {4.0, 0.0, 0.0}));
   report_match(loops, graph, ring_loop(1, kRing));

@@ -11,9 +11,13 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <string>
 #include <tuple>
 #include <type_traits>
+#include <utility>
+#include <vector>
 
+#include "sdpslam/core/errors.hpp"
 #include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
@@ -189,33 +193,56 @@ template <detail::RosImu Message>
   return sample;
 }
 
-/// Any message that `to_pose2` takes. The header and the frames are left to the caller.
-template <detail::HoldsRosPose Message>
-[[nodiscard]] Message to_message(const Pose2& pose) {
+/// Any message that `to_pose2` takes, of a Pose2 or a Pose3. The header and the frames are left to the caller.
+template <detail::HoldsRosPose Message, RigidPose Pose = Pose2>
+[[nodiscard]] Message to_message(const Pose& pose) {
   Message message{};
   const auto [position, orientation] = detail::pose_fields(message);
-  position.x = pose.x();
-  position.y = pose.y();
-  orientation.z = std::sin(0.5 * pose.yaw());
-  orientation.w = std::cos(0.5 * pose.yaw());
+  const Pose3 whole = sdpslam::detail::lifted(pose);
+  position.x = whole.translation().x();
+  position.y = whole.translation().y();
+  position.z = whole.translation().z();
+  orientation.x = whole.orientation().x();
+  orientation.y = whole.orientation().y();
+  orientation.z = whole.orientation().z();
+  orientation.w = whole.orientation().w();
   return message;
 }
 
 /// A PoseWithCovarianceStamped or an Odometry. `covariance` is in the robot's frame, as `update` gives it; the
 /// message has it along the map's axes.
-template <detail::HoldsRosPose Message>
+template <detail::HoldsRosPose Message, RigidPose Pose = Pose2>
 requires requires(Message message) {
   message.pose.covariance[0];
 }
-[[nodiscard]] Message to_message(const Pose2& pose, const Pose2::Matrix& covariance) {
+[[nodiscard]] Message to_message(const Pose& pose, const typename Pose::Matrix& covariance) {
   auto message = to_message<Message>(pose);
-  const Pose2::Matrix turn = Pose2(0.0, 0.0, pose.yaw()).adjoint();
-  const Pose2::Matrix in_map = turn * covariance * turn.transpose();
-  constexpr std::array<std::size_t, 3> kAxes{0, 1, 5};
-  for (std::size_t i = 0; i < 9; ++i) {
-    message.pose.covariance[6 * kAxes.at(i / 3) + kAxes.at(i % 3)] = in_map(static_cast<Eigen::Index>(i));
+  const UncertainPose<Pose3> whole = sdpslam::detail::lifted(UncertainPose<Pose>{pose, covariance});
+  const Pose3::Matrix in_map =
+      sdpslam::detail::congruent(Pose3(Point3::Zero(), whole.mean.orientation()).adjoint(), whole.covariance);
+  for (std::size_t i = 0; i < 36; ++i) {
+    message.pose.covariance[i] = in_map(static_cast<Eigen::Index>(i));
   }
   return message;
+}
+
+/// The cells of a nav_msgs OccupancyGrid, with the thresholds of Nav2's map saver. Its origin is zero: it lies at
+/// `to_pose2(message.info.origin)`, which may be turned. Throws ParameterError if the message's sizes do not fit.
+template <detail::RosGrid Message>
+[[nodiscard]] OccupancyGrid to_occupancy_grid(const Message& message) {
+  std::vector<Occupancy> cells;
+  cells.reserve(message.data.size());
+  for (const std::int8_t value : message.data) {
+    cells.push_back(value >= 65                 ? Occupancy::kOccupied
+                    : value >= 0 && value <= 25 ? Occupancy::kFree
+                                                : Occupancy::kUnknown);
+  }
+  if (cells.size() != std::uint64_t{message.info.width} * message.info.height || cells.empty()) {
+    throw ParameterError("the map has " + std::to_string(cells.size()) +
+                         " cells, which is not its width times its height");
+  }
+  return {static_cast<int>(message.info.width), static_cast<int>(message.info.height), message.info.resolution,
+          Point2::Zero(), std::move(cells)};
 }
 
 /// A nav_msgs OccupancyGrid of -1, 0 and 100. The header is left to the caller.

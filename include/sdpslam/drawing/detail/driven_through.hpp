@@ -36,10 +36,10 @@ class DrivenThrough {
   void examine(std::size_t scan) {
     constexpr std::size_t kShortly = 50;  // Key scans.
     for_each_crossing(scan, [&](std::size_t step, std::size_t /*first*/, std::size_t /*end*/) {
-      // Looking back, a laser sees the ramp that it has come down, but then it has also seen the floor ahead.
+      // Looking back, a laser sees a ramp or the floor from it, but then it has also seen one of them ahead.
       const auto first = hollow_.begin() + static_cast<std::ptrdiff_t>(step - std::min(step, kShortly));
-      if (step > scan || (step + kShortly > scan &&
-                          std::count(first, hollow_.begin() + static_cast<std::ptrdiff_t>(step + 1), true) > 0)) {
+      const auto end = hollow_.begin() + static_cast<std::ptrdiff_t>(std::min(step + kShortly, hollow_.size()));
+      if (step > scan || (step + kShortly > scan && std::find(first, end, true) != end)) {
         hollow_[step - 1] = hollow_[step] = hollow_[step + 1] = true;
       }
     });

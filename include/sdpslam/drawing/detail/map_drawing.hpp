@@ -265,7 +265,14 @@ class MapDrawing {
       }
       things_.emplace(origin, spots);
     }
-    things_->look(scans_[scan]);
+    Scan<Pose2> solid = *scans_[scan].scan;
+    solid.hits.clear();
+    for (std::size_t i = 0; i < sweeps_[scan].hollow.size(); ++i) {
+      if (!sweeps_[scan].hollow[i]) {
+        solid.hits.push_back(scans_[scan].scan->hits[i]);
+      }
+    }
+    things_->look({scans_[scan].map_from_robot, &solid});
     for (std::size_t spot = 0, band = 0; scan + 1 == scans_.size() && band < bands_.size(); ++band) {
       for (const CellIndex cell : bands_[band].struck) {
         cells_[offset_in(room_, cell)] = things_->lasts(spot++) ? Occupancy::kOccupied : Occupancy::kFree;

@@ -12,9 +12,9 @@
 
 namespace sdpslam::detail {
 
-/// How much of an independent measurement each beam of a planar scan is. The n beams of an unbroken run that face one
-/// way err together, and count as the root of n. A row of trees thus outweighs one long glimpse of the ground, and a
-/// door's jamb is heard beside a corridor's walls.
+/// How much of an independent measurement each beam of a planar scan is. The n beams of an unbroken run err together,
+/// and count as the root of n, so a row of trees outweighs one long glimpse of the ground. Within the run, those that
+/// face one way share by the root of their number too, so a door's jamb is heard beside a corridor's walls.
 [[nodiscard]] inline std::vector<double> beam_worths(std::span<const Beam<2>> beams) {
   constexpr float kOffLine = 0.08F;  // Metres.
   // A wall that is seen at a glance is one run, however far apart its ends lie. As things of their own they would fit
@@ -39,8 +39,13 @@ namespace sdpslam::detail {
     do {
       counts[facing(end)] += 1.0;
     } while (++end < beams.size() && joined(end));
+    double roots = 0.0;
+    for (const double count : counts) {
+      roots += std::sqrt(count);
+    }
+    const double share = std::sqrt(static_cast<double>(end - first)) / roots;
     for (std::size_t i = first; i < end; ++i) {
-      worths.push_back(beams[i].pull / std::sqrt(counts[facing(i)]));
+      worths.push_back(share * beams[i].pull / std::sqrt(counts[facing(i)]));
     }
   }
   return worths;

@@ -25,7 +25,7 @@ class FixReview {
   /// `broken` says that the scan does not continue those before it.
   template <RigidPose Pose>
   [[nodiscard]] Verdict add(const Place<Pose>& place, bool key, bool broken) {
-    constexpr double kSudden = 0.25;
+    constexpr double kSudden = 0.15;
     constexpr double kMostUnease = 4.0;  // Log odds.
     constexpr double kLeastOverlap = 0.25;
     constexpr int kMostBlind = 4;

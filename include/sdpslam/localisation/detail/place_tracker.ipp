@@ -64,6 +64,7 @@ int PlaceTracker<Pose>::follow(const Stride<Pose>& stride) {
   news_ = clues_.add(map().site(), surfaces().map_from_grid().inverse(), stride.landmarks, stride.gnss);
   now_ = settle(*stride.scan, prior,
                 state_ == State::kOnMap || state_ == State::kTorn || (placed() && position_sigma(prior) < 0.15));
+  now_.grid_from_robot = news_ && placed() ? clues_.sharpened(now_.grid_from_robot) : now_.grid_from_robot;
   const int carried = review(stride, prior);
   since_key_ = moved.mean;
   if (stride.key || carried > 0) {
@@ -142,8 +143,7 @@ int PlaceTracker<Pose>::review(const Stride<Pose>& stride, const UncertainPose<P
     return 0;
   }
   const FixReview::Verdict verdict = review_.add(now_, stride.key, stride.broken);
-  if (review_.doubts() > 0) {
-    now_.grid_from_robot = prior;
+  if (review_.doubts() > 0) { now_.grid_from_robot = prior;
   }
   if (verdict == FixReview::Verdict::kCarriedOff) {
     lose();
@@ -213,9 +213,10 @@ void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose
     places = finder_.places(view, found.starts, std::nullopt, std::move(places));
     odds = odds_of(places, found.everywhere);
   }
-  if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities)) {
-    adopt(places[*sure], State::kOnMap);
-    return;
+  for (Place<Pose>& place : places) {
+    place.grid_from_robot = clues_.sharpened(place.grid_from_robot);
+  }
+  if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities)) { adopt(places[*sure], State::kOnMap); return;
   }
   belief_.commit(places, odds);
   if (!placed()) {

@@ -31,7 +31,7 @@ class PlaceWatch {
   }
 
   /// A decision may be near, so the next search does not wait long.
-  void hurry() { rest_ = std::min(rest_, 4.0 * kShortestRest); }
+  void hurry() { rest_ = std::min(rest_, 2.0 * kShortestRest); }
 
   /// Call it for each scan, with the motion from the one before.
   void advance(const Pose& step, bool key) {

@@ -71,6 +71,25 @@ class SiteClues {
            std::ranges::none_of(clues_, [&](const Clue& clue) { return fits(clue, grid_from_robot); });
   }
 
+  /// The pose with what the latest clue that fits it adds, which counts where the scans could slide.
+  [[nodiscard]] UncertainPose<Pose> sharpened(const UncertainPose<Pose>& grid_from_robot) const {
+    const auto clue = std::ranges::find_if(clues_.rbegin(), clues_.rend(),
+                                           [&](const Clue& next) { return fits(next, grid_from_robot.mean); });
+    if (clue == clues_.rend()) {
+      return grid_from_robot;
+    }
+    const typename Pose::Point off = between(grid_from_robot.mean, clue->mapped).translation() - clue->seen.translation();
+    UncertainPose<Pose> pose = grid_from_robot;
+    for (int axis = 0; axis < 2; ++axis) {
+      const typename Pose::Tangent row = Pose::plane_jacobian(clue->seen.translation(), Pose::Point::Unit(axis));
+      const typename Pose::Tangent spread = times(pose.covariance, row);
+      const double variance = row.dot(spread) + std::pow(clue->sigma + 0.01 * clue->way, 2);
+      pose = {pose.mean * Pose::from_tangent(off[axis] / variance * spread),
+              pose.covariance - outer(spread, spread) / variance};
+    }
+    return pose;
+  }
+
   /// Poses that put the latest sharp clue in its place.
   [[nodiscard]] std::vector<Pose> starts() const {
     constexpr int kHeadings = 48;

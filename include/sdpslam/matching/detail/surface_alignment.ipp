@@ -4,6 +4,7 @@
 #include <cstddef>
 
 #include "sdpslam/geometry/detail/principal_axes.hpp"
+#include "sdpslam/matching/detail/stray_points.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 
 namespace sdpslam::detail {
@@ -23,25 +24,6 @@ void discount_noise(SurfaceFit<Pose>& fit, const typename Pose::Matrix& agreed) 
   const Matrix filter = times(root, shares.matrix());
   fit.information = times(filter, transposed(root));
   fit.gradient = times(filter, times(whiten, fit.gradient));
-}
-
-/// In a sparse cloud, a point or two fit by chance along any direction. One that has no more than those is left open.
-template <RigidPose Pose>
-void discount_stray(SurfaceFit<Pose>& fit) {
-  using Matrix = typename Pose::Matrix;
-  constexpr double kStray = 4.0;  // Points,
-  constexpr double kLever = 3.0;  // at so many metres.
-  const Matrix scale = isotropic_covariance<Pose>(1.0, std::sqrt(1.0 / kLever));
-  PrincipalAxes<Pose::kDof> shares = principal_axes(congruent(scale, fit.information));
-  if (shares.values[0] < 2.0 * kStray) {
-    for (double& value : shares.values) {
-      value = std::clamp(value / kStray - 1.0, 0.0, 1.0);
-    }
-    const Matrix filter = times(inverted(scale), times(shares.matrix(), scale));
-    fit.information = times(filter, fit.information);
-    fit.information = 0.5 * (fit.information + transposed(fit.information));
-    fit.gradient = times(filter, fit.gradient);
-  }
 }
 
 template <RigidPose Pose>

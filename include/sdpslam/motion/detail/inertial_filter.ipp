@@ -194,7 +194,12 @@ void InertialFilter::update(int first, const ColumnVector<Size>& error, const Sq
   state_.velocity += change.segment<3>(kVelocity);
   gyro_bias_ += change.segment<3>(kGyroBias);
   force_bias_ += change.segment<3>(kForceBias);
-  gravity_ += change.segment<3>(kGravity);
+  // Gravity turns and keeps its size, and its errors turn with it. A start in mid-acceleration has it far askew.
+  const Eigen::Matrix3d swing =
+      turned_by(gravity_.cross(change.segment<3>(kGravity)) / gravity_.squaredNorm()).toRotationMatrix();
+  gravity_ = times(swing, gravity_) * (1.0 + gravity_.dot(change.segment<3>(kGravity)) / gravity_.squaredNorm());
+  covariance_.middleRows<3>(kGravity) = swing.lazyProduct(covariance_.middleRows<3>(kGravity)).eval();
+  covariance_.middleCols<3>(kGravity) = covariance_.middleCols<3>(kGravity).lazyProduct(swing.transpose()).eval();
   delay_ = std::clamp(delay_ + change[kDelay], -0.3, 0.3);
 }
 
@@ -245,6 +250,7 @@ SDPSLAM_INLINE void InertialFilter::rebase(const Pose3& step) {
   const Eigen::Matrix3d back = transposed(step.rotation());
   state_ = {between(step, state_.pose), times(back, state_.velocity), state_.time};
   gravity_ = times(back, gravity_);
+  
   reported_ = congruent(back, reported_);
   Covariance change = Covariance::Identity();
   for (const Part part : {kVelocity, kGravity, kDrift}) {
@@ -277,8 +283,7 @@ SDPSLAM_INLINE std::optional<InertialState> InertialFilter::correct(const Inerti
   if (!match.information.isZero(0.0)) {
     heed_scan(match);
   }
-  rebase(match.step);
-  const Eigen::Matrix3d grown =
+  rebase(match.step); const Eigen::Matrix3d grown =
       with_eigenvalues(total_drift() - reported_, [](double value) { return std::max(value, 0.0); });
   reported_ = total_drift();
   unfixed_ = variance(kPosition) < 0.5 * kAnchored * kAnchored ? 0.0 : unfixed_ + grown.trace();

@@ -14,6 +14,7 @@
 #include "sdpslam/filter/detail/step_posterior.hpp"
 #include "sdpslam/geometry/detail/upright.hpp"
 #include "sdpslam/sensor/detail/beam_weights.hpp"
+#include "sdpslam/matching/detail/stray_points.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 
 namespace sdpslam::detail {
@@ -72,8 +73,7 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   // Stamps may come out of order.
   stamp_ = unmatched_ > 0 || (moved && input.stamp < stamp_ && input.stamp > stamp_ - 4.0) ? stamp_ : input.stamp;
   deskew_first(input);
-  correct_inertial(input.scan);
-  ++scans_;
+  correct_inertial(input.scan); ++scans_;
   particles_.record(pending_.mean);
   input_.stamps.push_back(input.stamp);
   latest_ = std::move(input.scan);
@@ -102,9 +102,14 @@ std::optional<bool> BottomLevel<Pose>::move(CheckedInput<Pose>& input, Cut cut) 
   std::optional<bool> key;
   deferred_.attempt([&] {
     const StepReport<Pose> step = report(input.hint, input.stamp);
+    const bool mute = step.hint.measured && std::ranges::none_of(input.scan.hits, [](const Beam<Pose::kDimension>& beam) { return beam.pull > 0.0F; });
     std::vector<std::vector<MotionMode<Pose>>> modes;
     for (std::size_t i = 0; i < particles_.all().size(); ++i) {
       modes.push_back(steps_.modes(step, particles_.belief(i)));
+      // A scan that has no say cannot show that the odometry failed.
+      for (std::size_t kind = kRight + 1; mute && kind < kStepKinds; ++kind) {
+        modes.back()[kind].log_probability -= 100.0;
+      }
     }
     std::vector<Candidate<Pose>> candidates = policies_->propose(
         {particles_.all(), particles_.maps(), input.scan, step.hint, random_.fork(scans_).fork(0), *scale_, modes});
@@ -207,10 +212,12 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
   moved_ = moved_ * found(best);
   if (heard_imu_ && best.matched) {
     const Eigen::Matrix<double, 6, Pose::kDof> lift = tangent_lift<Pose>();
-    const typename Pose::Matrix information =
-        best.information.value_or(inverted(with_ridge(best.particle.covariance, 1e-6)));
-    match_.information = lift.lazyProduct(information).lazyProduct(lift.transpose());
-    match_.gradient = lift.lazyProduct(best.gradient);
+    SurfaceFit<Pose> fit{best.information.value_or(inverted(with_ridge(best.particle.covariance, 1e-6))), best.gradient};
+    if constexpr (Pose::kDimension == 2) {
+      discount_stray(fit, kPointSigma);  // A cloud's fit has had that already.
+    }
+    match_.information = lift.lazyProduct(fit.information).lazyProduct(lift.transpose());
+    match_.gradient = lift.lazyProduct(fit.gradient);
     for (int axis = Pose::kDimension; axis < 5 && Pose::kDimension == 2; ++axis) {
       match_.information(axis, axis) = axis == 2 ? 1e3 : 1e4;  // The robot stays about level, on its floor.
     }

@@ -89,7 +89,8 @@ class PlacementSearch {
         placements_, {}, [](const Placement<Pose>& next) { return next.fit.agreed() - next.fit.conflict(); });
     const double alike = &largest != chosen && largest.fit.agreed() > 2.0 * chosen->fit.agreed() ? kSure : 0.0;
     if (prior + chosen->log_odds < kSure + alike) {
-      return largest.log_odds < 0.0 && largest.fit.agreed() > 4.0 * largest.fit.conflict() ? MergeStatus::kContradicted
+      const double differs = largest.fit.conflict() / std::max(largest.fit.agreed(), 1.0);
+      return (largest.log_odds < 0.0 || differs > 0.06) && differs < 0.25 ? MergeStatus::kContradicted
                                                                                            : MergeStatus::kNoOverlap;
     }
     const bool rivalled = std::ranges::any_of(placements_, [chosen](const Placement<Pose>& other) {
@@ -158,7 +159,9 @@ class PlacementSearch {
       done[segment] = true;
       placement.fit.add(place);
       crossed += walls_crossed(segment, near.empty() ? placement.frames[segment].mean : place.grid_from_robot.mean);
-      placement.log_odds = placement.fit.log_odds() + kOpenedDoor * crossed;
+      // A door explains a crossing only as far as the rest of the walls stand.
+      const double fallen = placement.fit.breached / std::max(placement.fit.lasting + placement.fit.breached, 1.0);
+      placement.log_odds = placement.fit.log_odds() + kOpenedDoor * crossed * (1.0 + 50.0 * fallen);
       if (first || (place.agreed() > kRecognised && place.log_odds() > 0.0)) {
         placement.recognised.push_back(segment);
         placement.frames[segment] = place.grid_from_robot;

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/localisation/detail/judge_place.hpp"
 #include "sdpslam/core/archive.hpp"
 #include "sdpslam/slam/detail/change/change_log.hpp"
 #include "sdpslam/slam/detail/change/map_update.hpp"
@@ -28,6 +29,7 @@ class Revisits {
     SegmentGraph<Pose>& graph;
     const TopPolicies<Pose>& policies;
     bool refines;
+    bool has_factors = false;
   };
 
   /// Of the submaps, in metres.
@@ -174,8 +176,17 @@ class Revisits {
     parts.store.describe(segment, parts.policies.describe(*map, 0));
   }
 
-  /// Offers the next few key scans to the established map. A segment that is nearly all anchored is absorbed.
+  [[nodiscard]] static bool can_slide(const Scan<Pose>& scan) {
+    constexpr double kLeastAcross = 0.05;  // Of the beams.
+    Eigen::Matrix2d spread = Eigen::Matrix2d::Zero();
+    for (const Beam<Pose::kDimension>& beam : scan.hits) {
+      const Point2 level(beam.normal.x(), beam.normal.y());
+      spread += outer<2>(level, level);
+    }
+    return balanced_count(spread) < kLeastAcross * spread.trace();
+  }
 
+  /// Offers the next few key scans to the established map. A segment that is nearly all anchored is absorbed.
   void anchor_some(const Parts& parts) {
     std::vector<KeyScan<Pose>> established = around(parts);
     std::vector<KeyScan<Pose>> keys;
@@ -183,7 +194,8 @@ class Revisits {
     const std::size_t left = keys.size() - key_;
     std::vector<std::optional<Anchor<Pose>>> anchors(established.empty() ? 0 : std::min(left, kAnchorsPerUpdate));
     parts.policies.executor().for_each(anchors.size(), [&](std::size_t i) {
-      if (!keys[key_ + i].anchor) {
+      // Where the walls leave a scan free to slide, it stays an unknown for the site's factors to place.
+      if (!keys[key_ + i].anchor && !(parts.has_factors && can_slide(*keys[key_ + i].scan))) {
         anchors[i] = parts.policies.find_anchor(keys[key_ + i], std::span<const KeyScan<Pose>>(established));
       }
     });
