@@ -129,8 +129,8 @@ class BasicRobotNode {
       }
       grid_ = Pose::kDimension == 3 ? nullptr : scans_ % 5 == 0 ? &mapper_->live_map() : grid_;
     }
- if (localiser_ && has_map_) {
- const sdpslam::BasicLocaliserResult<Pose> result = localiser_->update(measurement);
+    if (localiser_ && has_map_) {
+      const sdpslam::BasicLocaliserResult<Pose> result = localiser_->update(measurement);
       answer = {static_cast<const sdpslam::UpdateResult<Pose>&>(result), result.fix == sdpslam::Fix::kTracking};
       answer.result.pose = map_from_own_ * result.pose;
     }
@@ -144,7 +144,7 @@ class BasicRobotNode {
     }
     status_ = answer.result.status;
     believed_ = answer.believed;
-    
+
     return answer;
   }
 
@@ -154,14 +154,14 @@ class BasicRobotNode {
   bool set_pose(const Pose& map_from_base, double position_sigma = 0.0, double angle_sigma = 0.0) {
     if (localiser_ && !has_map_) {
       options_.start = sdpslam::detail::flatten(sdpslam::detail::lifted(map_from_base));
-    return true;
+      return true;
     }
     if (!localiser_) {
       return false;
     }
     localiser_->set_pose(between(map_from_own_, map_from_base),
-                           position_sigma > 0.0 ? std::clamp(position_sigma, 0.05, 10.0) : 0.3,
-                           angle_sigma > 0.0 ? std::clamp(angle_sigma, 0.02, 3.0) : 0.15);
+                         position_sigma > 0.0 ? std::clamp(position_sigma, 0.05, 10.0) : 0.3,
+                         angle_sigma > 0.0 ? std::clamp(angle_sigma, 0.02, 3.0) : 0.15);
     if (mapper_) {
       mapper_->start_recording(map_from_base);
     }
@@ -284,7 +284,8 @@ class BasicRobotNode {
       localiser_->restart();
     } else {
       mapper_->finish();
-      localiser_.emplace(*mapper_, [](const sdpslam::Settings& settings) { settings.find("keep_trajectory")->set(0.0); });
+      localiser_.emplace(*mapper_,
+                         [](const sdpslam::Settings& settings) { settings.find("keep_trajectory")->set(0.0); });
     }
     mapper_->start_recording(pose);
     if (pose) {
@@ -330,7 +331,7 @@ class BasicRobotNode {
   Options options_;
   std::optional<sdpslam::BasicMapperHandle<Pose>> mapper_;
   std::optional<sdpslam::BasicLocaliserHandle<Pose>> localiser_;  ///< Beside a mapper, until that is placed.
-  Pose map_from_own_;  ///< Where the localiser's map lies.
+  Pose map_from_own_;                                             ///< Where the localiser's map lies.
   const sdpslam::OccupancyGrid* grid_ = nullptr;
   Input waiting_;
   std::map<std::size_t, Sweep> others_;  ///< The latest of each other laser.

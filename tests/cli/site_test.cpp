@@ -86,7 +86,7 @@ TEST_CASE("a recording of another place is written as a map of its own, and is n
   CHECK(run(localize + Arguments{"--strict"}).status == 3);
 }
 
-TEST_CASE("--dense makes map.ply of all the points, in which the run can be localised") {
+TEST_CASE("a dense map.ply has all the points, and in it the run can be localised") {
   const TempDir dir;
   succeed({"simulate", "garage", "--out", dir / "in"});
   const Arguments map{"map", dir / "in", "--scans", ":80", "--out"};

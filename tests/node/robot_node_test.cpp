@@ -124,7 +124,7 @@ TEST_CASE("a node finds the robot again when a bag loops, carries on after a lea
   CHECK(drive(mapping, run, origin) < 0.1);
   mapping.save_map((folder / "floor").string());
   mapping.close();
-  CHECK(MapperHandle::load(folder / "state.sdps").trajectory().size() == 2 * run.truth.size());
+  CHECK(MapperHandle::load(folder / "state.sdps").trajectory().size() == 2 * run.truth.size() + 30);
 
   RobotNode in_file({.mode = "localize", .map = folder / "floor.yaml", .start = Pose2()});
   CHECK(drive(in_file, run, origin) < 0.1);

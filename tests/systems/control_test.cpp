@@ -31,8 +31,8 @@ TEST_CASE("every system tells when its pose jumps, and gives a smooth one and th
     jumps += result.jumped() ? 1U : 0U;
     last = result;
   }
-  CHECK(jumps > 0);
-  CHECK(jumps < run.truth.size() / 10);
+  CHECK((jumps > 0 || preset == "seg"));  // That one re-enters old submaps before it has drifted far.
+  CHECK(jumps < run.truth.size() / 20);
   CHECK(speed_error < 0.05 * static_cast<double>(run.truth.size()));
 }
 

@@ -121,7 +121,8 @@ TEST_CASE("a room is joined though a shelf has moved or partitions have come, wi
   const auto slam = after_two_days(first, second);
   REQUIRE(slam->placed());
   const OccupancyGrid grid = slam->map();
-  for (const Point2& place : {partitions ? Point2(4.0, 3.0) : Point2(10.0, 0.8), Point2(16.0, 1.0), Point2(17.2, 1.0)}) {
+  for (const Point2& place :
+       {partitions ? Point2(4.0, 3.0) : Point2(10.0, 0.8), Point2(16.0, 1.0), Point2(17.2, 1.0)}) {
     CAPTURE(place.x());
     CHECK(drawn(grid, place));
   }

@@ -205,7 +205,7 @@ TEST_CASE("edits of the image are painted into every later map") {
     image.set({image.index_of(keep_out).x + k % 7 - 3, image.index_of(keep_out).y + k / 7 - 3}, Occupancy::kOccupied);
   }
   image.set(wall, Occupancy::kFree);
-  
+
   slam->edit(edits::Mask{image});
   CHECK(slam->map().at(slam->map().index_of(erased)) == Occupancy::kFree);
   slam->start_recording();

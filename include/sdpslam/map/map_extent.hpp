@@ -67,10 +67,13 @@ class MapExtent {
       }
     }
     const typename Pose::Point position = map_from_robot.translation();
-    const double margin = std::sqrt(reach);
+    // Whole steps, so that the saved box does not depend on the last bits of a live pose.
+    constexpr double kStep = 1.0 / 64.0;  // Metres.
+    const Eigen::Vector2d middle(kStep * std::round(position.x() / kStep), kStep * std::round(position.y() / kStep));
+    const Eigen::Vector2d margin = Eigen::Vector2d::Constant(std::sqrt(reach));
     Eigen::AlignedBox2d wider = box_;
-    wider.extend(Eigen::Vector2d(position.x() - margin, position.y() - margin));
-    wider.extend(Eigen::Vector2d(position.x() + margin, position.y() + margin));
+    wider.extend(Eigen::Vector2d(middle - margin));
+    wider.extend(Eigen::Vector2d(middle + margin));
     return wider;
   }
 

@@ -72,6 +72,7 @@ class ScanTracker {
         descend_from(approach<Pose>(*map_, points_, start, 3.2), likeliest);
       }
     }
+    
     if (fits_.empty() || best().overlap < 1.15 * kPoorShare * usual) {
       descend_from(start, likeliest);
     }
@@ -79,8 +80,8 @@ class ScanTracker {
       // If the descent went far, it may have followed something that moves.
       descend_from(start, likeliest, kFinalTolerance);
     }
-    for (std::size_t mode = 0; mode < modes_.size(); ++mode) {
-      if (mode != likeliest && could_win(mode)) {
+    
+    for (std::size_t mode = 0; mode < modes_.size(); ++mode) { if (mode != likeliest && could_win(mode)) {
         descend_from(last_.mean * modes_[mode].prior.mean, mode);
       }
     }
@@ -94,7 +95,7 @@ class ScanTracker {
         weigh(fit);
       }
     }
-    const bool wide = position_sigma(expected) > 0.3 || angle_sigma(expected) > 0.2;
+    const bool wide = (position_sigma(expected) > 0.3 || angle_sigma(expected) > 0.2) && !(SpatialPose<Pose> && is_pinned(best(), expected.mean));
     if (wide || best().overlap < kPoorShare * usual) {
       const double reach =
           distance + 0.5 * expected.mean.translation().norm() + (unknown(step_.hint) ? position_sigma(expected) : 0.0);
@@ -141,6 +142,20 @@ class ScanTracker {
     return modes_[mode].prior.covariance + isotropic_covariance<Pose>(0.02, 0.02);
   }
 
+  /// Whether a cloud bears out that the robot moves on as `expected`, with so many walls across every direction that no
+  /// other place nearby can fit as well. A robot that starts at speed fits best at rest.
+  [[nodiscard]] bool is_pinned(const ScanMode<Pose>& fit, const Pose& expected) const {
+    constexpr double kLeastPoints = 20.0;
+    return fit.overlap > 1.15 * kPoorShare * usual_ && weakest_hold(fit) > kLeastPoints &&
+           between(last_.mean * expected, fit.pose.mean).translation().norm() < 0.2 * expected.translation().norm();
+  }
+
+  /// The points that fix the position along its weakest direction.
+  [[nodiscard]] static double weakest_hold(const ScanMode<Pose>& fit) {
+    const SquareMatrix<Pose::kDimension> held = fit.fit.information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
+    return principal_axes(held).values[0] * kPointSigma * kPointSigma;
+  }
+
   /// Whether the step could have gone so, if the scan fitted there as well as scans usually do.
   [[nodiscard]] bool could_win(std::size_t mode) const {
     const double gain = 50.0 * std::max(0.0, usual_ - best().overlap);
@@ -173,10 +188,7 @@ class ScanTracker {
       own.fit.information -= outer(push, push) / push.dot(shift);
       own.pose.mean = own.pose.mean * Pose::from_tangent(-shift);
     }
-    const SquareMatrix<Pose::kDimension> held =
-        fits_.back().fit.information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
-    const bool fixed =
-        step_.hint.leeway > 0.0 || principal_axes(held).values[0] > kLeastPoints / (kPointSigma * kPointSigma);
+    const bool fixed = step_.hint.leeway > 0.0 || weakest_hold(fits_.back()) > kLeastPoints;
     return fits_.back().overlap > (fixed ? 0.5 : 1.0) * kPoorShare * usual_;
   }
 

@@ -102,7 +102,7 @@ class StepModel {
       modes.push_back({other.prior, other.log_probability + std::log(odds[kRight])});
     }
     // Wheels that spin report more than the robot's usual steps.
-    modes[kSpinning].log_probability += 4.0*std::log(1e-12 + 1.0 - 1.0 / (1.0 + haste(right.mean, belief, periods)));
+    modes[kSpinning].log_probability += 4.0 * std::log(1e-12 + 1.0 - 1.0 / (1.0 + haste(right.mean, belief, periods)));
     double total = 0.0;
     for (std::size_t i = 0; i < modes.size(); ++i) {
       modes[i].log_probability +=

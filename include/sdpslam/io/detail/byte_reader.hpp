@@ -42,8 +42,9 @@ class ByteReader {
 
   template <Arithmetic Number>
   Number read() {
-    const std::size_t unit = std::min(sizeof(Number), alignment_);
-    take((unit - used_ % unit) % unit);
+    if (const std::size_t unit = std::min(sizeof(Number), alignment_); unit > 1) {
+      take((unit - used_ % unit) % unit);
+    }
     std::array<char, sizeof(Number)> raw{};
     std::memcpy(raw.data(), take(raw.size()).data(), raw.size());
     if (order_ != std::endian::native) {

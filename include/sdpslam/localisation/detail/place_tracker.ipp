@@ -143,7 +143,8 @@ int PlaceTracker<Pose>::review(const Stride<Pose>& stride, const UncertainPose<P
     return 0;
   }
   const FixReview::Verdict verdict = review_.add(now_, stride.key, stride.broken);
-  if (review_.doubts() > 0) { now_.grid_from_robot = prior;
+  if (review_.doubts() > 0) {
+    now_.grid_from_robot = prior;
   }
   if (verdict == FixReview::Verdict::kCarriedOff) {
     lose();
@@ -216,7 +217,9 @@ void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose
   for (Place<Pose>& place : places) {
     place.grid_from_robot = clues_.sharpened(place.grid_from_robot);
   }
-  if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities)) { adopt(places[*sure], State::kOnMap); return;
+  if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities)) {
+    adopt(places[*sure], State::kOnMap);
+    return;
   }
   belief_.commit(places, odds);
   if (!placed()) {

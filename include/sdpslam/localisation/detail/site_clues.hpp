@@ -78,7 +78,8 @@ class SiteClues {
     if (clue == clues_.rend()) {
       return grid_from_robot;
     }
-    const typename Pose::Point off = between(grid_from_robot.mean, clue->mapped).translation() - clue->seen.translation();
+    const typename Pose::Point off =
+        between(grid_from_robot.mean, clue->mapped).translation() - clue->seen.translation();
     UncertainPose<Pose> pose = grid_from_robot;
     for (int axis = 0; axis < 2; ++axis) {
       const typename Pose::Tangent row = Pose::plane_jacobian(clue->seen.translation(), Pose::Point::Unit(axis));

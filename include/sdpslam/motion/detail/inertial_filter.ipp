@@ -250,7 +250,7 @@ SDPSLAM_INLINE void InertialFilter::rebase(const Pose3& step) {
   const Eigen::Matrix3d back = transposed(step.rotation());
   state_ = {between(step, state_.pose), times(back, state_.velocity), state_.time};
   gravity_ = times(back, gravity_);
-  
+
   reported_ = congruent(back, reported_);
   Covariance change = Covariance::Identity();
   for (const Part part : {kVelocity, kGravity, kDrift}) {
@@ -283,7 +283,8 @@ SDPSLAM_INLINE std::optional<InertialState> InertialFilter::correct(const Inerti
   if (!match.information.isZero(0.0)) {
     heed_scan(match);
   }
-  rebase(match.step); const Eigen::Matrix3d grown =
+  rebase(match.step);
+  const Eigen::Matrix3d grown =
       with_eigenvalues(total_drift() - reported_, [](double value) { return std::max(value, 0.0); });
   reported_ = total_drift();
   unfixed_ = variance(kPosition) < 0.5 * kAnchored * kAnchored ? 0.0 : unfixed_ + grown.trace();

@@ -9,11 +9,11 @@
 namespace sdpslam::detail {
 
 /// The filter's own covariances are wide, so that its searches cover errors with heavy tails. Against simulated truth,
-/// a planar pose is usually off by a fifth of what they say. Metres come of a break in tracking, and mean what they
+/// a planar pose is usually off by a third of what they say. Metres come of a break in tracking, and mean what they
 /// say.
 template <RigidPose Pose>
 [[nodiscard]] typename Pose::Matrix calibrated(const UncertainPose<Pose>& pose) {
-  constexpr double kUsualShare = 0.2;
+  constexpr double kUsualShare = 0.35;
   constexpr double kBroken = 4.0;  // Metres.
   const double broken = 1.0 - 1.0 / (1.0 + std::pow(position_sigma(pose) / kBroken, 2));
   return std::pow(kUsualShare + (1.0 - kUsualShare) * broken, 2) * pose.covariance;

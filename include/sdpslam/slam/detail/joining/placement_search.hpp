@@ -91,7 +91,7 @@ class PlacementSearch {
     if (prior + chosen->log_odds < kSure + alike) {
       const double differs = largest.fit.conflict() / std::max(largest.fit.agreed(), 1.0);
       return (largest.log_odds < 0.0 || differs > 0.06) && differs < 0.25 ? MergeStatus::kContradicted
-                                                                                           : MergeStatus::kNoOverlap;
+                                                                          : MergeStatus::kNoOverlap;
     }
     const bool rivalled = std::ranges::any_of(placements_, [chosen](const Placement<Pose>& other) {
       const std::array both{chosen->fit, other.fit};
@@ -161,7 +161,9 @@ class PlacementSearch {
       crossed += walls_crossed(segment, near.empty() ? placement.frames[segment].mean : place.grid_from_robot.mean);
       // A door explains a crossing only as far as the rest of the walls stand.
       const double fallen = placement.fit.breached / std::max(placement.fit.lasting + placement.fit.breached, 1.0);
-      placement.log_odds = placement.fit.log_odds() + kOpenedDoor * crossed * (1.0 + 50.0 * fallen);
+      // Even a building of the same plan seldom has every one of a great many walls in its place.
+      const double intact = 1.2 * std::min(placement.fit.across / 800.0, 1.0) * std::max(0.0, 1.0 - fallen / 0.02);
+      placement.log_odds = placement.fit.log_odds() + intact + kOpenedDoor * crossed * (1.0 + 50.0 * fallen);
       if (first || (place.agreed() > kRecognised && place.log_odds() > 0.0)) {
         placement.recognised.push_back(segment);
         placement.frames[segment] = place.grid_from_robot;

@@ -145,8 +145,8 @@ class TopLevel {
   /// One bounded piece of work, if any is waiting: the matches that are left, the placement, or a few revisited scans.
   bool work() {
     const std::size_t matches = std::exchange(matches_left_, kMatchesPerUpdate);
-    return matches == 0 || match_some(matches) || place() || revisits_.work({store_, graph_, *policies_, refines_, !site_.empty()}) ||
-           match_siblings(matches);
+    return matches == 0 || match_some(matches) || place() ||
+           revisits_.work({store_, graph_, *policies_, refines_, !site_.empty()}) || match_siblings(matches);
   }
 
   [[nodiscard]] double chain_error() { return errors_.error(store_.chain(), sources()); }
