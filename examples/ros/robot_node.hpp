@@ -79,11 +79,11 @@ class BasicRobotNode {
   }
 
   /// Localises in this grid from now on, which lies at `map_from_grid`. Throws ParameterError.
-  void set_map([[maybe_unused]] sdpslam::OccupancyGrid grid,
+  void set_map([[maybe_unused]] const sdpslam::OccupancyGrid& grid,
                [[maybe_unused]] const sdpslam::Pose2& map_from_grid = {}) {
     if constexpr (Pose::kDimension == 2) {
       const std::optional<Pose> known = believed_ ? std::optional(map_from_own_ * localiser_.value().pose()) : start();
-      localiser_ = sdpslam::LocaliserHandle(std::move(grid), localiser_tuning());
+      localiser_ = sdpslam::LocaliserHandle(grid, localiser_tuning());
       map_from_own_ = map_from_grid;
       has_map_ = true;
       suggest(localiser_->map().cells().empty() ? std::nullopt : known);

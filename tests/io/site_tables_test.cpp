@@ -68,6 +68,14 @@ TEST_CASE("names that are written stay text, and read back") {
   CHECK(read[2].name == places[2].name);
 }
 
+TEST_CASE("a name between tabs keeps its blanks, and a spoilt first row is named") {
+  const test::TempDir dir;
+  const auto places = io::read_places(dir.write("tabs.tsv", "name\tx\ty\tyaw\ndock 2\t1\t3\t0\n"));
+  CHECK((places.at(0).name == "dock 2" && places.at(0).pose.x() == 1.0));
+  CHECK_THROWS_WITH(io::read_places(dir.write("spoilt.csv", "name,x,y,yaw\ndock,n/a,3,0\nlift,1,2,0\n")),
+                    ContainsSubstring("spoilt.csv:2"));
+}
+
 TEST_CASE("a bag's fixes come with its scans and the antenna's mount, unless they are not wanted") {
   BagWriter bag;
   bag.add("/tf_static", 1.0, tf_message(0.0, "base_link", "antenna", lifted({-0.5, 0.0, 0.0})));

@@ -174,6 +174,7 @@ SDPSLAM_INLINE OccupancyGrid read_map_image(const std::filesystem::path& path, c
   }
   const detail::MapRules rules{"trinary", false, 0.65, 0.196};
   std::vector<Occupancy> cells;
+  cells.reserve(map.cells().size());
   for (std::size_t i = 0; i < map.cells().size(); ++i) {
     cells.push_back(rules.classify(image, (image.height - 1 - i / image.width) * image.width + i % image.width));
   }

@@ -89,6 +89,7 @@ template <RigidPose Pose>
 class BasicLocaliserHandle {
  public:
   /// In a grid from any source, or in a mapper's map as it stands. Both throw ParameterError.
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): it is moved from, where that is defined.
   explicit BasicLocaliserHandle(OccupancyGrid grid, const Tuning& tuning = {},
                                 std::uint64_t seed = 0) requires(Pose::kDimension == 2);
   explicit BasicLocaliserHandle(const BasicMapperHandle<Pose>& mapper, const Tuning& tuning = {},

@@ -72,7 +72,7 @@ class ScanTracker {
         descend_from(approach<Pose>(*map_, points_, start, 3.2), likeliest);
       }
     }
-    
+
     if (fits_.empty() || best().overlap < 1.15 * kPoorShare * usual) {
       descend_from(start, likeliest);
     }
@@ -80,8 +80,9 @@ class ScanTracker {
       // If the descent went far, it may have followed something that moves.
       descend_from(start, likeliest, kFinalTolerance);
     }
-    
-    for (std::size_t mode = 0; mode < modes_.size(); ++mode) { if (mode != likeliest && could_win(mode)) {
+
+    for (std::size_t mode = 0; mode < modes_.size(); ++mode) {
+      if (mode != likeliest && could_win(mode)) {
         descend_from(last_.mean * modes_[mode].prior.mean, mode);
       }
     }
@@ -95,7 +96,8 @@ class ScanTracker {
         weigh(fit);
       }
     }
-    const bool wide = (position_sigma(expected) > 0.3 || angle_sigma(expected) > 0.2) && !(SpatialPose<Pose> && is_pinned(best(), expected.mean));
+    const bool wide = (position_sigma(expected) > 0.3 || angle_sigma(expected) > 0.2) &&
+                      !(SpatialPose<Pose> && is_pinned(best(), expected.mean));
     if (wide || best().overlap < kPoorShare * usual) {
       const double reach =
           distance + 0.5 * expected.mean.translation().norm() + (unknown(step_.hint) ? position_sigma(expected) : 0.0);
@@ -152,7 +154,8 @@ class ScanTracker {
 
   /// The points that fix the position along its weakest direction.
   [[nodiscard]] static double weakest_hold(const ScanMode<Pose>& fit) {
-    const SquareMatrix<Pose::kDimension> held = fit.fit.information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
+    const SquareMatrix<Pose::kDimension> held =
+        fit.fit.information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
     return principal_axes(held).values[0] * kPointSigma * kPointSigma;
   }
 

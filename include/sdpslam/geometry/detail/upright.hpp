@@ -32,7 +32,7 @@ template <RigidPose Pose>
 }
 
 /// and the other way.
-[[nodiscard]] inline const Pose3& lifted(const Pose3& pose) {
+[[nodiscard]] inline Pose3 lifted(const Pose3& pose) {
   return pose;
 }
 

@@ -62,8 +62,8 @@ class SiteTable {
     int year = 0;
     std::array<unsigned, 4> parts{};
     int used = 0;
-    // NOLINTNEXTLINE(cert-err34-c, bugprone-unchecked-string-to-number-conversion): no field is wide enough to
-    // overflow.
+    // No field is wide enough to overflow.
+    // NOLINTNEXTLINE(cert-err34-c, bugprone-unchecked-string-to-number-conversion)
     if (std::sscanf(text.c_str(), "%4d%*1[-/]%2u%*1[-/]%2u%*1[Tt ]%2u:%2u:%n", &year, parts.data(), &parts[1],
                     &parts[2], &parts[3], &used) < 5 ||
         used == 0) {

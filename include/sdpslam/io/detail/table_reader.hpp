@@ -69,7 +69,8 @@ class TableReader : public TextReader {
     for (std::size_t i = 0; i < size(); ++i) {
       numbers += parse_number(field(i)) ? 1U : 0U;
     }
-    return 2 * numbers > size();
+    // A first row with a spoilt cell must not pass for one more title.
+    return 2 * numbers > size() || (numbers > 0 && size() == header_.size() && std::ranges::count(header_, "x") > 0);
   }
 
   [[nodiscard]] bool repeats_header() const { return size() == header_.size() && lower_case(field(0)) == header_[0]; }
@@ -139,7 +140,10 @@ class TableReader : public TextReader {
         !is_spreadsheet_error(line) && (line.starts_with('#') || line.starts_with('%') || line.starts_with("\"#"));
     line.remove_prefix(comment ? std::min(line.find_first_not_of("#%"), line.size()) : 0);
     line = trimmed(line.substr(0, std::min(line.find(" #"), line.find("\t#"))), kBlanks);
-    const char separator = separator_of(line);
+    // Between as many tabs as the header calls for, a cell may have blanks in it.
+    const auto tabs = static_cast<std::size_t>(std::ranges::count(line, '\t'));
+    const char separator =
+        separator_of(line) == ' ' && tabs > 1 && tabs + 1 == header_.size() ? '\t' : separator_of(line);
     fields_.clear();
     bool quoted = false;
     for (std::size_t start = 0, i = 0; i <= line.size(); ++i) {

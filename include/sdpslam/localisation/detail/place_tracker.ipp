@@ -230,6 +230,7 @@ void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose
 template <RigidPose Pose>
 void PlaceTracker<Pose>::guess(const Scan<Pose>& view, std::span<const Place<Pose>> places,
                                std::span<const double> probabilities, const Weigh& weigh) {
+  constexpr double kRuledOut = 1e-5;
   const double most = places.empty() ? 0.0 : std::ranges::max(probabilities.first(places.size()));
   std::vector<const Place<Pose>*> alike;
   const Place<Pose>* chosen = nullptr;
@@ -237,9 +238,8 @@ void PlaceTracker<Pose>::guess(const Scan<Pose>& view, std::span<const Place<Pos
   for (std::size_t i = 0; i < places.size(); ++i) {
     // It stays with its choice until that is all but ruled out, and the sensor model decides a tie.
     const bool present = same_place(places[i].grid_from_robot.mean, now_.grid_from_robot.mean);
-    if (probabilities[i] > (present ? 0.2 : 1.0) * (1.0 - kSure) * most &&
-        (places[i].plausible() ||
-         (present && probabilities[i] > 1.0 - kSure && places[i].overlap() > Place<Pose>::kLeastOverlap))) {
+    if (present ? probabilities[i] > kRuledOut * most && places[i].overlap() > Place<Pose>::kLeastOverlap
+                : probabilities[i] > (1.0 - kSure) * most && places[i].plausible()) {
       alike.push_back(&places[i]);
       const double merit = present ? 1.0
                                    : std::log(probabilities[i]) +

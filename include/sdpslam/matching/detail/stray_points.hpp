@@ -9,8 +9,8 @@
 
 namespace sdpslam::detail {
 
-/// A point or two fit by chance along any direction. One that has no more than those is left open. The information is of
-/// points with the standard deviation `sigma`.
+/// A point or two fit by chance along any direction. One that has no more than those is left open. The information is
+/// of points with the standard deviation `sigma`.
 template <RigidPose Pose>
 void discount_stray(SurfaceFit<Pose>& fit, double sigma = 1.0) {
   using Matrix = typename Pose::Matrix;

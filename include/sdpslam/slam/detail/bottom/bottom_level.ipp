@@ -13,8 +13,8 @@
 
 #include "sdpslam/filter/detail/step_posterior.hpp"
 #include "sdpslam/geometry/detail/upright.hpp"
-#include "sdpslam/sensor/detail/beam_weights.hpp"
 #include "sdpslam/matching/detail/stray_points.hpp"
+#include "sdpslam/sensor/detail/beam_weights.hpp"
 #include "sdpslam/slam/detail/bottom/bottom_level.hpp"
 
 namespace sdpslam::detail {
@@ -73,7 +73,8 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   // Stamps may come out of order.
   stamp_ = unmatched_ > 0 || (moved && input.stamp < stamp_ && input.stamp > stamp_ - 4.0) ? stamp_ : input.stamp;
   deskew_first(input);
-  correct_inertial(input.scan); ++scans_;
+  correct_inertial(input.scan);
+  ++scans_;
   particles_.record(pending_.mean);
   input_.stamps.push_back(input.stamp);
   latest_ = std::move(input.scan);
@@ -102,7 +103,9 @@ std::optional<bool> BottomLevel<Pose>::move(CheckedInput<Pose>& input, Cut cut) 
   std::optional<bool> key;
   deferred_.attempt([&] {
     const StepReport<Pose> step = report(input.hint, input.stamp);
-    const bool mute = step.hint.measured && std::ranges::none_of(input.scan.hits, [](const Beam<Pose::kDimension>& beam) { return beam.pull > 0.0F; });
+    const bool mute =
+        step.hint.measured &&
+        std::ranges::none_of(input.scan.hits, [](const Beam<Pose::kDimension>& beam) { return beam.pull > 0.0F; });
     std::vector<std::vector<MotionMode<Pose>>> modes;
     for (std::size_t i = 0; i < particles_.all().size(); ++i) {
       modes.push_back(steps_.modes(step, particles_.belief(i)));
@@ -212,7 +215,8 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
   moved_ = moved_ * found(best);
   if (heard_imu_ && best.matched) {
     const Eigen::Matrix<double, 6, Pose::kDof> lift = tangent_lift<Pose>();
-    SurfaceFit<Pose> fit{best.information.value_or(inverted(with_ridge(best.particle.covariance, 1e-6))), best.gradient};
+    SurfaceFit<Pose> fit{best.information.value_or(inverted(with_ridge(best.particle.covariance, 1e-6))),
+                         best.gradient};
     if constexpr (Pose::kDimension == 2) {
       discount_stray(fit, kPointSigma);  // A cloud's fit has had that already.
     }
@@ -308,11 +312,9 @@ void BottomLevel<Pose>::deskew([[maybe_unused]] CheckedInput<Pose>& input) {
     }
     cloud_.elevation.correct(input.scan);
 
-    if (inertial_) {
-      cloud_.deskewer.note(input.stamp, input.scan);
-    } else if (follows_first(input)) {
+    if (!inertial_ && follows_first(input)) {
       set_velocity(input.scan, latest_.velocity);  // Two sweeps that are bent alike fit each other.
-    } else if (mapped_ && !input.scan.times.empty()) {
+    } else if (!inertial_ && mapped_ && !input.scan.times.empty()) {
       const Pose step =
           cloud_.deskewer.deskew(*particles_.maps().surfaces(0), particles_.all().front().pose * pending_.mean,
                                  input.hint.step, input.stamp, input.scan);

@@ -47,7 +47,7 @@ void follow_sweep(Scan<Pose>& scan, std::span<const Pose> sweep, double first, d
     movers.emplace_back(robot * moved_at(scan.velocity, first + pitch * static_cast<double>(movers.size())).inverse());
   }
   for (std::size_t i = 0; i < scan.hits.size() && i < scan.times.size(); ++i) {
-    move_beam(movers[static_cast<std::size_t>((scan.times[i] - first) / pitch + 0.5)], scan.hits[i]);
+    move_beam(movers[static_cast<std::size_t>(2.0 * (scan.times[i] - first) / pitch + 1.0) / 2], scan.hits[i]);
   }
   scan.velocity = velocity_over(between(sweep.front(), sweep.back()), last - first);
 }

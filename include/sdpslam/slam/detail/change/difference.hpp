@@ -102,7 +102,7 @@ class Difference {
   void find_what_came(const SurfaceMarks<Pose2>& old, Scans before, Scans now) {
     Marks fresh;
     for (const Mark<2>& mark : now_.all()) {
-      if (mark.scans >= kSeveral && !old.has(mark.surfel.position, 0.1F, 2)) {
+      if (mark.scans >= kSeveral && !old.has(mark.surfel.position, 0.07F, 2)) {
         fresh.push_back(mark);
       }
     }
@@ -110,9 +110,12 @@ class Difference {
     fresh = things(filtered(things(fresh, true), now,
                             [](std::uint32_t scans, std::uint32_t pierced) { return 3 * pierced < scans; }),
                    true, now);
-    // Faces that old beams only grazed are part of the thing.
+    // Faces that old beams only grazed are part of the thing. A planner must know of one that came only a little
+    // nearer.
     const SurfaceMarks<Pose2> sure(
-        things(filtered(fresh, before, [](std::uint32_t /*scans*/, std::uint32_t pierced) { return pierced >= 2; }),
+        things(filtered(
+                   fresh, before, [](std::uint32_t /*scans*/, std::uint32_t pierced) { return pierced >= 2; },
+                   0.5F * kSlack),
                true),
         kPitch, 8.0);
     std::ranges::copy_if(fresh, std::back_inserter(came_),
@@ -133,10 +136,11 @@ class Difference {
   }
 
   /// Those of which `keep(scans that hit it, those of these that see through it)` holds.
-  [[nodiscard]] static Marks filtered(const Marks& marks, Scans scans, bool (*keep)(std::uint32_t, std::uint32_t)) {
+  [[nodiscard]] static Marks filtered(const Marks& marks, Scans scans, bool (*keep)(std::uint32_t, std::uint32_t),
+                                      float slack = kSlack) {
     std::vector<std::uint32_t> pierced(marks.size(), 0);
     for (const auto& look :
-         SurfaceMarks<Pose2>(marks, kPitch, 12.0, kSlack).look(scans, false, [](std::uint32_t /*mark*/) {
+         SurfaceMarks<Pose2>(marks, kPitch, 12.0, slack).look(scans, false, [](std::uint32_t /*mark*/) {
            return true;
          })) {
       pierced[look.mark] = look.pierced;

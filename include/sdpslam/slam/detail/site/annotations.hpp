@@ -29,6 +29,7 @@ class Annotations {
 
   [[nodiscard]] std::vector<NamedPose<Pose>> places(const Trajectory<Pose>& way) const {
     std::vector<NamedPose<Pose>> all;
+    all.reserve(places_.size());
     for (const auto& [name, place] : places_) {
       all.push_back({name, place.on(way)});
     }

@@ -235,10 +235,9 @@ class GnssFactors {
     }
     std::vector<double> sigmas;
     std::ranges::transform(samples_, std::back_inserter(sigmas), &Sample::sigma);
-    const double stated = quantile(std::move(sigmas), 0.5);
-    noise_ = std::max(
-        within.empty() && stated == 0.0 ? kUnknown : quantile(std::move(within), stated > 0.0 ? 0.1 : 0.25), 0.01);
-    bias_ = noise_ > kAsStated * stated ? std::max(2.0 * noise_, quantile(std::move(onward), 0.25)) : noise_;
+    const double stated = quantile(sigmas, 0.5);
+    noise_ = std::max(within.empty() && stated == 0.0 ? kUnknown : quantile(within, stated > 0.0 ? 0.1 : 0.25), 0.01);
+    bias_ = noise_ > kAsStated * stated ? std::max(2.0 * noise_, quantile(onward, 0.25)) : noise_;
     accuracy_ = std::max(bias_, stated);
   }
 

@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "sdpslam/localisation/detail/judge_place.hpp"
 #include "sdpslam/core/archive.hpp"
+#include "sdpslam/localisation/detail/judge_place.hpp"
 #include "sdpslam/slam/detail/change/change_log.hpp"
 #include "sdpslam/slam/detail/change/map_update.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"
