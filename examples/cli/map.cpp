@@ -174,7 +174,7 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
   }
   // Places are on the saved map if there is one and it keeps its frame, and otherwise on the result.
   const bool places_first = options.resume && !survey;
-  if (options.resume && mapper.abilities().joins) {
+  if (options.resume && mapper.abilities().joins && (options.freeze || mapper.graph().frozen > 0)) {
     mapper.edit(edits::Freeze{options.freeze});
   }
   if (places && places_first) {
