@@ -62,7 +62,8 @@ SDPSLAM_INLINE FixedSpace::FixedSpace(std::span<const Eigen::Vector3f> points) {
 }
 
 SDPSLAM_INLINE OccupancyGrid FixedSpace::top_view() const {
-  const auto [low, high] = coarse_.bounds();
+  const CellIndex low = coarse_.bounds().min;
+  const CellIndex high = coarse_.bounds().max;
   OccupancyGrid grid(std::max(high.x - low.x, 0), std::max(high.y - low.y, 0), coarse_.cell_size(),
                      coarse_.cell_size() * Point2(low.x, low.y));
   for_each_index(coarse_.bounds(), [&](CellIndex cell) {

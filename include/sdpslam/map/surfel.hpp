@@ -78,8 +78,9 @@ class SurfelMover {
  public:
   using Vector = typename Surfel<Dimension>::Vector;
 
-  template <RigidPose Pose>
-  explicit SurfelMover(const Pose& pose)
+  // The dimension is asked first: whether a mover is a pose would depend on this constructor.
+  template <class Pose>
+  requires(Pose::kDimension == Dimension && RigidPose<Pose>) explicit SurfelMover(const Pose& pose)
       : rotation_(pose.rotation().template cast<float>()), shift_(pose.translation().template cast<float>()) {}
 
   [[nodiscard]] Vector operator()(const Vector& point) const { return times(rotation_, point) + shift_; }

@@ -131,7 +131,10 @@ GraphOutline BasicMapperHandle<Pose>::outline() const {
 
 template <RigidPose Pose>
 std::vector<SiteChange> BasicMapperHandle<Pose>::changes() const requires(Pose::kDimension == 2) {
-  return system_->slam.changes();
+  if constexpr (Pose::kDimension == 2) {  // Clang 14 also instantiates the members whose constraints fail.
+    return system_->slam.changes();
+  }
+  return {};
 }
 
 template <RigidPose Pose>
@@ -157,9 +160,12 @@ struct BasicLocaliserHandle<Pose>::System {
 
 template <RigidPose Pose>
 BasicLocaliserHandle<Pose>::BasicLocaliserHandle(OccupancyGrid grid, const Tuning& tuning,
-                                                 std::uint64_t seed) requires(Pose::kDimension == 2)
-    : system_(
-          new System{FixedMap(std::move(grid)), detail::tuned<typename System::Locator::Parameters>(tuning), seed}) {}
+                                                 std::uint64_t seed) requires(Pose::kDimension == 2) {
+  if constexpr (Pose::kDimension == 2) {
+    system_.reset(
+        new System{FixedMap(std::move(grid)), detail::tuned<typename System::Locator::Parameters>(tuning), seed});
+  }
+}
 
 template <RigidPose Pose>
 BasicLocaliserHandle<Pose>::BasicLocaliserHandle(const BasicMapperHandle<Pose>& mapper, const Tuning& tuning,
