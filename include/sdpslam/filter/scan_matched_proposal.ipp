@@ -102,7 +102,8 @@ std::vector<Candidate<Pose>> ScanMatchedProposal::match(const detail::MatchStep<
   }
   const auto weight = [temperature](const ScanMode<Pose>& mode) { return mode.log_weight(temperature); };
   const auto gain = [&](std::size_t parent) {
-    return std::ranges::max_element(modes[parent], {}, weight)->scan_weight / temperature;
+    const ScanMode<Pose>& best = *std::ranges::max_element(modes[parent], {}, weight);
+    return best.scan_weight / temperature + best.occam;
   };
   for (std::size_t parent = 0; parent < modes.size(); ++parent) {
     const Particle<Pose>& particle = step.particles[parent];

@@ -37,7 +37,7 @@ template <RigidPose Pose>
                                                         const BasicSurfaceSubmap<Pose::kDimension>& source,
                                                         const UncertainPose<Pose>& prior) {
   constexpr double kRuledOut = 36.0;  // Square Mahalanobis distance.
-  constexpr std::size_t kMostAligned = 4;
+  constexpr std::size_t kMostAligned = Pose::kDimension == 2 ? 6 : 4;
   const UncertainPose<Pose> loose{prior.mean, prior.covariance + isotropic_covariance<Pose>(0.3, 0.03)};
   std::vector<BasicSearchPeak<Pose>> peaks{{prior.mean, 1.0}};
   if (window.distance > 0.5 || window.angle > 0.05) {
@@ -97,8 +97,10 @@ std::optional<SubmapMatch<Pose>> BasicSurfaceMatch<Pose>::match(const Features& 
   }
   const auto weighed = [&](const detail::BasicSubmapFit<Pose>& fit) {
     SubmapMatch<Pose> match = fit.match;
-    // What pins the match down speaks for it, with diminishing returns, and the share of conflict against it.
-    match.log_evidence = 4.0 * std::log1p(fit.grip / kLeastGrip) - 35.0 * fit.conflict / (fit.agreed + 50.0);
+    // What pins the match down speaks for it, with diminishing returns, and misfit and conflict against it.
+    constexpr double kConflict = Pose::kDimension == 2 ? 15.0 : 35.0;
+    match.log_evidence =
+        4.0 * (std::log1p(fit.grip / kLeastGrip) - fit.misfit) - kConflict * fit.conflict / (fit.agreed + 50.0);
     return match;
   };
   SubmapMatch<Pose> match = weighed(best);

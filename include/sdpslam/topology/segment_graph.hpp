@@ -256,7 +256,9 @@ class Projection {
   using Entry = std::pair<double, std::size_t>;
 
   void offer(std::size_t segment, const UncertainPose<Pose>& frame, double edges, const Arrival& arrival) {
-    const double cost = breadth_first_ ? edges : frame.covariance.determinant();
+    // Without the basin of a match, a loop that slides along a wall would pass for the surest way.
+    const typename Pose::Matrix spread = frame.covariance + isotropic_covariance<Pose>(0.3, 0.03);
+    const double cost = breadth_first_ ? edges : spread.determinant();
     if (!settled_[segment] && cost < costs_[segment] &&
         (segment != isolated_ || (!arrival.loop && arrival.from + 1 == segment))) {
       arrivals_[segment] = arrival;

@@ -13,7 +13,6 @@
 #include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/filter/detail/step_posterior.hpp"
 #include "sdpslam/filter/weights.hpp"
-#include "sdpslam/geometry/detail/principal_axes.hpp"
 #include "sdpslam/matching/detail/approach.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/matching/detail/top_view_search.hpp"
@@ -25,17 +24,19 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 struct ScanMode {
   UncertainPose<Pose> pose;
-  double overlap = 0.0;        ///< The share of the scan that lies on mapped surfaces.
-  double motion_weight = 0.0;  ///< The log probability that the step ends here, over all its modes.
-  std::vector<double> modes;   ///< How much of that each mode has.
-  double scan_weight = 0.0;    ///< The log likelihood of the scan, less that of a perfect fit.
+  double overlap = 0.0;         ///< The share of the scan that lies on mapped surfaces.
+  double motion_weight = 0.0;   ///< The log probability that the step ends here, over all its modes.
+  std::vector<double> modes;    ///< How much of that each mode has.
+  double occam = 0.0;           ///< The part of `motion_weight` that a scan costs by pinning the pose down at all.
+  double scan_weight = 0.0;     ///< The log likelihood of the scan, less that of a perfect fit.
+  double overlap_weight = 0.0;  ///< The log odds that so little of a scan lies on the map at its true pose.
   /// A scan that fits poorly everywhere is mostly of things that the map lacks, such as people, the ground or a new
   /// room. Those err together, so the scan's weights are divided by the least of this among its fits.
   double temperature = 1.0;
   SurfaceFit<Pose> fit{};
 
   [[nodiscard]] double log_weight(double least_temperature) const {
-    return motion_weight + scan_weight / least_temperature;
+    return motion_weight + scan_weight / least_temperature + overlap_weight;
   }
 };
 
@@ -148,15 +149,8 @@ class ScanTracker {
   /// other place nearby can fit as well. A robot that starts at speed fits best at rest.
   [[nodiscard]] bool is_pinned(const ScanMode<Pose>& fit, const Pose& expected) const {
     constexpr double kLeastPoints = 20.0;
-    return fit.overlap > 1.15 * kPoorShare * usual_ && weakest_hold(fit) > kLeastPoints &&
+    return fit.overlap > 1.15 * kPoorShare * usual_ && weakest_hold<Pose>(fit.fit.information) > kLeastPoints &&
            between(last_.mean * expected, fit.pose.mean).translation().norm() < 0.2 * expected.translation().norm();
-  }
-
-  /// The points that fix the position along its weakest direction.
-  [[nodiscard]] static double weakest_hold(const ScanMode<Pose>& fit) {
-    const SquareMatrix<Pose::kDimension> held =
-        fit.fit.information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
-    return principal_axes(held).values[0] * kPointSigma * kPointSigma;
   }
 
   /// Whether the step could have gone so, if the scan fitted there as well as scans usually do.
@@ -191,7 +185,7 @@ class ScanTracker {
       own.fit.information -= outer(push, push) / push.dot(shift);
       own.pose.mean = own.pose.mean * Pose::from_tangent(-shift);
     }
-    const bool fixed = step_.hint.leeway > 0.0 || weakest_hold(fits_.back()) > kLeastPoints;
+    const bool fixed = step_.hint.leeway > 0.0 || weakest_hold<Pose>(fits_.back().fit.information) > kLeastPoints;
     return fits_.back().overlap > (fixed ? 0.5 : 1.0) * kPoorShare * usual_;
   }
 
@@ -224,6 +218,7 @@ class ScanTracker {
     const Pose& pose = aligned.target_from_source.mean;
     const Matrix information = 0.25 * aligned.fit.information;  // Neighbouring points err together.
     std::vector<double> log_weights;
+    std::vector<double> occams(modes_.size());
     std::vector<Tangent> offsets;
     for (std::size_t mode = 0; mode < modes_.size(); ++mode) {
       const Matrix covariance = spread(mode);
@@ -241,6 +236,7 @@ class ScanTracker {
       double log_weight = modes_[mode].log_probability - 0.5 * square_form(information, shift);
       for (int axis = 0; axis < Pose::kDof; ++axis) {
         log_weight += log_student(error[axis] - shift[axis], covariance(axis, axis)) + std::log(root(axis, axis));
+        occams[mode] += std::min(0.0, std::log(root(axis, axis)) - 0.5 * std::log(covariance(axis, axis)));
         volume_[axis] = mode == own && fits_.empty() ? root(axis, axis) * root(axis, axis) : volume_[axis];
       }
       log_weights.push_back(here ? log_weight : log_weight - 1e3);
@@ -250,12 +246,14 @@ class ScanTracker {
                        aligned.fit.inliers / std::max(static_cast<double>(points_.size()), 1.0),
                        log_sum_exp(log_weights), normalised_weights(log_weights)};
     fit.fit = aligned.fit;
+    fit.overlap_weight = 2.0 * std::log(std::clamp(fit.overlap / std::max(kPoorShare * usual_, 1e-3), 0.05, 1.0));
     if (const auto best = static_cast<std::size_t>(std::ranges::max_element(fit.modes) - fit.modes.begin());
         fit.modes[own] < 0.1) {
       // What the scan leaves free is as uncertain as the mode that explains it, not as the one that led there.
       fit.pose.covariance = inverted(Matrix(aligned.fit.information + inverted(held_by(best).covariance)));
     }
     for (std::size_t mode = 0; mode < modes_.size(); ++mode) {
+      fit.occam += fit.modes[mode] * occams[mode];
       fit.pose.covariance += fit.modes[mode] * outer(offsets[mode], offsets[mode]);
     }
     return fit;
@@ -306,7 +304,8 @@ class ScanTracker {
       const auto posts = static_cast<double>(std::ranges::count(points_, false, &Surfel<Pose::kDimension>::oriented));
       fit.scan_weight = fit.scan_weight * std::min(1.0, 1.5 * wall_share) + 0.5 * (fit.fit.posts - posts);
     }
-    if (way > 0.1 && between(last_.mean, fit.pose.mean).translation().norm() < 0.4 * way) {
+    if (const Pose step = between(last_.mean, fit.pose.mean);
+        way > 0.1 && step.translation().norm() < 0.4 * way && step.turn() < 0.15) {
       // Whatever travels along fits best at rest. Had the robot really stuck, the whole scan would be as before.
       fit.scan_weight *= 2.0;
     }

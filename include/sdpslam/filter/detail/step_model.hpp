@@ -92,7 +92,7 @@ class StepModel {
         {spinning},
         {coasting},
         {{report.hint.measured ? right.mean : Pose(),
-          right.covariance + isotropic_covariance<Pose>(reach, std::min(0.3 * std::max(unseen, 1.0), 1.5))}}};
+          right.covariance + isotropic_covariance<Pose>(0.7 * reach, std::min(0.3 * std::max(unseen, 1.0), 1.5))}}};
     const KindOdds odds = prior_odds(report, belief, periods);
     for (std::size_t kind = 0; kind < kStepKinds; ++kind) {
       modes[kind].log_probability =
@@ -153,6 +153,7 @@ class StepModel {
   void learn(const StepReport<Pose>& report, const MotionBelief<Pose>& before, const Pose& found,
              std::span<const double> posterior) {
     double periods = periods_of(report);
+    pauses_ += lull(report, periods);
     const double share = std::max(0.02, 1.0 / static_cast<double>(++steps_));
     if (report.elapsed > 0.0) {
       const double delay = std::min(std::abs(log_delay(report, periods)), 3.0 * std::sqrt(jitter_) + 0.2);
@@ -187,15 +188,32 @@ class StepModel {
     }
   }
 
+  /// The way that the robot would have gone on through a silence of both sensors, at a little under its pace.
+  [[nodiscard]] Pose unseen_way(const StepReport<Pose>& report, const MotionBelief<Pose>& belief) const {
+    const double periods = periods_of(report);
+    const bool reported = periods > 2.5 * static_cast<double>(report.scans);  // The odometry has been awake.
+    const double steps = std::min(0.8 * unseen_time(report, periods) / std::max(period_, 0.01),
+                                  kFarthest / (belief.pace.translation().norm() + 1e-9));
+    return reported ? Pose() : shifted<Pose>(typename Pose::Point(steps * belief.pace.translation()));
+  }
+
+  /// The variance that a step adds along the robot's way, beyond its own. While neither sensor shows the speed, its
+  /// error grows and carries over from step to step. The scan fixed that direction with `hold` points.
+  [[nodiscard]] double coasting_variance(const MotionBelief<Pose>& belief, double hold) {
+    coasted_ = belief.kinds[kUseless] * (coasted_ + 1.0) / (1.0 + hold / 3.0);
+    return 0.6 * std::min(unsteadiness_[0] * coasted_, stride_ * stride_) * coasted_;
+  }
+
   /// The motion over one scan's time, for want of odometry.
   [[nodiscard]] static Pose guess(const MotionHint<Pose>& hint, const MotionBelief<Pose>& belief) {
     return hint.by_gyro ? shifted<Pose>(belief.pace.translation() - hint.step.translation()) * hint.step : belief.pace;
   }
 
   void persist(Archive& archive) {
-    archive(counts_, unsteadiness_, stride_, period_, jitter_, steps_, moves_);
+    archive(counts_, unsteadiness_, stride_, period_, jitter_, pauses_, coasted_, steps_, moves_);
     bool sound = unsteadiness_.minCoeff() >= 0.0 && unsteadiness_.maxCoeff() < 1e12 && stride_ >= 0.0 &&
-                 stride_ < 1e6 && period_ >= 0.0 && jitter_ >= 0.0;
+                 stride_ < 1e6 && period_ >= 0.0 && jitter_ >= 0.0 && pauses_ >= 0.0 && coasted_ >= 0.0 &&
+                 coasted_ < 1e9;
     for (const KindOdds& counts : counts_) {
       sound = sound && std::ranges::all_of(counts, [](double count) { return count >= 0.0 && count <= 2.0 * kMemory; });
     }
@@ -214,6 +232,7 @@ class StepModel {
                                                                  {1.0, 0.02, 1.0, 0.002, 0.0, 0.05, 0.0}}};
   /// The chance that each kind goes on into the next step.
   static constexpr KindOdds kPersistence{0.5, 0.5, 0.5, 0.5, 0.8, 0.5, 0.5};
+  static constexpr double kEasyBraking = 0.15;     ///< In m/s².
   static constexpr double kSuddenStop = 2e-3;      ///< Its odds in any one step.
   static constexpr std::size_t kSettling = 10;     ///< Moves, before any step is usual.
   static constexpr std::size_t kLongestHold = 30;  ///< Scans.
@@ -273,6 +292,12 @@ class StepModel {
     return steps_ < 3 ? 0.0 : std::min(2e-3 * (unusual - 1.0), 1.0);
   }
 
+  /// The part of those odds that is long enough to carry a robot off, which nobody does within a second.
+  [[nodiscard]] double lull(const StepReport<Pose>& report, double periods) const {
+    const double length = std::pow(unseen_time(report, periods), 4);
+    return silence(report, periods) * length / (1.0 + length);
+  }
+
   [[nodiscard]] UncertainPose<Pose> coast(const StepReport<Pose>& report, const MotionBelief<Pose>& belief,
                                           double periods) const {
     Tangent mean = belief.pace.tangent();
@@ -283,6 +308,10 @@ class StepModel {
       sigmas[axis] = turns && report.hint.by_gyro
                          ? 0.0
                          : std::min(periods * std::sqrt(unsteadiness_[axis]), turns ? 1.5 : kFarthest);
+    }
+    const double swerve = 0.7 * std::min(sigmas[Pose::kDof - 1], 1.0) * periods * belief.pace.translation().norm();
+    for (const int axis : {0, 1}) {
+      sigmas[axis] = std::hypot(sigmas[axis], swerve);
     }
     // The robot may have driven on through the start of a silence.
     const double more = period_ > 0.0 ? std::min(4.0 * silence(report, periods), 1.0) *
@@ -318,13 +347,13 @@ class StepModel {
         odds[kind] = fresh * odds[kind] / total * (kind == kSlipped ? periods : 1.0) + kept[kind] + kLeast;
       }
     }
-    // Nobody carries a robot off within a second. A brief silence more likely hides a way that is yet to be reported.
-    const double unseen = unseen_time(report, periods);
-    const double lasting = std::pow(unseen, 4) / (1.0 + std::pow(unseen, 4));
-    odds[kUseless] += silence(report, periods) * (1.0 - lasting);
+    // A brief silence more likely hides a way that is yet to be reported.
+
+    odds[kUseless] += silence(report, periods) - lull(report, periods);
     // Tracking is lost on the way, hardly at rest.
     const double mishap = moves(belief.pace) || !report.still() ? 1e-4 : 1e-7;
-    odds[kLost] = std::min(mishap + silence(report, periods) * lasting + std::pow(unseen / 30.0, 4), 1.0);
+    odds[kLost] = mishap + std::min(lull(report, periods) + std::pow(unseen_time(report, periods) / 30.0, 4), 1.0) /
+                               (1.0 + pauses_);
     return odds;
   }
 
@@ -338,8 +367,8 @@ class StepModel {
   /// speed.
   [[nodiscard]] double log_plausibility(const Pose& motion, const MotionBelief<Pose>& belief, double periods,
                                         double held) const {
-    const double back =
-        std::max(0.0, -motion.translation().dot(belief.pace.translation())) / std::pow(0.1 * periods, 2);
+    const double back = std::max(0.0, -motion.translation().dot(belief.pace.translation())) /
+                        (std::pow(0.1 * periods, 2) + std::pow(kEasyBraking * period_ * period_, 2));
     const double jerk = moves_ < kSettling || held > 0.0
                             ? 0.0
                             : (motion.translation() / periods - belief.pace.translation()).squaredNorm() /
@@ -353,6 +382,8 @@ class StepModel {
   double stride_ = 0.0;                     ///< The length of a brisk step, in metres.
   double period_ = 0.0;                     ///< Seconds.
   double jitter_ = 0.0;                     ///< The variance of the logarithm of that.
+  double pauses_ = 0.0;                     ///< Long silences after which the robot was where it had been.
+  double coasted_ = 0.0;                    ///< Steps since a sensor showed the speed.
   std::size_t steps_ = 0;
   std::size_t moves_ = 0;  ///< The steps in which the robot moved.
 };

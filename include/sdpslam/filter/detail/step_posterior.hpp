@@ -9,7 +9,9 @@
 
 #include "sdpslam/filter/detail/step_model.hpp"
 #include "sdpslam/filter/weights.hpp"
+#include "sdpslam/geometry/detail/principal_axes.hpp"
 #include "sdpslam/geometry/uncertain_pose.hpp"
+#include "sdpslam/matching/detail/surface_alignment.hpp"
 #include "sdpslam/motion/motion_model.hpp"
 
 namespace sdpslam::detail {
@@ -34,37 +36,65 @@ template <RigidPose Pose>
   return normalised_weights(log_weights);
 }
 
-/// A scan fits somewhere in almost any corridor, so a fit counts only if the modes had the robot close by. If it may
-/// well be elsewhere, this gives the step with all the uncertainty of the modes. `fit` is the scan's overlap with the
-/// map where it was `found`, 1 being usual.
+/// The points of a fit with this information that fix the position along its weakest direction.
+template <RigidPose Pose>
+[[nodiscard]] double weakest_hold(const typename Pose::Matrix& information) {
+  const SquareMatrix<Pose::kDimension> held = information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
+  return principal_axes(held).values[0] * kPointSigma * kPointSigma;
+}
+
+/// The best fit of a scan.
+template <RigidPose Pose>
+struct FoundStep {
+  Pose step;
+  double overlap = 0.0;  ///< With the map, 1 being usual.
+  double hold = 0.0;     ///< As `weakest_hold` gives it.
+};
+
+/// A scan fits somewhere in almost any corridor, so a fit counts only if the modes had the robot close by, or if it is
+/// pinned down. If the robot may well be elsewhere, this gives the step with all the uncertainty of the modes. `unseen`
+/// is the way that it would have gone on while lost.
 template <RigidPose Pose>
 [[nodiscard]] std::optional<UncertainPose<Pose>> broken_step(std::span<const MotionMode<Pose>> modes,
-                                                             std::span<const double> posterior, const Pose& found,
-                                                             double fit) {
+                                                             std::span<const double> posterior,
+                                                             const FoundStep<Pose>& found, const Pose& unseen) {
+  constexpr double kFair = 0.55;  // Of the usual overlap.
   const typename Pose::Matrix basin = isotropic_covariance<Pose>(0.5, 0.25);
+  const double pinned = found.overlap > 0.6 ? found.hold / 4.0 : 0.0;
+  const double evidence = std::exp(8.0 * (std::clamp(found.overlap, 0.3, 1.0) - 0.7)) * (1.0 + pinned);
   double astray = 0.0;
+  double given_fit = 0.0;
   for (std::size_t i = 0; i < modes.size(); ++i) {
-    const MotionMode<Pose>& mode = modes[i];
-    // A good fit rules out the modes that do not explain it. But a robot that is lost fits anywhere.
-    const double prior = std::exp(mode.log_probability);
-    const double share = i == kLost ? std::max(prior, posterior[i]) : fit > 0.8 ? std::min(prior, posterior[i]) : prior;
+    // A good fit rules out the modes that do not explain it. But a robot that is lost fits any bare corridor.
+    const double prior = std::exp(modes[i].log_probability);
+    const double share = i == kLost            ? std::max(prior, posterior[i])
+                         : found.overlap > 0.8 ? std::min(prior, posterior[i])
+                                               : prior;
     double caught = 1.0;
     for (const int axis : {0, 1, Pose::kDof - 1}) {
-      caught /= std::sqrt(1.0 + mode.prior.covariance(axis, axis) / basin(axis, axis));
+      caught /= std::sqrt(1.0 + modes[i].prior.covariance(axis, axis) / basin(axis, axis));
     }
-    astray += share * (1.0 - caught) * (1.0 - caught);
+    const double missed = share * (1.0 - caught) * (1.0 - caught);
+    astray += missed;
+    given_fit += missed / (i == kLost ? std::min(evidence, 1.0 + pinned * pinned) : evidence);
   }
-  const double evidence = std::exp(8.0 * (std::clamp(fit, 0.3, 1.0) - 0.7));
-  if (astray < 0.4 * (1.0 - std::min(astray, 0.99)) * evidence) {
+  if (given_fit < 0.4 * (1.0 - std::min(astray, 0.99))) {
     return std::nullopt;
   }
-  // After a silence, the odometry is no better a guess than a scan that fits well.
-  const bool trusted = fit > 0.6 && (astray < 0.5 || std::exp(modes[kLost].log_probability) > 0.1);
-  UncertainPose<Pose> step{
-      trusted ? found : std::ranges::max_element(modes, {}, &MotionMode<Pose>::log_probability)->prior.mean};
+  // Even a poor fit is the best guess if the scan drew it away from the odometry.
+  const bool trusted = found.overlap > (same_basin(found.step, modes[kRight].prior.mean) ? kFair : 0.3);
+  const bool carried = std::exp(modes[kLost].log_probability) > 0.25;
+  UncertainPose<Pose> step{trusted ? found.step
+                           : carried
+                               ? modes[kLost].prior.mean * unseen
+                               : std::ranges::max_element(modes, {}, &MotionMode<Pose>::log_probability)->prior.mean};
   for (const MotionMode<Pose>& mode : modes) {
     const typename Pose::Tangent way = between(step.mean, mode.prior.mean).tangent();
     step.covariance += std::exp(mode.log_probability) * (mode.prior.covariance + outer(way, way));
+  }
+  if (found.overlap < kFair) {
+    // None of the modes fits, so the robot may have done what none of them foresees.
+    step.covariance += (1.0 - std::exp(modes[kRight].log_probability)) * isotropic_covariance<Pose>(0.3, 0.55);
   }
   return step;
 }

@@ -26,9 +26,11 @@ class BasicSurfaceSubmap {
       set_bounds({{fine.min.x / 2, fine.min.y / 2}, {fine.max.x / 2, fine.max.y / 2}});
     }
     std::vector<Surfel<Dimension>> faint;
+    double worn = 0.0;
     view.for_each_cell([&]([[maybe_unused]] const auto& index, const CellOf<View>& cell) {
       if (cell.solid()) {
         (cell.firm() ? surfels_ : faint).push_back(cell.surfel());
+        worn += cell.wear();
       } else if constexpr (Dimension == 2) {
         if (cell.clear()) {
           clear_[offset({index.x >> 1, index.y >> 1})] = true;
@@ -38,6 +40,7 @@ class BasicSurfaceSubmap {
     firm_count_ = surfels_.size();
     surfels_.insert(surfels_.end(), faint.begin(), faint.end());
     surfels_.shrink_to_fit();
+    wear_ = worn / std::max(static_cast<double>(surfels_.size()), 1.0);
   }
 
   /// Of these surfels, all firm, and no clear space. `cell_size` is in metres.
@@ -56,6 +59,8 @@ class BasicSurfaceSubmap {
   [[nodiscard]] std::span<const Surfel<Dimension>> firm_surfels() const {
     return std::span(surfels_).first(firm_count_);
   }
+  /// How far its own scans disagree, through noise or things that move: the mean share of beams that passed a surfel.
+  [[nodiscard]] double wear() const { return wear_; }
   [[nodiscard]] double cell_size() const { return cell_size_; }
   [[nodiscard]] const CellBounds& bounds() const { return bounds_; }
 
@@ -94,8 +99,11 @@ class BasicSurfaceSubmap {
 
   void persist(Archive& archive) {
     archive(surfels_, firm_count_, cell_size_, clear_);
-    archive.require(firm_count_ <= surfels_.size() && cell_size_ >= 0.1 && cell_size_ <= 10.0 &&
-                        persist_bounds(archive, bounds_, cell_size_) == clear_.size(),
+    if (archive.version() >= 3) {
+      archive(wear_);
+    }
+    archive.require(wear_ >= 0.0 && wear_ <= 1.0 && firm_count_ <= surfels_.size() && cell_size_ >= 0.1 &&
+                        cell_size_ <= 10.0 && persist_bounds(archive, bounds_, cell_size_) == clear_.size(),
                     "a submap does not fit its size");
   }
 
@@ -117,6 +125,7 @@ class BasicSurfaceSubmap {
   std::vector<Surfel<Dimension>> surfels_;  ///< The firm ones first.
   std::size_t firm_count_ = 0;
   double cell_size_ = 1.0;
+  double wear_ = 0.03;  ///< As among people, unless it was measured.
   CellBounds bounds_;
   std::vector<bool> clear_;
 };

@@ -19,6 +19,8 @@ class SurfelMean {
   [[nodiscard]] bool solid() const { return hits_ > 0 && passes_ <= 2 * hits_; }
   /// Solid, and hit often enough to be no passer-by, leaf or glimpse of the ground.
   [[nodiscard]] bool firm() const { return hits_ >= 3 + passes_ / 2; }
+  /// The share of the beams at a solid surfel that went through it.
+  [[nodiscard]] double wear() const { return passes_ / static_cast<double>(passes_ + hits_); }
   /// Meaningful if the cell is solid. In the map's frame.
   [[nodiscard]] const Surfel<Dimension>& surfel() const { return surfel_; }
 

@@ -25,6 +25,9 @@ struct BasicSubmapFit {
   /// Firm surfels in the other's clear space, as the mean of the two ways. In space, where none is kept, walls that
   /// stand just beside the other's.
   double conflict = 0.0;
+  /// The log of how many more firm surfels lie in the other's clear space, even at its rim, than the two submaps' own
+  /// wear explains. It is about 0 for one place and 1.5 for look-alikes, whose cabinets differ. Always 0 in space.
+  double misfit = 0.0;
   double grip = 0.0;   ///< Points' worth of information on the position in its weakest direction.
   double score = 0.0;  ///< Agreement less conflict, in which a rare direction of normal counts for more.
 };
@@ -57,10 +60,6 @@ class BasicSubmapFitter {
                                                          (kPlanar ? 2.0 : 8.0) * kFinalTolerance);
     const Pose& pose = aligned.target_from_source.mean;
     BasicSubmapFit<Pose> fit;
-    const auto object = [&](const Piece& in_source) {
-      fit.conflict += 0.5;
-      fit.score -= weights_[normal_bin(in_source)];
-    };
     Point middle = Point::Zero();
     for_each_pair<Pose>(index_, source_.surfels(), pose, [&](const Piece& own, const Piece& other) {
       const typename Piece::Vector offset = other.position - own.position;
@@ -74,21 +73,12 @@ class BasicSubmapFitter {
         fit.score += weights_[normal_bin(own)];
         middle += point;
       } else if (!kPlanar && wall && own.oriented() && other.oriented() && distance > 0.3F) {
-        object(own);
+        fit.conflict += 0.5;
+        fit.score -= weights_[normal_bin(own)];
       }
     });
     if constexpr (kPlanar) {
-      const Pose back = pose.inverse();
-      for (const Piece& surfel : source_.firm_surfels()) {
-        if (in_clear_space(target_, pose, surfel)) {
-          object(surfel);
-        }
-      }
-      for (const Piece& surfel : target_.firm_surfels()) {
-        if (in_clear_space(source_, back, surfel)) {
-          object(transformed(back, surfel));
-        }
-      }
+      weigh_clear_space(pose, fit);
     }
 
     const Matrix information =
@@ -123,11 +113,30 @@ class BasicSubmapFitter {
     return best;
   }
 
-  /// Well inside it: a cheap laser bends a submap enough to put a true wall at the rim.
-  [[nodiscard]] static bool in_clear_space(const Submap& submap, const Pose& pose, const Piece& surfel) {
-    const CellIndex at = cell_at(pose * Point(surfel.position.template cast<double>()), submap.cell_size());
-    return submap.clear(at) && submap.clear({at.x - 1, at.y}) && submap.clear({at.x + 1, at.y}) &&
-           submap.clear({at.x, at.y - 1}) && submap.clear({at.x, at.y + 1});
+  void weigh_clear_space(const Pose& pose, BasicSubmapFit<Pose>& fit) const requires kPlanar {
+    double astray = 0.0;
+    const auto weigh = [&](const Submap& other, const Piece& in_other, const Piece& in_source) {
+      const CellIndex at = cell_at(Point(in_other.position.template cast<double>()), other.cell_size());
+      if (other.clear(at)) {
+        // A cheap laser bends a submap enough to put a true wall at the rim.
+        const bool deep = other.clear({at.x - 1, at.y}) && other.clear({at.x + 1, at.y}) &&
+                          other.clear({at.x, at.y - 1}) && other.clear({at.x, at.y + 1});
+        astray += 0.5;
+        fit.conflict += deep ? 0.5 : 0.0;
+        fit.score -= (deep ? 4.0 : 3.0) * weights_[normal_bin(in_source)];
+      }
+    };
+    const SurfelMover<2> mover(pose);
+    for (const Piece& surfel : source_.firm_surfels()) {
+      weigh(target_, mover(surfel), surfel);
+    }
+    for (const Piece& surfel : target_.firm_surfels()) {
+      const Piece back = mover.back(surfel);
+      weigh(source_, back, back);
+    }
+    // Fitted to true matches on real and simulated floors.
+    const double wear = 0.5 * (target_.wear() + source_.wear()) + 0.005;
+    fit.misfit = std::log((astray + 1.5) / (2.0 * std::sqrt(wear * (fit.agreed + 30.0))));
   }
 
   /// With the orientation left free. Repeated squaring leaves the least certain direction.

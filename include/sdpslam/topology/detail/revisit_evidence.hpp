@@ -38,7 +38,7 @@ struct RevisitEvidence {
   /// How often another place of this site fits about as well as that. No amount of detail tells a place from its copy.
   [[nodiscard]] double look_alike_rate(double evidence) const {
     const auto tried = static_cast<double>(decoys.size());
-    double alike = 0.01 + 0.2 * std::pow(0.8, tried);  // A few decoys may have missed the repeats by chance.
+    double alike = 0.1 + 0.2 * std::pow(0.8, tried);  // A few decoys may have missed the repeats by chance.
     for (const double decoy : decoys) {
       alike += std::exp(std::min(0.0, 0.5 * (decoy - evidence)));
     }

@@ -162,7 +162,8 @@ class RevisitOdds {
     const auto length = static_cast<double>(std::min(by_segment[0].size(), by_segment[1].size()));
     const double evidence = std::min(sums[0], sums[1]);
     // Where look-alikes are common, the site is built of repeats, and they go on for long.
-    const double lasting = std::pow(evidence_.look_alike_rate(kPlainEvidence), 0.3 * (length - 1.0));
+    const double repeats = std::min(4.0 * evidence_.look_alike_rate(kPlainEvidence), 1.0);
+    const double lasting = std::pow(repeats, 0.3 * (length - 1.0));
     odds.details = -std::log(std::exp(-evidence) + evidence_.look_alike_rate(lead->evidence) * lasting + 1e-12) -
                    (missed == evidence_.misses.end() ? 0.0 : kMiss * missed->second);
     const UncertainPose<Pose> expected = foretold(lead->target, lead->source, odds.rests_on);
@@ -211,7 +212,8 @@ class RevisitOdds {
     const typename Pose::Matrix wide =
         lower_root(typename Pose::Matrix(cycle.covariance + isotropic_covariance<Pose>(0.1, 0.01)));
     const typename Pose::Matrix apart = lower_root(spacing);
-    double odds = -0.5 * (freedom + Pose2::kDof) * std::log1p(square_mahalanobis(cycle, Pose()) / (2.0 * freedom));
+    const double square = square_form(inverted(cycle.covariance), twist(cycle.mean));
+    double odds = -0.5 * (freedom + Pose2::kDof) * std::log1p(square / (2.0 * freedom));
     for (const int axis : {0, 1, Pose::kDof - 1}) {
       // Robots keep to corridors and aisles, so a wide prior is denser on them than its width says.
       const double narrowness = std::log(apart(axis, axis) / wide(axis, axis));

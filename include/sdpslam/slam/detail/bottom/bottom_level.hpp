@@ -161,7 +161,7 @@ class BottomLevel {
   Pose odometry_;                                       ///< Odometry since the last key scan,
   bool measured_ = true;                                ///< and whether there was any throughout.
   bool heard_imu_ = false;                              ///< And the motion model can use it.
-  typename Pose::Matrix drift_ = Pose::Matrix::Zero();  ///< What only the IMU has carried since the last key scan.
+  typename Pose::Matrix drift_ = Pose::Matrix::Zero();  ///< What no sensor has held since the last key scan.
   std::optional<UncertainPose<Pose>> inertial_;         ///< The step to the present scan, if the IMU tells it,
   InertialMatch match_;                                 ///< and what the scan showed.
 };

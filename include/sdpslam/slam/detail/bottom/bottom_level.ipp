@@ -128,10 +128,12 @@ std::optional<bool> BottomLevel<Pose>::move(CheckedInput<Pose>& input, Cut cut) 
     const Candidate<Pose>& best = *std::ranges::max_element(
         candidates, {}, [](const Candidate<Pose>& next) { return total_log_weight(next.particle); });
 
+    const FoundStep<Pose> found{between(particles_.all()[best.parent].pose, best.particle.pose),
+                                best.overlap.value_or(0.0) / std::max(usual_quality_, 1e-9),
+                                best.information ? weakest_hold<Pose>(*best.information) : 0.0};
     if (const auto link = best.overlap && usual_quality_ > 0.0
-                              ? broken_step<Pose>(modes[best.parent], best.modes,
-                                                  between(particles_.all()[best.parent].pose, best.particle.pose),
-                                                  *best.overlap / usual_quality_)
+                              ? broken_step<Pose>(modes[best.parent], best.modes, found,
+                                                  steps_.unseen_way(step, particles_.belief(best.parent)))
                               : std::nullopt) {
       input_.faults.odometry += 1.0 - std::exp(modes[best.parent][kRight].log_probability);
       // The scans since the last match stay with the segment that ends.
@@ -211,6 +213,10 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
   }
   input_.faults.odometry += particles_.belief(0).kinds[kRight] < 0.1 ? 1.0 : 0.0;
   steps_.learn(step, believed, found(best), best.modes);
+  if (best.information) {
+    drift_(0, 0) +=
+        steps_.coasting_variance(particles_.belief(0), (*best.information)(0, 0) * kPointSigma * kPointSigma);
+  }
   last_motion_ = between(std::exchange(pending_, {}).mean, found(best));
   moved_ = moved_ * found(best);
   if (heard_imu_ && best.matched) {
