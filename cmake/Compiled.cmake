@@ -10,7 +10,7 @@ function(sdpslam_add_compiled_library target folder)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)
   if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     # Without optimisation, Eigen is some 70 times slower.
-    target_compile_options(${target} PRIVATE -fno-semantic-interposition
+    target_compile_options(${target} PRIVATE -fno-semantic-interposition -fno-math-errno
       $<$<NOT:$<OR:$<CONFIG:Release>,$<CONFIG:RelWithDebInfo>,$<CONFIG:MinSizeRel>>>:-O2>)
   endif()
 endfunction()

@@ -22,7 +22,7 @@ namespace sdpslam {
 ///
 /// It is a value. A copy takes constant time and shares all nodes until one side changes them, and different copies
 /// may be used on different threads. A default `Voxel` is unknown, and `Voxel::observe(writer, map_from_robot, scan)`
-/// says how a scan changes the voxels. Voxels that have `==` are compacted.
+/// says how a scan changes the voxels. Voxels that have `==` are compacted, unless `Voxel::kCompacts` is false.
 template <std::semiregular Voxel>
 class Octree {
   using Key = detail::OctreeKey;
@@ -63,7 +63,7 @@ class Octree {
 
   /// Stores each cube of equal voxels as one. It visits only what was edited, and changes no answer.
   void compact() {
-    if constexpr (std::equality_comparable<Voxel>) {
+    if constexpr (std::equality_comparable<Voxel> && !requires { requires !Voxel::kCompacts; }) {
       root_.compact();
     }
   }
@@ -217,7 +217,7 @@ class Octree<Voxel>::Cache {
   }
 
  private:
-  static constexpr unsigned kBits = 14;
+  static constexpr unsigned kBits = 13;
 
   struct Entry {
     std::array<std::uint32_t, 3> brick{~0U, ~0U, ~0U};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <concepts>
+#include <cstddef>
 #include <limits>
 
 #include "sdpslam/core/archive.hpp"
@@ -13,6 +14,9 @@ namespace sdpslam {
 /// hundred times the memory of the surfaces.
 class SurfaceVoxel : public detail::SurfelMean<3> {
  public:
+  /// No two voxels with a surfel are equal.
+  static constexpr bool kCompacts = false;
+
   [[nodiscard]] bool known() const { return hits_ > 0; }
   [[nodiscard]] Occupancy occupancy(double /*resolution*/) const {
     if (!known()) {
@@ -54,8 +58,9 @@ class SurfaceVoxel : public detail::SurfelMean<3> {
   static void observe(Writer& map, const Pose3& map_from_robot, const Scan<Pose3>& scan) {
     const Eigen::Matrix3f rotation = map_from_robot.rotation().cast<float>();
     const Vector shift = map_from_robot.translation().cast<float>();
-    for (detail::Pulling pulls; const Beam<3>& beam : scan.hits) {
-      if (pulls(beam)) {
+    constexpr std::size_t kStride = 3;  // Near the lidar, many beams pass through each voxel.
+    for (std::size_t i = 0; i < scan.hits.size(); i += kStride) {
+      if (const Beam<3>& beam = scan.hits[i]; beam.pull > 0.5F) {
         pass(map, rotation * beam.origin + shift, rotation * beam.end + shift);
       }
     }

@@ -24,6 +24,8 @@ struct SegMapSearch : NoChainSearch {
   std::size_t lock_after = 3;       ///< Visits after which a submap no longer changes; 0 never locks.
   double merge_overlap = 0.8;       ///< Share of a new submap's route along an old one at which the two merge.
   std::size_t entropy_samples = 0;  ///< Histories among which `finish()` takes the map of least entropy.
+  /// With a refinement: the latest submaps that can be re-entered, or 0 for all. Older places are found by their loops.
+  std::size_t submaps_kept = 0;
 
   void list_settings(Settings& settings) {
     settings.add("samples", samples, 0, 1000, "", "histories searched for old submaps at each try; 0 never re-enters");
@@ -34,6 +36,7 @@ struct SegMapSearch : NoChainSearch {
     settings.add("trial_particles", trial_particles, 0, 1e5, "", "match by a localisation filter of this size, if any");
     settings.add("lock_after", lock_after, 0, 1000, "", "visits after which a submap no longer changes; 0 never locks");
     settings.add("merge_overlap", merge_overlap, 0.0, 2.0, "", "shared route at which submaps merge; over 1 never");
+    settings.add("submaps_kept", submaps_kept, 0, 1e6, "", "latest submaps that can be re-entered; 0 keeps all");
     settings.add("entropy_samples", entropy_samples, 0, 1e5, "", "histories searched for the map of least entropy");
   }
 
@@ -43,6 +46,7 @@ struct SegMapSearch : NoChainSearch {
     }
     if (composition.dimension == 3) {
       detail::prefer(*this, &SegMapSearch::period, 3);
+      detail::prefer(*this, &SegMapSearch::submaps_kept, 4);  // Each takes megabytes.
     }
   }
 

@@ -72,6 +72,9 @@ class ScanTracker {
       if (best().overlap < kPoorShare * usual) {
         descend_from(approach<Pose>(*map_, points_, start, 3.2), likeliest);
       }
+      if (best().overlap < kPoorShare * usual) {
+        try_tilts(likeliest);
+      }
     }
 
     if (fits_.empty() || best().overlap < 1.15 * kPoorShare * usual) {
@@ -187,6 +190,23 @@ class ScanTracker {
     }
     const bool fixed = step_.hint.leeway > 0.0 || weakest_hold<Pose>(fits_.back().fit.information) > kLeastPoints;
     return fits_.back().overlap > (fixed ? 0.5 : 1.0) * kPoorShare * usual_;
+  }
+
+  /// The search turns about the vertical alone. A robot that rocks is sought at the rim of the mode's roll and pitch.
+  void try_tilts(std::size_t mode) requires SpatialPose<Pose> {
+    constexpr double kSlight = 0.04;  // Radians, which the approach mends.
+    const UncertainPose<Pose>& expected = modes_[mode].prior;
+    for (const int axis : {3, 4}) {
+      const double rim = 2.5 * std::sqrt(expected.covariance(axis, axis));
+      for (const double tilt : {-rim, rim}) {
+        Tangent step = expected.mean.tangent();
+        step[3] = step[4] = 0.0;
+        step[axis] = tilt;
+        if (rim > kSlight) {
+          descend_from(approach<Pose>(*map_, points_, last_.mean * Pose::from_tangent(step)), mode);
+        }
+      }
+    }
   }
 
   /// Where the scan leaves the pose free, it follows this mode.

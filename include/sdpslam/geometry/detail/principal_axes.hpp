@@ -1,6 +1,10 @@
 #pragma once
 
 #include <Eigen/Eigenvalues>
+#include <Eigen/Geometry>
+
+#include <algorithm>
+#include <cmath>
 
 #include "sdpslam/geometry/detail/small_matrix.hpp"
 
@@ -23,6 +27,40 @@ template <int Size>
   Eigen::SelfAdjointEigenSolver<SquareMatrix<Size>> solver;
   solver.computeDirect(symmetric);
   return {solver.eigenvalues(), solver.eigenvectors()};
+}
+
+/// The eigenvalues, ascending, of a symmetric matrix of size 3. Where they are all that most of many small matrices are
+/// asked for, this is several times as fast as `principal_axes`, since it trisects the angle by Newton's method.
+[[nodiscard]] inline ColumnVector<3> principal_values(const SquareMatrix<3>& m) {
+  const double mean = (m(0, 0) + m(1, 1) + m(2, 2)) / 3.0;
+  const double a = m(0, 0) - mean;
+  const double b = m(1, 1) - mean;
+  const double c = m(2, 2) - mean;
+  const double spread =
+      std::sqrt((a * a + b * b + c * c) / 6.0 + (m(1, 0) * m(1, 0) + m(2, 0) * m(2, 0) + m(2, 1) * m(2, 1)) / 3.0);
+  const double determinant = a * (b * c - m(2, 1) * m(2, 1)) - m(1, 0) * (m(1, 0) * c - m(2, 1) * m(2, 0)) +
+                             m(2, 0) * (m(1, 0) * m(2, 1) - b * m(2, 0));
+  const double cosine = std::min(std::abs(determinant) / (2.0 * spread * spread * spread + 1e-300), 1.0);
+  // The cosine of a third of that angle is the root of 4x³ - 3x that lies furthest from the other two.
+  double x = 0.866 + cosine * (0.161 - 0.027 * cosine);
+  for (int step = 0; step < 2; ++step) {
+    x = (8.0 * x * x * x + cosine) / (12.0 * x * x - 3.0);
+  }
+  const double apart = spread * std::sqrt(3.0 * std::max(1.0 - x * x, 0.0));
+  const double shift = spread * x;
+  return determinant < 0.0 ? ColumnVector<3>(mean - 2.0 * shift, mean + shift - apart, mean + shift + apart)
+                           : ColumnVector<3>(mean - shift - apart, mean - shift + apart, mean + 2.0 * shift);
+}
+
+/// The eigenvector for one of those values, unless another is the same.
+[[nodiscard]] inline ColumnVector<3> principal_direction(const SquareMatrix<3>& m, double value) {
+  const SquareMatrix<3> singular = with_ridge(m, -value);
+  ColumnVector<3> longest = singular.col(0).cross(singular.col(1));
+  for (const int other : {0, 1}) {
+    const ColumnVector<3> across = singular.col(other).cross(singular.col(2));
+    longest = across.squaredNorm() > longest.squaredNorm() ? across : longest;
+  }
+  return longest.normalized();
 }
 
 }  // namespace sdpslam::detail

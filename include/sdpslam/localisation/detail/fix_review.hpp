@@ -37,7 +37,7 @@ class FixReview {
       }
       doubts_ = 0;
       usually_against_ += 0.5 * (against - usually_against_);
-      unease_ = std::max(0.0, unease_ - (key ? 0.3 : 0.03) * (place.log_odds() + 2.0));
+      unease_ = std::max(0.0, unease_ - (key ? 0.3 : 0.1) * (place.log_odds() + 2.0));
       blind_ = place.overlap() > kLeastOverlap ? 0 : blind_ + (key ? 1 : 0);
     }
     if (unease_ > kMostUnease) {

@@ -111,6 +111,7 @@ class PlaceTracker {
   Place<Pose> now_;           ///< At the latest scan.
   PlaceBelief<Pose> belief_;  ///< Unless the robot is on the map.
   SiteClues<Pose> clues_;
+  int unchecked_ = 0;         ///< Scans since the last that was held against the map.
   bool news_ = false;         ///< A clue has come with the latest scan.
   bool hinted_ = false;       ///< The next search keeps to where the robot is thought to be.
   std::vector<Pose> rivals_;  ///< The places that fitted alike, in the frame of the chosen one, which is among them.

@@ -62,6 +62,15 @@ int PlaceTracker<Pose>::follow(const Stride<Pose>& stride) {
   belief_.advance({step, (stride.key ? 1.0 : 0.0) * moved.covariance});
   clues_.advance(step);
   news_ = clues_.add(map().site(), surfaces().map_from_grid().inverse(), stride.landmarks, stride.gnss);
+  constexpr int kMostUnchecked = 3;  // Scans in a row.
+  // While all is well, the robot's own scans carry it the few centimetres from one look at the map to the next.
+  if (state_ == State::kOnMap && review_.doubts() == 0 && !stride.key && !stride.broken && !news_ &&
+      position_sigma(moved) < 0.1 && unchecked_++ < kMostUnchecked) {
+    now_.grid_from_robot.mean = now_.grid_from_robot.mean * step;
+    since_key_ = moved.mean;
+    return 0;
+  }
+  unchecked_ = 0;
   now_ = settle(*stride.scan, prior,
                 state_ == State::kOnMap || state_ == State::kTorn || (placed() && position_sigma(prior) < 0.15));
   now_.grid_from_robot = news_ && placed() ? clues_.sharpened(now_.grid_from_robot) : now_.grid_from_robot;

@@ -114,24 +114,31 @@ class SurfaceMarks {
       }
       return looks_[mark];
     };
+    const auto beside = static_cast<float>(0.3 * pitch_ * pitch_);  // A square, just over that of a mark's radius.
     std::size_t beams = 0;
     for (std::uint32_t scan = 0; scan < scans.size() && !marks_.empty(); ++scan) {
       for_each_sighting(scans[scan], pitch_, [&](const Vector& origin, const Surfel<kDimension>& end) {
         const float range = (end.position - origin).norm();
         const float tolerance = slack_ * (static_cast<float>(pitch_) + 0.01F * range);
-        if (with_hits) {
+        // A cloud has many beams at each mark, and more through it.
+        const std::size_t number = kDimension == 3 ? ++beams : 0;
+        if (with_hits && number % 2 == 0) {
           table_.around(end.position, [&](std::uint32_t mark) {
             if (!looks_[mark].hit && touches(mark, end.position, tolerance) && open(mark)) {
               meet(mark).hit = true;
             }
           });
         }
-        if (kDimension == 3 && ++beams % 4 != 0) {
-          return;  // A cloud has many beams through each mark.
+        if (number % 4 != 0) {
+          return;
         }
         const Vector along = (end.position - origin) / range;
         table_.along(origin, origin + std::max(range - 2.0F * tolerance, 0.0F) * along, [&](std::uint32_t mark) {
-          if (!looks_[mark].hit && open(mark) && looks_[mark].last_scan != scan + 1 &&
+          // Nearly all marks lie well beside the beam, and that branch is the one that can be predicted.
+          const Vector offset = marks_[mark].surfel.position - origin;
+          if (const float ahead = offset.dot(along);
+              offset.squaredNorm() - ahead * ahead < beside && !looks_[mark].hit &&
+              looks_[mark].last_scan != scan + 1 && open(mark) &&
               pierces(marks_[mark].surfel, origin, along, range, 2.0F * tolerance)) {
             ++meet(mark).pierced;
             looks_[mark].last_scan = scan + 1;

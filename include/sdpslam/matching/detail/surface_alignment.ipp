@@ -50,7 +50,8 @@ Alignment<Pose> descend(PartnerSearch<Pose> search, std::size_t count, const Pos
                         const UncertainPose<Pose>& prior, double tolerance, RobustLoss loss, double sound) {
   using Matrix = typename Pose::Matrix;
   constexpr int kMostSteps = 25;
-  constexpr double kSamePartners = 0.012;  // Metres of motion, after which they are looked for again.
+  // Metres of motion, after which the partners are looked for again.
+  constexpr double kSamePartners = 0.12 * kSurfelPitch<Pose::kDimension>;
   FitSums<Pose> partners;
   double since_search = kSamePartners;
   Alignment<Pose> result{{start}, {}};

@@ -142,13 +142,14 @@ class CloudPlanes {
       return {};
     }
     const Point3 mean = near.sum / near.count;
-    const PrincipalAxes<3> axes = principal_axes(Eigen::Matrix3d(near.squares - outer(near.sum, mean)));
-    const double thickness = std::sqrt(std::max(axes.values[0], 0.0) / near.count);
-    const double width = std::sqrt(std::max(axes.values[1], 0.0) / near.count);
+    const Eigen::Matrix3d scatter = near.squares - outer(near.sum, mean);
+    const Point3 values = principal_values(scatter);
+    const double thickness = std::sqrt(std::max(values[0], 0.0) / near.count);
+    const double width = std::sqrt(std::max(values[1], 0.0) / near.count);
     if (width < kLeastWidth * side) {
-      return {std::abs(axes.directions(2, 2)) > 0.7 ? Kind::kUpright : Kind::kSparse};
+      return {std::abs(principal_direction(scatter, values[2]).z()) > 0.7 ? Kind::kUpright : Kind::kSparse};
     }
-    const Point3 normal = axes.directions.col(0);
+    const Point3 normal = principal_direction(scatter, values[0]);
     const double facing = normal.dot((beam.origin - beam.end).cast<double>().normalized());
     if (near.count < 6.0 || (thickness <= kScatter && std::abs(facing) <= kLeastFacing)) {
       return {};

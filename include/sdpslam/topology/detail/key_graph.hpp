@@ -108,7 +108,7 @@ class KeyGraph {
         const Pose placed = between(poses_[node], poses_[edge.to]);
         std::vector<Surfel<Pose::kDimension>> other = scan_surfels(*scans_[edge.to], kKeySpacing);
         if constexpr (Pose::kDimension == 3) {
-          other = balanced_surfels<3>(other, 1500);
+          other = balanced_surfels<3>(other, 1000);
         }
         SurfaceFit<Pose> fit = fit_surfaces<Pose>(index, other, placed, tolerance);
         discount_chance(fit, other.size(), kSoundOverlap);

@@ -261,7 +261,7 @@ class OwnChoices {
         levels.top().add(std::move(segment), [&] { return levels.bottom.release(visit.end - visit.first); });
     store_[oldest].path = {};
     handed_over_ = visit.end;
-    store_.settle(oldest);
+    store_.settle(oldest, settings_.submaps_kept);
     levels.bottom.deferred().attempt([&] { levels.top().consider(added); });
     return true;
   }

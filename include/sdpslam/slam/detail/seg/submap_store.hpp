@@ -29,7 +29,7 @@ struct VisitRecord {
   std::vector<typename Pose::Point> route{};  ///< The key scans of all those visits, in the submap's frame.
   Path<Pose> path{};                          ///< Once it is closed, and until the top level takes it.
   AnyFeatures features{};                     ///< Described when first needed.
-  bool superseded = false;                    ///< A later submap holds all of it, and every history has that one.
+  bool superseded = false;                    ///< A later submap or the top level holds all of it, in every history.
 
   [[nodiscard]] bool locked(std::size_t lock_after) const { return lock_after > 0 && visits >= lock_after; }
 
@@ -131,14 +131,19 @@ class SubmapStore {
     return maps;
   }
 
-  /// Says that every history will hold this visit from now on, so that the submaps which it took in can go.
-  void settle(std::size_t visit) {
+  /// Says that every history will hold this visit from now on, so that the submaps which it took in can go. So do all
+  /// but the last `kept` of those up to it, unless that is 0.
+  void settle(std::size_t visit, std::size_t kept) {
     for (const std::optional<std::size_t>& source : {visits_[visit].parent, visits_[visit].merged}) {
       if (source && !(*this)[visit].holder) {
-        Record& older = (*this)[(*this)[*source].holder.value_or(*source)];
-        older.superseded = true;
-        older.features.reset();
-        older.route = std::vector<typename Pose::Point>();
+        give_up(holder_of(*source));
+      }
+    }
+    std::size_t count = 0;
+    for (std::size_t i = stored_.size(); i-- > 0;) {
+      const std::size_t older = stored_[i];
+      if (kept > 0 && visits_[older].end <= visits_[visit].end && !(*this)[older].superseded && ++count > kept) {
+        give_up(older);
       }
     }
   }
@@ -164,6 +169,13 @@ class SubmapStore {
   [[nodiscard]] std::size_t holder_of(std::size_t visit) const {
     const auto found = records_.find(visit);
     return found != records_.end() ? found->second.holder.value_or(visit) : visit;
+  }
+
+  void give_up(std::size_t visit) {
+    Record& record = (*this)[visit];
+    record.superseded = true;
+    record.features.reset();
+    record.route = std::vector<typename Pose::Point>();
   }
 
   std::size_t add(const Visit<Pose>& visit, Record record) {
