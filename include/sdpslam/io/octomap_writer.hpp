@@ -36,15 +36,17 @@ class OctomapNodes {
  private:
   enum Node : std::uint8_t { kUnknown, kFree, kOccupied, kBranch };
 
+  [[nodiscard]] Node leaf(VoxelIndex voxel) {
+    const Occupancy seen = voxels_.at(voxel).occupancy();
+    return seen == Occupancy::kOccupied ? kOccupied : seen == Occupancy::kFree ? kFree : kUnknown;
+  }
+
   /// `blocks` are those that meet this cube.
   Node add(VoxelIndex corner, int side, std::span<VoxelIndex> blocks) {  // NOLINT(misc-no-recursion): 16 deep.
     if (blocks.empty()) {
       return kUnknown;
     }
-    if (side == 1) {
-      const Occupancy seen = voxels_.at(corner).occupancy();
-      return seen == Occupancy::kOccupied ? kOccupied : seen == Occupancy::kFree ? kFree : kUnknown;
-    }
+
     const int half = side / 2;
     const std::size_t start = bytes_.size();
     bytes_.append(2, '\0');
@@ -60,7 +62,7 @@ class OctomapNodes {
         inside = {blocks.begin(), end};
         blocks = {end, blocks.end()};
       }
-      const Node child = add(low, half, inside);
+      const Node child = half == 1 ? leaf(low) : add(low, half, inside);
       children |= unsigned{child} << static_cast<unsigned>(2 * k);
       known += child == kUnknown ? 0 : 1;
     }

@@ -25,7 +25,7 @@ concept RosCloud = requires(Message message) {
 };
 
 template <RosCloud Message>
-[[nodiscard]] std::optional<PointCloud> decode_cloud(const Message& message, double stamp = 0.0) {
+[[gnu::flatten]] [[nodiscard]] std::optional<PointCloud> decode_cloud(const Message& message, double stamp = 0.0) {
   const std::string_view data(reinterpret_cast<const char*>(message.data.data()), message.data.size());
   const std::uint64_t row_size = std::uint64_t{message.width} * message.point_step;
   // Some drivers leave row_step at zero.
@@ -48,11 +48,13 @@ template <RosCloud Message>
     return std::nullopt;
   }
   const std::endian order = message.is_bigendian ? std::endian::big : std::endian::little;
-  for (std::uint64_t i = 0; i < std::uint64_t{message.width} * message.height; ++i) {
-    const std::string_view bytes = data.substr(i / message.width * row_step + i % message.width * message.point_step);
-    builder.add([&](std::size_t field) {
-      return read_point_field(ByteReader(bytes.substr(message.fields[field].offset), order), type_of(field));
-    });
+  for (std::uint64_t row = 0; row < message.height; ++row) {
+    for (std::uint64_t column = 0; column < message.width; ++column) {
+      const std::string_view bytes = data.substr(row * row_step + column * message.point_step);
+      builder.add([&](std::size_t field) {
+        return read_point_field(ByteReader(bytes.substr(message.fields[field].offset), order), type_of(field));
+      });
+    }
   }
   return builder.finish(stamp);
 }

@@ -37,7 +37,7 @@ SDPSLAM_INLINE FixedSpace::FixedSpace(std::span<const Eigen::Vector3f> points) {
       faces.hits.push_back({point, point});
     }
   }
-  const CloudPlanes planes(faces.hits);
+  CloudPlanes planes(faces.hits);
   taken = HashGrid<3>(1024);
   for (Beam<3>& beam : faces.hits) {
     // Nobody knows from where it was seen. No plane is edge-on to both of these.

@@ -45,8 +45,9 @@ class EvidenceVoxel {
   template <VoxelWriter Writer>
   static void observe(Writer& map, const Pose3& map_from_robot, const Scan<Pose3>& scan) {
     const double resolution = map.resolution();
-    const auto placed = [&map_from_robot](const Eigen::Vector3f& point) {
-      return map_from_robot * Point3(point.cast<double>());
+    const auto placed = [turn = Eigen::Matrix3d(map_from_robot.rotation()),
+                         shift = Point3(map_from_robot.translation())](const Eigen::Vector3f& point) {
+      return Point3(turn.lazyProduct(point.cast<double>()) + shift);
     };
     std::vector<EvidenceVoxel*> changed;
     const auto add = [&](VoxelIndex index, int evidence) {

@@ -95,9 +95,9 @@ struct HitSum {
 };
 
 /// The mean of the hits in each occupied voxel of every `slices`th slab of space, from slab `slice` on.
-[[nodiscard]] inline std::vector<Eigen::Vector3f> mean_hits(std::span<const PlacedScan<Pose3>> scans,
-                                                            const Octree<EvidenceVoxel>& voxels, std::size_t slice,
-                                                            std::size_t slices) {
+[[gnu::flatten]] [[nodiscard]] inline std::vector<Eigen::Vector3f> mean_hits(std::span<const PlacedScan<Pose3>> scans,
+                                                                             const Octree<EvidenceVoxel>& voxels,
+                                                                             std::size_t slice, std::size_t slices) {
   constexpr unsigned kSlab = 16;  // Voxels.
   const double resolution = voxels.resolution();
   std::vector<HitSum> sums;
@@ -105,8 +105,9 @@ struct HitSum {
   Octree<unsigned>::Writer writer = slots.writer();
   Octree<EvidenceVoxel>::Cursor evidence = voxels.cursor();
   for (const PlacedScan<Pose3>& placed : scans) {
+    const Eigen::Matrix3d turn = placed.map_from_robot.rotation();
     for (const Beam<3>& beam : placed.scan->hits) {
-      const Point3 point = placed.map_from_robot * Point3(beam.end.cast<double>());
+      const Point3 point = turn.lazyProduct(beam.end.cast<double>()) + placed.map_from_robot.translation();
       const VoxelIndex voxel = cell_at(point, resolution);
       if (static_cast<unsigned>(voxel.x) / kSlab % slices == slice &&
           evidence.at(voxel).occupancy() == Occupancy::kOccupied) {

@@ -20,26 +20,34 @@ namespace detail {
 
 /// Leaves one of the `chosen` points in each cube, in their order. The first of each would favour the start of the
 /// sweep, and the edge at which a ring enters.
-inline void thin_to_cubes(std::span<const Eigen::Vector3f> points, double side, std::vector<std::uint32_t>& chosen) {
+[[gnu::flatten, gnu::noinline]] inline void thin_to_cubes(std::span<const Eigen::Vector3f> points, double side,
+                                                          std::vector<std::uint32_t>& chosen) {
   const auto lot = [](std::uint32_t index) { return index * 0x9E3779B1U; };
   HashGrid<3> table(chosen.size());
   std::vector<std::uint32_t> winners;
+  winners.reserve(chosen.size());
+  const double scale = 1.0 / side;
   for (const std::uint32_t index : chosen) {
-    if (const std::uint32_t cube = table.add(scaled_cell(points[index], 1.0 / side)); cube == winners.size()) {
+    if (const std::uint32_t cube = table.add(scaled_cell(points[index], scale)); cube == winners.size()) {
       winners.push_back(index);
     } else if (lot(index) < lot(winners[cube])) {
       winners[cube] = index;
     }
   }
-  std::vector<bool> won(points.size(), false);
+  std::vector<std::uint8_t> won(points.size(), 0);
   for (const std::uint32_t index : winners) {
-    won[index] = true;
+    won[index] = 1;
   }
-  std::erase_if(chosen, [&won](std::uint32_t index) { return !won[index]; });
+  std::size_t kept = 0;  // Who wins cannot be predicted, so nothing branches on it.
+  for (const std::uint32_t index : chosen) {
+    chosen[kept] = index;
+    kept += won[index];
+  }
+  chosen.resize(kept);
 }
 
 /// Adds one beam for each of the finest cubes, and its time. `delay` is the cloud's stamp from the scan's.
-inline void add_cloud(const PointCloud& cloud, double delay, double max_range, Scan<Pose3>& scan) {
+[[gnu::flatten]] inline void add_cloud(const PointCloud& cloud, double delay, double max_range, Scan<Pose3>& scan) {
   constexpr double kNearest = 0.05;  // Metres; drivers write zeros for no return.
   constexpr double kFarthest = 1e6;
   constexpr std::size_t kInstants = 256;  // For which the sensor's pose is worked out.
@@ -51,24 +59,26 @@ inline void add_cloud(const PointCloud& cloud, double delay, double max_range, S
   const auto time_of = [&](std::size_t instant) {
     return delay + unit * (span.first + pitch * static_cast<double>(instant));
   };
-  std::vector<Pose3> sensors;
+  std::vector<std::pair<Eigen::Matrix3f, Eigen::Vector3f>> sensors;
   sensors.reserve(kInstants);
   for (std::size_t instant = 0; instant < (timed ? kInstants : 1); ++instant) {
-    sensors.push_back(moved_at(scan.velocity, time_of(instant)) * cloud.robot_from_sensor);
+    const Pose3 sensor = moved_at(scan.velocity, time_of(instant)) * cloud.robot_from_sensor;
+    sensors.emplace_back(sensor.rotation().cast<float>(), sensor.translation().cast<float>());
   }
   std::vector<std::uint32_t> chosen;
+  chosen.reserve(cloud.points.size());
   for (std::size_t i = 0; i < cloud.points.size(); ++i) {
     if (const double range = cloud.points[i].norm(); range > kNearest && range <= std::min(max_range, kFarthest)) {
       chosen.push_back(static_cast<std::uint32_t>(i));
     }
   }
   thin_to_cubes(cloud.points, kFinestCloud, chosen);
+  scan.hits.reserve(scan.hits.size() + chosen.size());
   for (const std::uint32_t i : chosen) {
     const auto instant =
         timed ? static_cast<std::size_t>(floor_to_int((cloud.times[i] - span.first) / pitch + 0.5)) : 0;
-    const Pose3& sensor = sensors[instant];
-    scan.hits.push_back({sensor.translation().cast<float>(),
-                         (sensor * Point3(cloud.points[i].cast<double>())).cast<float>(), Eigen::Vector3f::Zero(),
+    const auto& [turn, origin] = sensors[instant];
+    scan.hits.push_back({origin, times(turn, cloud.points[i]) + origin, Eigen::Vector3f::Zero(),
                          intensity_of(cloud.intensities, cloud.points.size(), i)});
     scan.times.push_back(static_cast<float>(time_of(instant)));
   }
@@ -87,7 +97,7 @@ inline void thin_and_orient(Scan<Pose3>& scan, bool timed) {
     side *= std::max(1.15, std::sqrt(static_cast<double>(chosen.size()) / kMostCloudBeams));
     thin_to_cubes(ends, side, chosen);
   }
-  const CloudPlanes planes(scan.hits);
+  CloudPlanes planes(scan.hits);
   Scan<Pose3> kept{{}, {}, {}, scan.velocity};
   kept.hits.reserve(chosen.size());
   for (const std::uint32_t i : chosen) {

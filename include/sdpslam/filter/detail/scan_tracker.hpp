@@ -105,7 +105,9 @@ class ScanTracker {
     if (wide || best().overlap < kPoorShare * usual) {
       const double reach =
           distance + 0.5 * expected.mean.translation().norm() + (unknown(step_.hint) ? position_sigma(expected) : 0.0);
-      const BasicSearchWindow<Pose> window{interpolate(last_.mean, start, 0.5), Pose::Point::Zero(), reach, angle};
+      // In space the search keeps its height and tilt, and even a poor fit has those from the ground.
+      const Pose middle = SpatialPose<Pose> ? best().pose.mean : interpolate(last_.mean, start, 0.5);
+      const BasicSearchWindow<Pose> window{middle, Pose::Point::Zero(), reach, angle};
       for (const BasicSearchPeak<Pose>& peak :
            search_poses(map_->submap(), balanced_points<Pose>(points_, 80), window, {})) {
         const std::vector<double> odds = mode_posterior<Pose>(modes_, between(last_.mean, peak.target_from_source));
@@ -126,6 +128,8 @@ class ScanTracker {
   static constexpr double kPoorShare = 0.8;  ///< Of the usual overlap.
   /// Of a scan, which fits a map of firm things. In space, the rings of a lidar seldom meet those before.
   static constexpr double kSoundShare = SpatialPose<Pose> ? 0.0 : 0.7;
+  /// In space, where the ground has no other say, the overlap is also what tells the tilt.
+  static constexpr double kOverlapWeight = SpatialPose<Pose> ? 20.0 : 2.0;
   static constexpr double kIndependentBeams = SpatialPose<Pose> ? 200.0 : 45.0;
 
   [[nodiscard]] const ScanMode<Pose>& best() const {
@@ -266,7 +270,8 @@ class ScanTracker {
                        aligned.fit.inliers / std::max(static_cast<double>(points_.size()), 1.0),
                        log_sum_exp(log_weights), normalised_weights(log_weights)};
     fit.fit = aligned.fit;
-    fit.overlap_weight = 2.0 * std::log(std::clamp(fit.overlap / std::max(kPoorShare * usual_, 1e-3), 0.05, 1.0));
+    fit.overlap_weight =
+        kOverlapWeight * std::log(std::clamp(fit.overlap / std::max(kPoorShare * usual_, 1e-3), 0.05, 1.0));
     if (const auto best = static_cast<std::size_t>(std::ranges::max_element(fit.modes) - fit.modes.begin());
         fit.modes[own] < 0.1) {
       // What the scan leaves free is as uncertain as the mode that explains it, not as the one that led there.

@@ -197,11 +197,13 @@ class StepModel {
     return reported ? Pose() : shifted<Pose>(typename Pose::Point(steps * belief.pace.translation()));
   }
 
-  /// The variance that a step adds along the robot's way, beyond its own. While neither sensor shows the speed, its
-  /// error grows and carries over from step to step. The scan fixed that direction with `hold` points.
-  [[nodiscard]] double coasting_variance(const MotionBelief<Pose>& belief, double hold) {
-    coasted_ = belief.kinds[kUseless] * (coasted_ + 1.0) / (1.0 + hold / 3.0);
-    return 0.6 * std::min(unsteadiness_[0] * coasted_, stride_ * stride_) * coasted_;
+  /// The covariance of position that a step adds to its own. While neither sensor shows the speed, its error grows and
+  /// carries over from step to step. The scan fixed its `weakest` direction with `hold` points.
+  [[nodiscard]] SquareMatrix<Pose::kDimension> coasting_covariance(const MotionBelief<Pose>& belief,
+                                                                   const typename Pose::Point& weakest, double hold) {
+    coasted_ = belief.kinds[kUseless] * (coasted_ + 1.0) / (1.0 + std::max(hold, 0.0) / 3.0);
+    const double unsteadiness = unsteadiness_.template head<Pose::kDimension>().dot(weakest.cwiseAbs2());
+    return 0.6 * std::min(unsteadiness * coasted_, stride_ * stride_) * coasted_ * outer(weakest, weakest);
   }
 
   /// The motion over one scan's time, for want of odometry.

@@ -36,11 +36,17 @@ template <RigidPose Pose>
   return normalised_weights(log_weights);
 }
 
-/// The points of a fit with this information that fix the position along its weakest direction.
+/// The points of a fit with this information that fix the position along each of its axes,
+template <RigidPose Pose>
+[[nodiscard]] PrincipalAxes<Pose::kDimension> holds(const typename Pose::Matrix& information) {
+  return principal_axes(SquareMatrix<Pose::kDimension>(
+      kPointSigma * kPointSigma * information.template topLeftCorner<Pose::kDimension, Pose::kDimension>()));
+}
+
+/// and along the weakest.
 template <RigidPose Pose>
 [[nodiscard]] double weakest_hold(const typename Pose::Matrix& information) {
-  const SquareMatrix<Pose::kDimension> held = information.template topLeftCorner<Pose::kDimension, Pose::kDimension>();
-  return principal_axes(held).values[0] * kPointSigma * kPointSigma;
+  return holds<Pose>(information).values[0];
 }
 
 /// The best fit of a scan.

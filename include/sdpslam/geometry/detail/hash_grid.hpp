@@ -40,7 +40,10 @@ class HashGrid {
   static constexpr std::uint32_t kNone = ~std::uint32_t{0};
 
   /// It grows only for more cells than `expected`.
-  explicit HashGrid(std::size_t expected) { lay_out(expected); }
+  explicit HashGrid(std::size_t expected) {
+    cells_.reserve(expected);
+    lay_out(expected);
+  }
 
   /// By number.
   [[nodiscard]] const std::vector<Index>& cells() const { return cells_; }

@@ -51,7 +51,7 @@ Alignment<Pose> descend(PartnerSearch<Pose> search, std::size_t count, const Pos
   using Matrix = typename Pose::Matrix;
   constexpr int kMostSteps = 25;
   // Metres of motion, after which the partners are looked for again.
-  constexpr double kSamePartners = 0.12 * kSurfelPitch<Pose::kDimension>;
+  constexpr double kSamePartners = Pose::kDimension == 2 ? 0.012 : 0.024;
   FitSums<Pose> partners;
   double since_search = kSamePartners;
   Alignment<Pose> result{{start}, {}};

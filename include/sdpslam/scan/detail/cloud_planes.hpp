@@ -19,7 +19,7 @@ namespace sdpslam::detail {
 /// speak for it.
 class CloudPlanes {
  public:
-  explicit CloudPlanes(std::span<const Beam<3>> beams) {
+  [[gnu::flatten]] explicit CloudPlanes(std::span<const Beam<3>> beams) {
     levels_.reserve(kLevels);
     Level& finest = levels_.emplace_back(Level{HashGrid<3>(beams.size()), {}});
     for (const Beam<3>& beam : beams) {
@@ -43,15 +43,15 @@ class CloudPlanes {
   ///
   /// A point without a normal is matched as a post. But one that shows only the lidar's own pattern would travel along
   /// with the robot, and gets no pull; where that may be so, it gets kDoubtfulPull.
-  void orient(Beam<3>& beam) const {
+  [[gnu::flatten]] void orient(Beam<3>& beam) {
     constexpr double kNear =
         2.0 * kFinest;  // The largest cubes that show the shape of a thing, and not of the pattern.
     double side = 0.5 * kFinest;
     beam.pull = 0.0F;
-    for (const Level& level : levels_) {
+    for (Level& level : levels_) {
       side *= 2.0;
       const VoxelIndex low = scaled_cell(beam.end, 1.0 / side, -0.5);
-      const Shape shape = shape_of(level.around(low), beam, side);
+      const Shape shape = shape_of(level.patch(low, side), beam, side);
       const bool sure =
           shape.kind == Kind::kPlane || shape.kind == Kind::kVolume || (side <= kNear && shape.kind == Kind::kUpright);
       beam.pull = std::max(beam.pull, sure                                                        ? 1.0F
@@ -60,8 +60,9 @@ class CloudPlanes {
       beam.normal = shape.normal;
       for (int k = 0; k < 6 && side <= kNear && shape.kind == Kind::kEdge; ++k) {
         const int way = k % 2 == 0 ? 1 : -1;
-        if (const Shape beside = shape_of(level.around({low.x + (k / 2 == 0 ? way : 0), low.y + (k / 2 == 1 ? way : 0),
-                                                        low.z + (k / 2 == 2 ? way : 0)}),
+        if (const Shape beside = shape_of(level.patch({low.x + (k / 2 == 0 ? way : 0), low.y + (k / 2 == 1 ? way : 0),
+                                                       low.z + (k / 2 == 2 ? way : 0)},
+                                                      side),
                                           beam, side);
             beside.smooth) {
           beam.normal = beside.normal;
@@ -91,9 +92,22 @@ class CloudPlanes {
     }
   };
 
+  /// The spread of some points, in metres of standard deviation.
+  struct Patch {
+    float count = 0.0F;
+    float thickness = 0.0F;
+    float width = 0.0F;
+    Eigen::Vector3f mean = Eigen::Vector3f::Zero();
+    Eigen::Vector3f axis = Eigen::Vector3f::Zero();  ///< Along them if they form a line, otherwise across.
+
+    [[nodiscard]] bool is_line(double side) const { return width < 0.15 * side; }
+  };
+
   struct Level {
     HashGrid<3> table;
     std::vector<Sums> sums;
+    HashGrid<3> asked{1024};  ///< The cubes of `patches`, which many beams share.
+    std::vector<Patch> patches{};
 
     void add(VoxelIndex cube, const Sums& more) {
       if (const std::uint32_t number = table.add(cube); number < sums.size()) {
@@ -103,7 +117,25 @@ class CloudPlanes {
       }
     }
 
-    /// Of the eight cubes from `low` up.
+    /// Of the eight cubes of this side from `low` up.
+    [[gnu::flatten, gnu::noinline]] [[nodiscard]] Patch patch(VoxelIndex low, double side) {
+      if (const std::uint32_t number = asked.add(low); number < patches.size()) {
+        return patches[number];
+      }
+      Patch& patch = patches.emplace_back();
+      if (const Sums near = around(low); near.count >= 3.0) {
+        const Point3 mean = near.sum / near.count;
+        const Eigen::Matrix3d scatter = near.squares - outer(near.sum, mean);
+        const Point3 values = principal_values(scatter);
+        const auto sigma = [&](int axis) {
+          return static_cast<float>(std::sqrt(std::max(values[axis], 0.0) / near.count));
+        };
+        patch = {static_cast<float>(near.count), sigma(0), sigma(1), mean.cast<float>()};
+        patch.axis = principal_direction(scatter, values[patch.is_line(side) ? 2 : 0]).cast<float>();
+      }
+      return patch;
+    }
+
     [[nodiscard]] Sums around(VoxelIndex low) const {
       Sums all;
       for (int k = 0; k < 8; ++k) {
@@ -133,37 +165,28 @@ class CloudPlanes {
   };
 
   /// Of the points in eight cubes of this side.
-  [[nodiscard]] static Shape shape_of(const Sums& near, const Beam<3>& beam, double side) {
-    constexpr double kScatter = 0.08;  // Metres across the plane.
-    constexpr double kSmooth = 0.03;
-    constexpr double kLeastWidth = 0.15;   // Of the plane's narrower side, per side of a cube.
-    constexpr double kLeastFacing = 0.03;  // A plane along the beam is one ring with its noise, or an edge.
-    if (near.count < 3.0) {
+  [[nodiscard]] static Shape shape_of(const Patch& near, const Beam<3>& beam, double side) {
+    constexpr float kScatter = 0.08F;  // Metres across the plane.
+    constexpr float kSmooth = 0.03F;
+    constexpr float kLeastFacing = 0.03F;  // A plane along the beam is one ring with its noise, or an edge.
+    if (near.is_line(side)) {
+      return {std::abs(near.axis.z()) > 0.7F ? Kind::kUpright : Kind::kSparse};
+    }
+    const Eigen::Vector3f back = beam.origin - beam.end;
+    const float facing = near.axis.dot(back) / back.norm();
+    if (near.count < 6.0F || (near.thickness <= kScatter && std::abs(facing) <= kLeastFacing)) {
       return {};
     }
-    const Point3 mean = near.sum / near.count;
-    const Eigen::Matrix3d scatter = near.squares - outer(near.sum, mean);
-    const Point3 values = principal_values(scatter);
-    const double thickness = std::sqrt(std::max(values[0], 0.0) / near.count);
-    const double width = std::sqrt(std::max(values[1], 0.0) / near.count);
-    if (width < kLeastWidth * side) {
-      return {std::abs(principal_direction(scatter, values[2]).z()) > 0.7 ? Kind::kUpright : Kind::kSparse};
+    if (near.thickness > kScatter) {
+      return {near.thickness > 0.36 * side ? Kind::kVolume : Kind::kEdge};
     }
-    const Point3 normal = principal_direction(scatter, values[0]);
-    const double facing = normal.dot((beam.origin - beam.end).cast<double>().normalized());
-    if (near.count < 6.0 || (thickness <= kScatter && std::abs(facing) <= kLeastFacing)) {
-      return {};
-    }
-    if (thickness > kScatter) {
-      return {thickness > 0.36 * side ? Kind::kVolume : Kind::kEdge};
-    }
-    const double off = std::abs(normal.dot(beam.end.cast<double>() - mean));
-    if (thickness > 0.2 * width || off > kScatter) {
+    const float off = std::abs(near.axis.dot(beam.end - near.mean));
+    if (near.thickness > 0.2F * near.width || off > kScatter) {
       return {Kind::kRough};
     }
-    const bool few = side > kFinest && std::abs(facing) > 0.5 && near.count < 14.0;
-    return {few ? Kind::kFewPoints : Kind::kPlane, (std::copysign(1.0, facing) * normal).cast<float>(),
-            near.count >= 12.0 && std::max(thickness, off) < kSmooth};
+    const bool few = side > kFinest && std::abs(facing) > 0.5F && near.count < 14.0F;
+    return {few ? Kind::kFewPoints : Kind::kPlane, std::copysign(1.0F, facing) * near.axis,
+            near.count >= 12.0F && std::max(near.thickness, off) < kSmooth};
   }
 
   std::vector<Level> levels_;

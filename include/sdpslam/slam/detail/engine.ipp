@@ -210,7 +210,7 @@ struct Engine<Pose, Reenters>::State {
 
   /// Looks for the present recording in the earlier map, if there is one. Returns whether the two have been joined.
   bool seek(bool last) {
-    if (!earlier || !earlier->join(*top, last)) {
+    if (!earlier || !earlier->join || !earlier->join(*top, last)) {
       return false;
     }
     earlier.reset();
@@ -234,6 +234,7 @@ struct Engine<Pose, Reenters>::State {
     top->site().survey = std::move(survey);
     if (earlier) {
       earlier->sought = 0;
+      earlier->view.reset();
     }
   }
 

@@ -9,6 +9,7 @@
 #include <variant>
 
 #include "sdpslam/slam/detail/engine.ipp"
+#include "sdpslam/slam/detail/joining/recording_search.hpp"
 #include "sdpslam/slam/detail/site/map_editor.hpp"
 #include "sdpslam/slam/edits.hpp"
 
@@ -48,6 +49,9 @@ void Engine<Pose, Reenters>::edit(const edits::Any& edit) {
     state_->earlier.reset();
   } else if (const auto* survey = std::get_if<edits::Survey>(&edit)) {
     MapEditor<Pose>{placed() ? *state_->top : state_->earlier->top}(*survey);
+    if (!placed()) {
+      state_->earlier->join = RecordingSearch<Pose>(*state_->earlier);  // The map may have moved.
+    }
   } else if (freeze == nullptr || freeze->frozen || graph().frozen > 0) {
     finish();
     if (!placed() || state_->top->store().size() == 0) {

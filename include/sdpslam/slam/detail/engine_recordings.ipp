@@ -8,17 +8,12 @@
 
 #include "sdpslam/core/errors.hpp"
 #include "sdpslam/slam/detail/engine.ipp"
-#include "sdpslam/slam/detail/joining/map_ties.hpp"
+#include "sdpslam/slam/detail/joining/recording_search.hpp"
 #include "sdpslam/slam/detail/state_bounds.hpp"
 
 namespace sdpslam::detail {
 
 // A later recording is mapped by itself, so resuming and merging both come down to joining two top levels.
-
-template <RigidPose Pose>
-[[nodiscard]] PlaceFinder<Pose> finder_of(const TopLevel<Pose>& top) {
-  return PlaceFinder<Pose>(FixedMapOf<Pose>(top.key_scans()));
-}
 
 template <RigidPose Pose>
 [[nodiscard]] bool is_near(const TopLevel<Pose>& top, const Pose& pose) {
@@ -28,49 +23,6 @@ template <RigidPose Pose>
     near = near || (node.map_from_segment.translation() - pose.translation()).norm() < kFarthest;
   }
   return near && pose.tangent().allFinite();
-}
-
-/// The ties from the earlier map to the later, once there is no more doubt. Until then the guess is improved.
-template <RigidPose Pose>
-[[nodiscard]] std::vector<Tie<Pose>> seek(EarlierMap<Pose>& earlier, const PlaceFinder<Pose>& finder,
-                                          const TopLevel<Pose>& later, bool last) {
-  for (std::optional<Pose> start = earlier.start;; start.reset()) {
-    MapTies<Pose> search(earlier.top, finder, later);
-    search.search(last ? 0 : earlier.sought, start);
-    if (const MergeResult found = search.result(); found.merged()) {
-      earlier.guess = {search.origin(), isotropic_covariance<Pose>(0.2, 0.02)};
-      // A short stretch of another floor may happen to fit, and waiting costs nothing while more is to come.
-      const bool enough = found.segments >= 8 || (found.segments >= 3 && found.conflict < 0.02);
-      return last || enough ? search.ties(false) : std::vector<Tie<Pose>>();
-    }
-    if (!start) {
-      return {};
-    }
-  }
-}
-
-template <RigidPose Pose>
-[[nodiscard]] std::unique_ptr<EarlierMap<Pose>> set_aside(TopLevel<Pose> top) {
-  auto aside = std::make_unique<EarlierMap<Pose>>(EarlierMap<Pose>{std::move(top)});
-  // The finder follows from the earlier map, which no longer changes, so it is drawn when first needed and not saved.
-  aside->join = [&earlier = *aside, finder = std::optional<PlaceFinder<Pose>>()](TopLevel<Pose>& later,
-                                                                                 bool last) mutable {
-    const std::size_t segments = later.store().size();
-    if (segments <= (last ? 0 : earlier.sought)) {
-      return false;
-    }
-    if (!finder) {
-      finder = finder_of(earlier.top);
-    }
-    const std::vector<Tie<Pose>> ties = seek(earlier, *finder, later, last);
-    earlier.sought = segments;
-    if (!ties.empty()) {
-      MapAppender<Pose>::append(earlier.top, later, ties, true);
-      later = std::move(earlier.top);
-    }
-    return !ties.empty();
-  };
-  return aside;
 }
 
 template <RigidPose Pose, bool Reenters>
@@ -89,10 +41,12 @@ void Engine<Pose, Reenters>::start_recording(const std::optional<Pose>& given) {
       top.retire(*state_->blueprint.top);
     }
     state_->origin = top.site().origin;
-    state_->earlier = set_aside(std::move(top));
+    state_->earlier = std::make_unique<EarlierMap<Pose>>(EarlierMap<Pose>{std::move(top)});
+
     state_->earlier->start = start;
     state_->earlier->guess = {start.value_or(Pose()),
                               start ? isotropic_covariance<Pose>(0.5, 0.2) : isotropic_covariance<Pose>(1000.0, 2.0)};
+    state_->earlier->join = RecordingSearch<Pose>(*state_->earlier);
   }
 }
 
@@ -145,7 +99,9 @@ void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& 
   archive(state.blueprint.seed, seeking);
   archive.require(!seeking || state.blueprint.joins, "this system takes no later recordings");
   if (seeking) {
-    state.earlier = archive.loading() ? set_aside(state.new_top()) : std::move(state.earlier);
+    if (archive.loading()) {
+      state.earlier = std::make_unique<EarlierMap<Pose>>(EarlierMap<Pose>{state.new_top()});
+    }
     state.earlier->persist(archive, top);
   }
   archive(state.input, state.extent, state.ahead);
@@ -169,9 +125,15 @@ void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& 
   Archive needed;
   persist_length_limit(needed, state.extent, state.trajectory(), resolution);
   archive.require(longest < 2.0 * needed.limit_lengths(0.0), "the map is smaller than it is said to be");
+  archive.require(!seeking || !state.earlier->view ||
+                      (state.earlier->sought > 0 && state.earlier->sought <= state.top->store().size()),
+                  "a segment is sought that is not there");
   archive.limit_lengths(longest);
   require_drawable(archive, state.key_scans(), resolution);
   if (archive.loading()) {
+    if (seeking) {
+      state.earlier->join = RecordingSearch<Pose>(*state.earlier);
+    }
     // The saved pose may lag behind the top level. A system that lags too goes on from it, as the unbroken run does.
     const Pose saved = state.pose.mean();
     state.locate(true);

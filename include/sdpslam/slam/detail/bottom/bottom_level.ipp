@@ -214,8 +214,9 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
   input_.faults.odometry += particles_.belief(0).kinds[kRight] < 0.1 ? 1.0 : 0.0;
   steps_.learn(step, believed, found(best), best.modes);
   if (best.information) {
-    drift_(0, 0) +=
-        steps_.coasting_variance(particles_.belief(0), (*best.information)(0, 0) * kPointSigma * kPointSigma);
+    const PrincipalAxes<Pose::kDimension> held = holds<Pose>(*best.information);
+    drift_.template topLeftCorner<Pose::kDimension, Pose::kDimension>() +=
+        steps_.coasting_covariance(particles_.belief(0), held.directions.col(0), held.values[0]);
   }
   last_motion_ = between(std::exchange(pending_, {}).mean, found(best));
   moved_ = moved_ * found(best);

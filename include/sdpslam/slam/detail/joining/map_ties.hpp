@@ -14,26 +14,31 @@
 
 namespace sdpslam::detail {
 
+/// What a segment saw, as one scan in its frame.
+template <RigidPose Pose>
+[[nodiscard]] Scan<Pose> segment_view(const TopLevel<Pose>& top, std::size_t segment) {
+  const Scan<Pose> origin;
+  std::vector<PlacedScan<Pose>> scans;
+  top.store().append_scans(segment, Pose(), scans);
+  std::erase_if(scans, [](const PlacedScan<Pose>& placed) { return placed.scan->hits.empty(); });
+  scans.push_back({Pose(), &origin});
+  return joint_scan(scans);
+}
+
 /// Looks for the segments of one map, the sought one, in another, and ties the two together by matches of submaps.
 template <RigidPose Pose>
 class MapTies {
  public:
   using Top = TopLevel<Pose>;
 
-  /// `finder` has the key scans of `known`. All must outlive this.
-  MapTies(const Top& known, const PlaceFinder<Pose>& finder, const Top& sought)
+  /// `finder` has the key scans of `known`. All must outlive this. Only the sought segments from `first` on count.
+  MapTies(const Top& known, const PlaceFinder<Pose>& finder, const Top& sought, std::size_t first = 0)
       : known_(known),
         sought_(sought),
         executor_(sought.policies().executor()),
         map_from_grid_(finder.map().surfaces().map_from_grid()),
-        search_(finder, sought.graph(), sought.key_scans(), [&sought](std::size_t segment) {
-          const Scan<Pose> origin;
-          std::vector<PlacedScan<Pose>> scans;
-          sought.store().append_scans(segment, Pose(), scans);
-          std::erase_if(scans, [](const PlacedScan<Pose>& placed) { return placed.scan->hits.empty(); });
-          scans.push_back({Pose(), &origin});
-          return joint_scan(scans);
-        }) {}
+        search_(finder, sought.graph(), first, sought.key_scans(first),
+                [&sought](std::size_t segment) { return segment_view(sought, segment); }) {}
 
   /// Looks for the segments from `first` on: everywhere, or as if the sought map's origin were near `start`.
   void search(std::size_t first, const std::optional<Pose>& start = {}) {
@@ -58,6 +63,9 @@ class MapTies {
       }
     }
   }
+
+  /// In place of `search`, for a segment whose places are known.
+  void follow(std::size_t segment, const std::vector<Place<Pose>>& places) { search_.follow(segment, places); }
 
   /// So far, and before any submap has been matched.
   [[nodiscard]] MergeResult result() const {

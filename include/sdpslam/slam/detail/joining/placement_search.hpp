@@ -33,10 +33,11 @@ class PlacementSearch {
   /// What a segment saw, in its frame. It may be called from several threads at once.
   using View = std::function<Scan<Pose>(std::size_t segment)>;
 
-  /// `finder` has the other map, and `scans` are the key scans of this one. All must outlive the search.
-  PlacementSearch(const PlaceFinder<Pose>& finder, const SegmentGraph<Pose>& graph, std::vector<PlacedScan<Pose>> scans,
-                  View view)
-      : finder_(finder), graph_(graph), scans_(std::move(scans)), view_(std::move(view)) {}
+  /// `finder` has the other map. Only the segments from `first` on count, and `scans` are their key scans. All must
+  /// outlive the search.
+  PlacementSearch(const PlaceFinder<Pose>& finder, const SegmentGraph<Pose>& graph, std::size_t first,
+                  std::vector<PlacedScan<Pose>> scans, View view)
+      : finder_(finder), graph_(graph), first_(first), scans_(std::move(scans)), view_(std::move(view)) {}
 
   /// Where a segment may be, best first: anywhere, or where it follows from `origin`, the first segment's frame.
   [[nodiscard]] std::vector<Place<Pose>> places(std::size_t segment,
@@ -149,6 +150,7 @@ class PlacementSearch {
     const std::size_t count = graph_.segments.size();
     Placement<Pose> placement{std::vector(count, UncertainPose<Pose>{Pose(), isotropic_covariance<Pose>(1e6, 1.0)})};
     std::vector<bool> done(count, false);
+    std::fill_n(done.begin(), first_, true);
     placement.frames[segment] = start;
     double crossed = 0.0;
     for (bool first = true;; first = false) {
@@ -192,6 +194,7 @@ class PlacementSearch {
 
   const PlaceFinder<Pose>& finder_;
   const SegmentGraph<Pose>& graph_;
+  std::size_t first_;
   std::vector<PlacedScan<Pose>> scans_;
   std::optional<FixedMapOf<Pose>> own_;  ///< Of those scans, drawn when first needed.
   View view_;

@@ -78,16 +78,16 @@ class TopLevel {
     return trajectory;
   }
 
-  /// The key scans of all segments, in the map's frame.
-  [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const {
+  /// The key scans of the segments from `from` on, in the map's frame.
+  [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans(std::size_t from = 0) const {
     std::vector<PlacedScan<Pose>> scans;
     scans.reserve(store_.key_count() * 9 / 8);  // The open segment's may follow.
-    for (std::size_t i = 0; i < store_.size(); ++i) {
+    for (std::size_t i = from; i < store_.size(); ++i) {
       store_.append_scans(i, graph_.segments[i].map_from_segment, scans);
     }
     if (!site_.dropped.empty()) {
-      std::erase_if(scans, [this, keys = way().keys, first = scans.data()](const PlacedScan<Pose>& key) {
-        return site_.is_dropped(keys[static_cast<std::size_t>(&key - first)]);
+      std::erase_if(scans, [this, keys = way().keys, end = scans.data() + scans.size()](const PlacedScan<Pose>& key) {
+        return site_.is_dropped(keys[keys.size() - static_cast<std::size_t>(end - &key)]);
       });
     }
     return scans;
