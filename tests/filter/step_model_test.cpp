@@ -101,14 +101,26 @@ TEST_CASE("odometry that is seldom renewed is found out, though the scans show n
 TEST_CASE("a long silence breaks the track, and a usual step does not even if it fits nothing") {
   Robot robot;
   robot.drive(30);
-  const auto broken = [&robot](double way, double elapsed, double fit) {
-    const auto modes = robot.model.modes(Robot::report(way, elapsed), robot.belief);
-    return detail::broken_step<Pose2>(modes, detail::mode_posterior<Pose2>(modes, {way, 0.0, 0.0}), Pose2(), fit);
+  const auto broken = [&robot](double way, double elapsed, double fit, double hold = 0.0) {
+    const auto report = Robot::report(way, elapsed);
+    const auto modes = robot.model.modes(report, robot.belief);
+    return detail::broken_step<Pose2>(modes, detail::mode_posterior<Pose2>(modes, {way, 0.0, 0.0}),
+                                      {Pose2(), fit, hold}, robot.model.unseen_way(report, robot.belief));
   };
   CHECK_FALSE(broken(0.3, kPeriod, 0.0));
   const auto link = broken(0.0, 20.0, 0.6);
   REQUIRE(link);
   CHECK(position_sigma(*link) > 5.0);
+  SECTION("a bare corridor fits a robot that was carried along it, and a corner does not") {
+    CHECK(broken(0.0, 20.0, 1.0, 0.0));
+    CHECK_FALSE(broken(0.0, 20.0, 1.0, 30.0));
+  }
+  SECTION("a robot that fits nowhere has gone on") {
+    const auto carried = broken(0.0, 10.0, 0.1);
+    REQUIRE(carried);
+    CHECK(carried->mean.x() > 0.5 * 0.3 * 10.0 / kPeriod);
+    CHECK(carried->mean.x() < 0.3 * 10.0 / kPeriod);
+  }
 }
 
 TEST_CASE("a scan that repeats is stale only once the robot has moved") {

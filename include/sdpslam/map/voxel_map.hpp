@@ -132,13 +132,10 @@ struct HitSum {
 /// The same scan with its long beams in two parts, so that only the space around the way is cleared. All of it would
 /// take many times the memory of the surfaces.
 [[nodiscard]] inline Scan<Pose3> cleared_nearby(Scan<Pose3> scan) {
-  constexpr float kNearby = 12.0F;    // Metres.
-  constexpr std::size_t kStride = 3;  // Long beams leave the lidar side by side, and the next scans pass there too.
-  for (std::size_t count = 0; Beam<3> & beam : scan.hits) {
+  constexpr float kNearby = 12.0F;  // Metres.
+  for (Beam<3>& beam : scan.hits) {
     if (const float range = (beam.end - beam.origin).norm(); range > kNearby) {
-      if (count++ % kStride == 0) {
-        scan.misses.push_back({beam.origin, beam.origin + (kNearby - 1.0F) / range * (beam.end - beam.origin)});
-      }
+      scan.misses.push_back({beam.origin, beam.origin + (kNearby - 1.0F) / range * (beam.end - beam.origin)});
       beam.origin = beam.end + 0.01F / range * (beam.origin - beam.end);
     }
   }

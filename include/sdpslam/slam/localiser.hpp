@@ -115,7 +115,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
     const Scan<Pose>& scan = step.input.scan;
     const bool told = !scan.hits.empty() && std::exchange(told_, false);
     const int carried =
-        tracker_.follow({&scan, step.since_key, step.key, step.broken || told, raw.landmarks, raw.gnss});
+        tracker_.follow({&scan, step.since_key, step.key, step.broken || told, raw.landmarks, raw.gnss, step.seamless});
     if (carried > 0) {
       odometry_.start_afresh(scan);
     }

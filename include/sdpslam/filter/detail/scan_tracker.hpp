@@ -128,8 +128,7 @@ class ScanTracker {
   static constexpr double kPoorShare = 0.8;  ///< Of the usual overlap.
   /// Of a scan, which fits a map of firm things. In space, the rings of a lidar seldom meet those before.
   static constexpr double kSoundShare = SpatialPose<Pose> ? 0.0 : 0.7;
-  /// In space, where the ground has no other say, the overlap is also what tells the tilt.
-  static constexpr double kOverlapWeight = SpatialPose<Pose> ? 20.0 : 2.0;
+
   static constexpr double kIndependentBeams = SpatialPose<Pose> ? 200.0 : 45.0;
 
   [[nodiscard]] const ScanMode<Pose>& best() const {
@@ -270,8 +269,9 @@ class ScanTracker {
                        aligned.fit.inliers / std::max(static_cast<double>(points_.size()), 1.0),
                        log_sum_exp(log_weights), normalised_weights(log_weights)};
     fit.fit = aligned.fit;
-    fit.overlap_weight =
-        kOverlapWeight * std::log(std::clamp(fit.overlap / std::max(kPoorShare * usual_, 1e-3), 0.05, 1.0));
+    // In space the ground has no other say, so without odometry the overlap is also what tells the tilt.
+    fit.overlap_weight = (SpatialPose<Pose> && !step_.hint.measured ? 20.0 : 2.0) *
+                         std::log(std::clamp(fit.overlap / std::max(kPoorShare * usual_, 1e-3), 0.05, 1.0));
     if (const auto best = static_cast<std::size_t>(std::ranges::max_element(fit.modes) - fit.modes.begin());
         fit.modes[own] < 0.1) {
       // What the scan leaves free is as uncertain as the mode that explains it, not as the one that led there.

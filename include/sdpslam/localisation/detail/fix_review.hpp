@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 
 #include "sdpslam/localisation/detail/place.hpp"
 
@@ -32,7 +33,11 @@ class FixReview {
     constexpr double kAdrift = 1.0;  // Metres.
     if (place.beams > 0.0 || broken) {
       const double against = (2.0 * place.breached + place.changed) / std::max(place.beams, 1.0);
-      if ((doubts_ > 0 || broken || against > usually_against_ + kSudden) && !place.plausible()) {
+      // A look-alike is plausible too. So once the odds have collapsed from one scan to the next, they must recover.
+      const double before = std::exchange(log_odds_, place.log_odds());
+      shaken_ = (shaken_ || (against > usually_against_ + 0.5 * kSudden && before - log_odds_ > kMostUnease)) &&
+                log_odds_ < 1.5;
+      if (shaken_ || ((doubts_ > 0 || broken || against > usually_against_ + kSudden) && !place.plausible())) {
         return ++doubts_ >= kMostDoubts ? Verdict::kCarriedOff : Verdict::kHolds;
       }
       doubts_ = 0;
@@ -50,6 +55,8 @@ class FixReview {
   double usually_against_ = 0.0;  ///< The objection per beam of the last few scans.
   double unease_ = 0.0;           ///< The contradiction that has added up.
   int doubts_ = 0;
+  double log_odds_ = 0.0;  ///< Of the last scan.
+  bool shaken_ = false;
   int blind_ = 0;  ///< Key scans in a row that saw little of the map.
 };
 

@@ -122,6 +122,11 @@ class PlaceBelief {
     }
     hypotheses_ = std::move(next);
     unlisted_ = std::clamp(unlisted_ + novelty_ * odds.unlisted - surplus, 0.0, kCertain);
+    if (places.empty() || places.front().log_odds() < 0.0) {
+      // The more of its way fits nowhere, the likelier the robot is in another building, and the next fit mere chance.
+      elsewhere_ -= 1.5 * std::log1p(novelty_ / (1.0 + unfamiliar_));
+      unfamiliar_ += novelty_;
+    }
     novelty_ = 0.0;
   }
 
@@ -165,8 +170,9 @@ class PlaceBelief {
   std::vector<Hypothesis> hypotheses_;
   std::optional<Hypothesis> hint_;
   double elsewhere_ = kElsewhere;
-  double unlisted_ = 0.0;  ///< The evidence so far that places may have had which no search listed.
-  double novelty_ = 0.0;   ///< The share of the view that is new since the last commit.
+  double unlisted_ = 0.0;    ///< The evidence so far that places may have had which no search listed.
+  double unfamiliar_ = 0.0;  ///< Views that fitted nowhere.
+  double novelty_ = 0.0;     ///< The share of the view that is new since the last commit.
 };
 
 }  // namespace sdpslam::detail

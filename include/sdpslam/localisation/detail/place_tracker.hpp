@@ -26,6 +26,7 @@ struct Stride {
   bool broken = false;  ///< The scan does not continue those before it.
   std::span<const LandmarkSighting> landmarks{};
   std::span<const GnssFix> gnss{};
+  bool seamless = false;  ///< It fits them about as well as the last did.
 };
 
 /// The robot's place in a fixed map: follows it from scan to scan, notices when it is wrong, and finds it again.

@@ -64,7 +64,7 @@ int PlaceTracker<Pose>::follow(const Stride<Pose>& stride) {
   news_ = clues_.add(map().site(), surfaces().map_from_grid().inverse(), stride.landmarks, stride.gnss);
   constexpr int kMostUnchecked = 3;  // Scans in a row.
   // While all is well, the robot's own scans carry it the few centimetres from one look at the map to the next.
-  if (state_ == State::kOnMap && review_.doubts() == 0 && !stride.key && !stride.broken && !news_ &&
+  if (state_ == State::kOnMap && review_.doubts() == 0 && !stride.key && !stride.broken && stride.seamless && !news_ &&
       position_sigma(moved) < 0.1 && unchecked_++ < kMostUnchecked) {
     now_.grid_from_robot.mean = now_.grid_from_robot.mean * step;
     since_key_ = moved.mean;

@@ -26,7 +26,8 @@ struct BasicSubmapFit {
   /// stand just beside the other's.
   double conflict = 0.0;
   /// The log of how many more firm surfels lie in the other's clear space, even at its rim, than the two submaps' own
-  /// wear explains. It is about 0 for one place and 1.5 for look-alikes, whose cabinets differ. Always 0 in space.
+  /// wear explains. It is mostly below 0 for one place and above 1 for look-alikes, whose cabinets differ. Always 0 in
+  /// space.
   double misfit = 0.0;
   double grip = 0.0;   ///< Points' worth of information on the position in its weakest direction.
   double score = 0.0;  ///< Agreement less conflict, in which a rare direction of normal counts for more.
@@ -136,7 +137,7 @@ class BasicSubmapFitter {
     }
     // Fitted to true matches on real and simulated floors.
     const double wear = 0.5 * (target_.wear() + source_.wear()) + 0.005;
-    fit.misfit = std::log((astray + 1.5) / (2.0 * std::sqrt(wear * (fit.agreed + 30.0))));
+    fit.misfit = std::log((astray + 1.5) / (2.5 * std::sqrt(wear * (fit.agreed + 30.0))));
   }
 
   /// With the orientation left free. Repeated squaring leaves the least certain direction.

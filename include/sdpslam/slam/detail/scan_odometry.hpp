@@ -32,7 +32,8 @@ class ScanOdometry {
     CheckedInput<Pose> input;
     UncertainPose<Pose> since_key;  ///< The motion from the key scan before this scan.
     bool key = false;
-    bool broken = false;  ///< The scan does not continue those before it.
+    bool broken = false;    ///< The scan does not continue those before it.
+    bool seamless = false;  ///< It fits them about as well as the last did.
   };
 
   template <MotionModel<Pose> Motion, SensorModel<Pose, typename SurfaceMapOf<Pose>::View> Sensor>

@@ -20,7 +20,9 @@ auto ScanOdometry<Pose>::update(Preprocessor<Pose>& preprocessor, const RawInput
   // The map must not span a leap, or a long way without a hit.
   const bool leap = step.input.hint.measured && step.input.hint.step.translation().norm() > kFar;
   step.input.hint.step = leap ? Pose() : step.input.hint.step;
+  const double quality = bottom_.match_quality();
   step.key = bottom_.track(step.input) || bottom_.input().stamps.size() >= kMostScans;
+  step.seamless = bottom_.match_quality() > quality - 0.05;
   step.input.scan = bottom_.latest();
   const UncertainPose<Pose> here = bottom_.pose(origin_, Pose::Matrix::Zero(), Pose());
   pose_ = here.mean;

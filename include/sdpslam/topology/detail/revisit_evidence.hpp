@@ -38,11 +38,16 @@ struct RevisitEvidence {
   /// How often another place of this site fits about as well as that. No amount of detail tells a place from its copy.
   [[nodiscard]] double look_alike_rate(double evidence) const {
     const auto tried = static_cast<double>(decoys.size());
-    double alike = 0.1 + 0.2 * std::pow(0.8, tried);  // A few decoys may have missed the repeats by chance.
+    double alike = 0.1 + 0.11 * std::pow(0.8, tried);  // A few decoys may have missed the repeats by chance.
     for (const double decoy : decoys) {
       alike += std::exp(std::min(0.0, 0.5 * (decoy - evidence)));
     }
     return std::min(alike / (tried + 3.0), 1.0);
+  }
+
+  /// How often a look-alike goes on into the next submap. Decoys lie at random, and so meet few of a site's repeats.
+  [[nodiscard]] double repeat_rate(double evidence) const {
+    return std::min((decoys.empty() ? 1.0 : 4.0) * look_alike_rate(evidence), 1.0);
   }
 
   void persist(Archive& archive) { archive(misses, odds, decoys); }

@@ -162,8 +162,7 @@ class RevisitOdds {
     const auto length = static_cast<double>(std::min(by_segment[0].size(), by_segment[1].size()));
     const double evidence = std::min(sums[0], sums[1]);
     // Where look-alikes are common, the site is built of repeats, and they go on for long.
-    const double repeats = std::min(4.0 * evidence_.look_alike_rate(kPlainEvidence), 1.0);
-    const double lasting = std::pow(repeats, 0.3 * (length - 1.0));
+    const double lasting = std::pow(evidence_.repeat_rate(kPlainEvidence), 0.3 * (length - 1.0));
     odds.details = -std::log(std::exp(-evidence) + evidence_.look_alike_rate(lead->evidence) * lasting + 1e-12) -
                    (missed == evidence_.misses.end() ? 0.0 : kMiss * missed->second);
     const UncertainPose<Pose> expected = foretold(lead->target, lead->source, odds.rests_on);

@@ -163,9 +163,17 @@ class Ghosts {
     const bool gone = (inner >= 3 || refuted > kLeastShare * static_cast<double>(thing.size())) &&
                       refuted > 0.3 * firm && box.sizes().z() < kHighest;
 
+    std::vector<std::uint32_t> times;
     for (const std::uint32_t index : thing) {
       fates_[index].gone = gone;
+      if (vanished(index)) {
+        times.push_back(fates_[index].since);
+      }
     }
+    // A long thing leaves piece by piece, and this may have been the first. The next round goes by the middle one.
+    const auto middle = times.begin() + static_cast<std::ptrdiff_t>(times.size() / 2);
+    std::ranges::nth_element(times, middle);
+    fates_[seed].since = *middle;
   }
 
   /// The level surface below the lidar on which most of the scan lies, if that is a fair share, in the robot's frame.
