@@ -2,6 +2,7 @@
 #include <numbers>
 #include <utility>
 
+#include "sdpslam/geometry/detail/principal_axes.hpp"
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/geometry/ray.hpp"
@@ -133,6 +134,18 @@ TEST_CASE("a visitor can stop a ray") {
   int visits = 0;
   trace_ray({0.5, 0.5}, {9.5, 0.5}, 1.0, [&visits](CellIndex, double, double) { return ++visits < 3; });
   CHECK(visits == 3);
+}
+
+TEST_CASE("the quick principal values and directions are Eigen's, also for lines and planes") {
+  Random random(GENERATE(range(0U, 30U)));
+  const Point3 sizes =
+      GENERATE(Point3(1.0, 0.5, 0.2), Point3(1.0, 1e-3, 1e-3), Point3(1.0, 1.0, 1e-4), Point3(3.0, 0.0, 0.0));
+  const Eigen::Matrix3d turn = random_pose<Pose3>(random).rotation();
+  const Eigen::Matrix3d matrix = turn * sizes.asDiagonal() * turn.transpose();
+  const Point3 values = detail::principal_values(matrix);
+  CHECK((values - sizes.reverse()).norm() < 1e-6);
+  const int lone = sizes[0] > sizes[1] ? 2 : 0;
+  CHECK(std::abs(detail::principal_direction(matrix, values[lone]).dot(turn.col(2 - lone))) > 1.0 - 1e-9);
 }
 
 }  // namespace

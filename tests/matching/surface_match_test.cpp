@@ -108,5 +108,21 @@ TEST_CASE("noisy normals in a bare corridor give no information along it, and on
   }
 }
 
+TEST_CASE("a shallow cabinet that stands elsewhere costs a match most of its evidence") {
+  const auto hall = [](double cabinet_x) {
+    sim::World world = furnished_hall(0.0);
+    world.add_box({cabinet_x, -2.5}, {cabinet_x + 1.5, -2.1});
+    return world;
+  };
+  const detail::SurfaceSubmap target = surface_submap(hall(-1.0), 1);
+  const auto evidence = [&](double cabinet_x) {
+    const auto match =
+        SurfaceMatch().match(target, surface_submap(hall(cabinet_x), 2), {{}, isotropic_covariance<Pose2>(1.0, 0.1)});
+    REQUIRE(match);
+    return match.value_or(SubmapMatch<Pose2>{}).evidence();
+  };
+  CHECK(evidence(2.0) < 0.5 * evidence(-1.0));
+}
+
 }  // namespace
 }  // namespace sdpslam

@@ -98,6 +98,18 @@ TEST_CASE("a new submap that lies along an old one merges with it, unless that i
   CHECK(merges({{"search.lock_after", 1.0}}) == 0);
 }
 
+TEST_CASE("with few submaps kept, a second lap re-enters far fewer, and its loops still close") {
+  sim::Scenario scenario = sim::scenario("thesis");
+  scenario.route.laps = 2;
+  const sim::Run run = sim::simulate(scenario);
+  const auto reentries = [&run](double kept) {
+    const auto slam = test::mapped("seg", run.measurements, {{"search.submaps_kept", kept}});
+    CHECK(eval::absolute_error(slam->trajectory(), run.truth).max < 0.06);
+    return std::ranges::count_if(best_visits_of(*slam), [](const auto& visit) { return visit.parent.has_value(); });
+  };
+  CHECK(2 * reentries(1.0) < reentries(0.0));
+}
+
 TEST_CASE("the reported pose is of the present, though the filter runs behind") {
   const sim::Run run = laps_of_the_room(1);
   const auto slam = test::start("seg", {{"look_ahead", 8.0}});  // Two metres.

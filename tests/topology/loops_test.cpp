@@ -4,6 +4,7 @@
 
 #include "sdpslam/geometry/pose2.hpp"
 #include "sdpslam/geometry/pose3.hpp"
+#include "sdpslam/topology/detail/cycle_check.hpp"
 #include "sdpslam/topology/detail/pose_graph.hpp"
 #include "sdpslam/topology/least_squares_refinement.hpp"
 #include "sdpslam/topology/overlap_loops.hpp"
@@ -197,6 +198,24 @@ TEST_CASE("the pose graph weighs each direction by its information, and leaves a
   edges.push_back({0, 1, {1.4, 0.5, 0.0}});
   detail::solve_pose_graph<Pose2>(poses, edges, 5);
   CHECK(test::gap(poses[1], Pose2(1.1, 0.5, 0.0)) < 1e-9);
+}
+
+TEST_CASE("a heading that was wrong long ago is as likely an error however far the robot has gone since") {
+  const double way = GENERATE(1.0, 100.0);
+  const double turn = GENERATE(0.3, 1.5, -2.5);
+  const UncertainPose<Pose2> onward{{way, 0.0, 0.0}};
+  const UncertainPose<Pose2> expected = UncertainPose<Pose2>{{}, isotropic_covariance<Pose2>(0.1, 1.0)} * onward;
+  const Pose2 error = between(expected.mean, Pose2(0.0, 0.0, turn) * onward.mean);
+  CHECK_THAT(detail::square_form(detail::inverted(expected.covariance), detail::twist(error)),
+             WithinAbs(turn * turn, 1e-4));
+}
+
+TEST_CASE("a loop that slides along a wall is not taken for a surer way than the links") {
+  SegmentGraph<Pose2> graph = ring_graph(4, 0.0);
+  Loop<Pose2>& sliding = graph.loops.emplace_back(ring_loop(0, 3));
+  sliding.state = LoopState::kAccepted;
+  sliding.target_from_source.covariance = Point3(40.0, 1e-4, 1e-6).asDiagonal();
+  CHECK(position_sigma(graph.relate(0, 3)) < 0.5);
 }
 
 }  // namespace

@@ -28,11 +28,11 @@ struct Hypothesis {
 };
 
 template <RigidPose Pose>
-[[nodiscard]] std::vector<Surfel<Pose::kDimension>> points_of(const Scan<Pose>& scan) {
-  constexpr std::size_t kCloudPoints = 700;
+[[nodiscard]] std::vector<Surfel<Pose::kDimension>> points_of(const Scan<Pose>& scan,
+                                                              [[maybe_unused]] bool plenty = false) {
   std::vector<Surfel<Pose::kDimension>> points = scan_surfels(scan, kMatchSpacing);
   if constexpr (Pose::kDimension == 3) {
-    return balanced_surfels<3>(points, kCloudPoints);
+    return balanced_surfels<3>(points, plenty ? 2100 : 700);
   }
   return points;
 }
@@ -88,11 +88,21 @@ template <RigidPose Pose>
 template <RigidPose Pose>
 std::vector<Candidate<Pose>> ScanMatchedProposal::match(const detail::MatchStep<Pose>& step) {
   using namespace detail;
-  const auto points = points_of(step.scan);
   std::vector<std::vector<ScanMode<Pose>>> modes(step.particles.size());
-  step.executor.for_each(modes.size(), [&](std::size_t parent) {
-    modes[parent] = ScanTracker<Pose>(step, parent, points).find_modes(usual_overlap_, search_distance, search_angle);
-  });
+  const auto find_modes = [&](bool plenty) {
+    const auto points = points_of(step.scan, plenty);
+    step.executor.for_each(modes.size(), [&](std::size_t parent) {
+      modes[parent] = ScanTracker<Pose>(step, parent, points).find_modes(usual_overlap_, search_distance, search_angle);
+    });
+  };
+  // Where little of a cloud lies on the map, as in a doorway, and nothing else guides the robot, a sample is too few.
+  const bool unguided = SpatialPose<Pose> && !step.hint.measured;
+  const bool sparse = unguided && usual_overlap_ < 0.6;
+  find_modes(sparse);
+  if (unguided && !sparse &&
+      std::ranges::max_element(modes.front(), {}, &ScanMode<Pose>::overlap)->overlap < 0.8 * usual_overlap_) {
+    find_modes(true);
+  }
 
   std::vector<Hypothesis<Pose>> ranked;
   std::size_t copies = 0;

@@ -345,8 +345,9 @@ class StepModel {
       }
       const double fresh = 1.0 - std::accumulate(kept.begin(), kept.end(), 0.0);
       for (std::size_t kind = 0; kind < kStepKinds; ++kind) {
-        // A fault may begin at any scan of a blind stretch.
-        odds[kind] = fresh * odds[kind] / total * (kind == kSlipped ? periods : 1.0) + kept[kind] + kLeast;
+        // A slip may come at any scan of a blind stretch, whereas reversing would have to last through it.
+        const double span = kind == kSlipped ? periods : kind == kReversed ? 1.0 / (periods * periods) : 1.0;
+        odds[kind] = fresh * odds[kind] / total * span + kept[kind] + kLeast;
       }
     }
     // A brief silence more likely hides a way that is yet to be reported.

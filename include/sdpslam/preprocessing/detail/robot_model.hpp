@@ -35,7 +35,7 @@ template <RigidPose Pose>
 struct LastMatch {
   Pose motion;
   bool current = true;  ///< It led to the scan before the present one; a filter that looks ahead is further behind.
-  bool odometry_failed = false;  ///< The odometry has stood still while the robot moved.
+  bool odometry_failed = false;  ///< The odometry was wrong then, or has stalled.
 };
 
 /// The time from the update before to the present one, in seconds.

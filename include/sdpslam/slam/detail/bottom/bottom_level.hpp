@@ -61,8 +61,10 @@ class BottomLevel {
   [[nodiscard]] const ParticleSet<Pose>& particles() const { return particles_; }
   [[nodiscard]] ParticleSet<Pose>& particles() { return particles_; }
   [[nodiscard]] const Pose& last_motion() const { return last_motion_; }
-  /// Whether the odometry has stood still while the robot moved.
-  [[nodiscard]] bool odometry_failed() const { return particles_.belief(0).strayed > 0.1; }
+  /// Whether the odometry was wrong at the last step, or has stood still while the robot moved.
+  [[nodiscard]] bool odometry_failed() const {
+    return particles_.belief(0).strayed > 0.1 || particles_.belief(0).kinds[kRight] < 0.1;
+  }
   [[nodiscard]] double match_quality() const { return quality_; }
   [[nodiscard]] const Scan<Pose>& latest() const { return latest_; }
   [[nodiscard]] DeferredException& deferred() const { return deferred_; }
