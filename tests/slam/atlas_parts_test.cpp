@@ -118,7 +118,7 @@ TEST_CASE("Atlas's figure 4: ZC validates YB, and the false YA stays unvalidated
   const auto map_frame = [&](std::size_t i) {
     if (i > 0) {
       // The way round the ring alone must not settle it.
-      frames.add_frame(i - 1, {frame(1), isotropic_covariance<Pose2>(0.1, 0.04)});
+      frames.add_frame(i - 1, {frame(1), isotropic_covariance<Pose2>(0.1, 0.03)});
     }
     frames.outline(i, {{}, {}, {Point2::Zero(), frame(1).translation()}, {Point2(-1.0, -2.0), Point2(6.0, 2.0)}, 3.0});
     frames.consider(i);
