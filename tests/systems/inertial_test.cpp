@@ -81,7 +81,7 @@ TEST_CASE("buses that pull away beside a waiting car neither move it nor stay in
   scenario.moving = [](double t) {
     const double gone = 0.4 * std::pow(std::max(t - 10.0, 0.0), 2);
     std::vector<sim::Block> buses;
-    for (const Point2& at : {Point2(-13.0, 2.0), Point2(-13.0, -4.5)}) {
+    for (const Point2& at : {Point2(-13.0, 2.0), Point2(-13.0, -4.5), Point2(-28.0, 2.0), Point2(-28.0, -4.5)}) {
       buses.push_back({{at.x() + gone, at.y(), 0.3}, {at.x() + gone + 12.0, at.y() + 2.5, 3.3}});
     }
     return buses;

@@ -185,8 +185,10 @@ class ScanTracker {
     descend_from(start, mode, kFinalTolerance);
     ScanMode<Pose>& own = fits_.back();
     const Tangent shift = shifted<Pose>(between(start, own.pose.mean).translation()).tangent();
-    if (const Tangent push = times(own.fit.information, shift);
-        step_.hint.leeway > 0.0 && shift.norm() > step_.hint.leeway && push.dot(shift) > 0.0) {
+    const Tangent push = times(own.fit.information, shift);
+    // A few points may be the back of a bus, so each earns only a centimetre of the leeway.
+    const double earned = 0.03 + 0.01 * kPointSigma * kPointSigma * push.dot(shift) / (shift.squaredNorm() + 1e-12);
+    if (step_.hint.leeway > 0.0 && shift.norm() > std::min(step_.hint.leeway, earned) && push.dot(shift) > 0.0) {
       own.fit.gradient -= shift.dot(own.fit.gradient) / push.dot(shift) * push;
       own.fit.information -= outer(push, push) / push.dot(shift);
       own.pose.mean = own.pose.mean * Pose::from_tangent(-shift);

@@ -271,7 +271,8 @@ SDPSLAM_INLINE Eigen::Matrix3d InertialFilter::total_drift() const {
 }
 
 SDPSLAM_INLINE std::optional<InertialState> InertialFilter::correct(const InertialMatch& match) {
-  constexpr double kKnownTilt = 0.02;  // Radians of standard deviation.
+  constexpr double kRestingSpeed = 0.02;  // m/s of standard deviation.
+  constexpr double kKnownTilt = 0.02;     // Radians of standard deviation.
   if (!running_) {
     if (!readings_.near(stamp_)) {
       return std::nullopt;
@@ -282,6 +283,10 @@ SDPSLAM_INLINE std::optional<InertialState> InertialFilter::correct(const Inerti
   }
   if (!match.information.isZero(0.0)) {
     heed_scan(match);
+  }
+  // The zero-velocity update: a robot that hardly moves is at rest, and stays so while traffic hides all that stands.
+  if (steers_ && state_.velocity.norm() < 2.0 * kRestingSpeed) {
+    update<3>(kVelocity, -state_.velocity, Eigen::Matrix3d::Identity() / (kRestingSpeed * kRestingSpeed));
   }
   rebase(match.step);
   const Eigen::Matrix3d grown =

@@ -20,14 +20,11 @@ class Ghosts {
   /// The scans are in the order taken.
   explicit Ghosts(std::span<const PlacedScan<Pose3>> scans)
       : surfels_(scans), fates_(surfels_.pieces().size()), many_(scans.size() >= 20) {
-    constexpr std::uint32_t kStride = 3;  // Scans.
     for (const auto& [pose, scan] : scans) {
       mark_ground(pose, *scan);
     }
 
-    // A sweep is much like the one before, except where the robot ends.
-    for (std::uint32_t number = 0; number < scans.size();
-         number += number + kStride * kStride < scans.size() ? kStride : 1) {
+    for (std::uint32_t number = 0; number < scans.size(); ++number) {
       surfels_.pierced_by(scans[number],
                           [&](std::uint32_t index) { fates_[index].pierce(number, surfels_.pieces()[index]); });
     }
