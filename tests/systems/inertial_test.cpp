@@ -72,16 +72,18 @@ TEST_CASE("the IMU carries the robot through a short smooth tunnel, and a long o
 
 TEST_CASE("buses that pull away beside a waiting car neither move it nor stay in the map, which stays level") {
   const Random random(GENERATE(1U, 2U));
+  const int count = GENERATE(2, 4);  // Four hide all that stands.
   InertialScenario scenario{.seconds = 30.0, .columns = 400, .elevation = 0.26, .range = 80.0};
   scenario.add_houses(-60.0, -10.0, random.fork(0));
   scenario.add_houses(25.0, 70.0, random.fork(1));
   scenario.path = [](double t) {
     return swaying({-40.0 + 34.0 * eased(t, 0.5, 8.0) + 36.0 * eased(t, 22.0, 30.0), 0.0, 1.9}, 0.0, 0.0, t);
   };
-  scenario.moving = [](double t) {
+  scenario.moving = [count](double t) {
     const double gone = 0.4 * std::pow(std::max(t - 10.0, 0.0), 2);
     std::vector<sim::Block> buses;
-    for (const Point2& at : {Point2(-13.0, 2.0), Point2(-13.0, -4.5), Point2(-28.0, 2.0), Point2(-28.0, -4.5)}) {
+    for (int i = 0; i < count; ++i) {
+      const Point2 at(i < 2 ? -13.0 : -28.0, i % 2 == 0 ? 2.0 : -4.5);
       buses.push_back({{at.x() + gone, at.y(), 0.3}, {at.x() + gone + 12.0, at.y() + 2.5, 3.3}});
     }
     return buses;
@@ -93,7 +95,7 @@ TEST_CASE("buses that pull away beside a waiting car neither move it nor stay in
   const VoxelMap map = slam->map();
   CHECK(std::ranges::count_if(map.points(), [](const Eigen::Vector3f& point) {
           return std::abs(point.y()) < 5.0F && point.z() > -1.1F;
-        }) < 200);
+        }) < 100 * count);
 }
 
 /// A hall with crates, and an oval in it.
