@@ -30,7 +30,7 @@ namespace sdpslam {
 inline constexpr std::uint32_t kStateVersion = 3;
 
 /// Of the blocks that `Archive::transient` writes. Raise it when any of them changes; that needs no new version.
-inline constexpr std::uint32_t kInternalsRevision = 4;
+inline constexpr std::uint32_t kInternalsRevision = 5;
 
 /// A state breaks one of its rules. The message names the part and the rule.
 class StateError : public Error {

@@ -26,7 +26,8 @@ struct MotionHint {
   Pose previous;          ///< The motion that the filter found for the scan before.
   bool measured = false;  ///< Whether `step` comes from odometry.
   bool by_gyro = false;   ///< Whether its turn comes from a gyro.
-  double leeway = 0.0;    ///< See InertialStep.
+  bool inertial = false;  ///< Whether all of it comes from an InertialModel,
+  double leeway = 0.0;    ///< and what that allows a scan; see InertialStep.
 
   void persist(Archive& archive) {
     archive(step, previous, measured);

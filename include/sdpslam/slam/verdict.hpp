@@ -20,7 +20,7 @@ enum class DoubtKind : std::uint8_t {
   kMirrorImage,   ///< The scans or the odometry are mirrored, and nothing tells which.
   kBlind,         ///< Next to nothing was seen over most of the way.
   kLookAlike,     ///< A loop was closed, but may be of two places that look alike.
-  kAdrift,        ///< The scans fixed no position for so long that the IMU could not hold it.
+  kAdrift,        ///< The scans fixed no position for so long that no other sensor could hold it.
 };
 
 /// The sensors that failed on the way that a doubt is about.
@@ -86,7 +86,7 @@ struct Doubt {
                 "swapped; if it is the wheels, the whole map is a mirror image",
                 "set entrance.mirrored_laser if the map is the right way round, and entrance.swapped_wheels if not"};
       case DoubtKind::kAdrift:
-        return {"adrift", "the scans did not fix the position here, and the IMU alone cannot hold it for so long",
+        return {"adrift", "the scans did not fix the position here, and no other sensor could hold it for so long",
                 "add odometry, GNSS or landmarks, or pass through more quickly"};
       case DoubtKind::kBlind:
         return {"blind", "next to no beam hit anything over most of the way, so the path is a guess",

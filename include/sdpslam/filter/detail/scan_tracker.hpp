@@ -177,12 +177,21 @@ class ScanTracker {
     return {prior.mean, prior.covariance + isotropic_covariance<Pose>(0.003, 0.005)};
   }
 
+  /// An inertial model has weighed the scans before, so its step is all that is in doubt against the map close by.
+  [[nodiscard]] UncertainPose<Pose> guided_by(std::size_t mode) const {
+    const UncertainPose<Pose>& step = modes_[mode].prior;
+    return SpatialPose<Pose> && step_.hint.inertial
+               ? UncertainPose<Pose>{last_.mean * step.mean, step.covariance + isotropic_covariance<Pose>(0.02, 0.0005)}
+               : held_by(mode);
+  }
+
   /// Whether the scan confirms a prediction that is good to a centimetre or two. If it would shift one by more than its
   /// leeway, it is what it sees that moves, as when buses pull away on both sides, and along that direction it has no
   /// say.
   [[nodiscard]] bool bears_out(const Pose& start, std::size_t mode) {
     constexpr double kLeastPoints = 8.0;
-    descend_from(start, mode, kFinalTolerance);
+    const double reach = step_.hint.leeway > 0.0 ? 0.5 * step_.hint.leeway : 1.0;
+    descend_from(start, mode, std::clamp(reach, kFinalTolerance, 4.0 * kFinalTolerance));
     ScanMode<Pose>& own = fits_.back();
     const Tangent shift = shifted<Pose>(between(start, own.pose.mean).translation()).tangent();
     const Tangent push = times(own.fit.information, shift);
@@ -223,8 +232,8 @@ class ScanTracker {
     const auto search = [this](const Pose& pose, FitSums<Pose>& partners) {
       map_->find_partners(points_, pose, 0.0, partners);
     };
-    const Alignment<Pose> aligned =
-        descend<Pose>(search, points_.size(), start, held_by(mode), tolerance, RobustLoss::kGemanMcClure, kSoundShare);
+    const Alignment<Pose> aligned = descend<Pose>(search, points_.size(), start, guided_by(mode), tolerance,
+                                                  RobustLoss::kGemanMcClure, kSoundShare);
     if (known(aligned.target_from_source.mean)) {
       return;
     }
@@ -275,7 +284,7 @@ class ScanTracker {
     fit.overlap_weight = (SpatialPose<Pose> && !step_.hint.measured ? 20.0 : 2.0) *
                          std::log(std::clamp(fit.overlap / std::max(kPoorShare * usual_, 1e-3), 0.05, 1.0));
     if (const auto best = static_cast<std::size_t>(std::ranges::max_element(fit.modes) - fit.modes.begin());
-        fit.modes[own] < 0.1) {
+        fit.modes[own] < 0.1 || (SpatialPose<Pose> && step_.hint.inertial)) {
       // What the scan leaves free is as uncertain as the mode that explains it, not as the one that led there.
       fit.pose.covariance = inverted(Matrix(aligned.fit.information + inverted(held_by(best).covariance)));
     }

@@ -199,11 +199,16 @@ class StepModel {
 
   /// The covariance of position that a step adds to its own. While neither sensor shows the speed, its error grows and
   /// carries over from step to step. The scan fixed its `weakest` direction with `hold` points.
-  [[nodiscard]] SquareMatrix<Pose::kDimension> coasting_covariance(const MotionBelief<Pose>& belief,
+  [[nodiscard]] SquareMatrix<Pose::kDimension> coasting_covariance(const StepReport<Pose>& report,
+                                                                   const MotionBelief<Pose>& belief,
                                                                    const typename Pose::Point& weakest, double hold) {
-    coasted_ = belief.kinds[kUseless] * (coasted_ + 1.0) / (1.0 + std::max(hold, 0.0) / 3.0);
+    // A robot that was never seen to move may have been moving all along.
+    constexpr double kLeastStride = 0.02;
+    const bool unseen = !report.hint.measured && stride_ < kLeastStride;
+    coasted_ = (unseen ? 1.0 : belief.kinds[kUseless]) * (coasted_ + 1.0) / (1.0 + std::max(hold, 0.0) / 3.0);
     const double unsteadiness = unsteadiness_.template head<Pose::kDimension>().dot(weakest.cwiseAbs2());
-    return 0.6 * std::min(unsteadiness * coasted_, stride_ * stride_) * coasted_ * outer(weakest, weakest);
+    const double variance = unseen ? kLeastStride * kLeastStride : std::min(unsteadiness * coasted_, stride_ * stride_);
+    return 0.6 * variance * coasted_ * outer(weakest, weakest);
   }
 
   /// The motion over one scan's time, for want of odometry.

@@ -36,7 +36,10 @@ class InertialFilter {
     kDelay = 21,
     kStates = 22
   };
-  static constexpr double kAnchored = 0.03;  ///< The largest standard deviation of that position, in metres.
+  static constexpr double kAnchored = 0.03;    ///< The largest standard deviation of that position, in metres.
+  static constexpr double kKnownSpeed = 0.15;  ///< m/s of standard deviation.
+  /// What the velocity at the start rests on.
+  enum class Footing : std::uint8_t { kUnknown, kAssumed, kSeen };
   using Covariance = Eigen::Matrix<double, kStates, kStates>;
 
   struct Kinematics {
@@ -45,6 +48,7 @@ class InertialFilter {
     double time = 0.0;  ///< On the lasers' clock.
   };
 
+  [[nodiscard]] Point3 mean_force(double from, double seconds) const;
   /// The robot is at the origin now, at a speed that nobody knows.
   void start(double stamp);
   /// Moves on by at most one reading, and gives that, less the biases.
@@ -58,12 +62,14 @@ class InertialFilter {
   template <int Size>
   [[nodiscard]] double surprise(int first, const Eigen::Matrix<double, Size, 1>& error,
                                 const Eigen::Matrix<double, Size, Size>& information) const;
+  /// With `less`, what is measured is their difference to the states from there on.
   template <int Size>
   void update(int first, const Eigen::Matrix<double, Size, 1>& error,
-              const Eigen::Matrix<double, Size, Size>& information);
+              const Eigen::Matrix<double, Size, Size>& information, std::optional<int> less = {});
 
   void heed_wheels(const UncertainPose<Pose3>& wheels, const Pose3& expected, double seconds);
   void heed_scan(const InertialMatch& match);
+  void heed_rest();
   /// The robot has made this step, and its frame becomes the filter's.
   void rebase(const Pose3& step);
   /// Gives the covariance of the position against where the map began.
@@ -73,6 +79,9 @@ class InertialFilter {
   ImuReadings readings_;
   bool running_ = false;
   bool steers_ = false;  ///< The present scan is deskewed by the filter.
+  Footing footing_ = Footing::kUnknown;
+  double started_ = 0.0;  ///< The stamp of that start.
+  double period_ = 0.0;   ///< Seconds since the scan before.
   Kinematics state_;
   Point3 gyro_bias_ = Point3::Zero();
   Point3 force_bias_ = Point3::Zero();

@@ -30,6 +30,16 @@ namespace sdpslam::detail {
   return axes.matrix();
 }
 
+SDPSLAM_INLINE Point3 InertialFilter::mean_force(double from, double seconds) const {
+  constexpr int kSamples = 60;
+  Point3 sum = Point3::Zero();
+  for (int i = 0; i < kSamples; ++i) {
+    const double time = from + delay_ + seconds * i / kSamples;
+    sum += readings_.piece(time, time + 1.0).force;
+  }
+  return sum / kSamples;
+}
+
 SDPSLAM_INLINE void InertialFilter::start(double stamp) {
   constexpr double kSpeed = 10.0;        // Standard deviations: in m/s,
   constexpr double kAcceleration = 2.0;  // m/s²,
@@ -38,11 +48,7 @@ SDPSLAM_INLINE void InertialFilter::start(double stamp) {
   constexpr double kDelaySigma = 0.03;     // and seconds.
   state_ = {shifted<Pose3>(readings_.lever()), Point3::Zero(), stamp};
   last_ = readings_.piece(stamp + delay_, stamp + delay_ + 1.0);
-  Point3 felt = Point3::Zero();
-  for (int i = 0; i < 20; ++i) {
-    const double time = stamp + delay_ + 0.005 * i;
-    felt += readings_.piece(time, time + 1.0).force;
-  }
+  const Point3 felt = mean_force(stamp, 0.1);
   const Point3 up = felt.norm() > 0.0 ? Point3(felt.normalized()) : Point3::UnitZ();
   gravity_ = -ImuReadings::kGravity * up;
   gyro_bias_ = force_bias_ = Point3::Zero();
@@ -57,6 +63,8 @@ SDPSLAM_INLINE void InertialFilter::start(double stamp) {
   misfit_ = 1.0;
   usual_surprise_ = 10.0;
   unfixed_ = 0.0;
+  footing_ = Footing::kUnknown;
+  started_ = stamp;
   running_ = true;
 }
 
@@ -132,9 +140,9 @@ SDPSLAM_INLINE void InertialFilter::propagate(double until) {
 
 SDPSLAM_INLINE std::optional<InertialStep> InertialFilter::advance(const InertialInput& input) {
   constexpr double kLongestStep = 3.0;  // Seconds.
-  constexpr double kKnownSpeed = 0.15;  // m/s of standard deviation.
   constexpr std::size_t kInstants = 64;
   const double seconds = input.stamp - std::exchange(stamp_, input.stamp);
+  period_ = std::max(seconds, 0.0);
   readings_.add(input.samples, input.stamp - kLongestStep - 1.0);
   running_ = running_ && readings_.near(input.stamp) && seconds > -0.5 && seconds < kLongestStep &&
              covariance_.allFinite() && state_.velocity.norm() < 1e3;
@@ -181,9 +189,16 @@ double InertialFilter::surprise(int first, const ColumnVector<Size>& error,
 }
 
 template <int Size>
-void InertialFilter::update(int first, const ColumnVector<Size>& error, const SquareMatrix<Size>& information) {
-  const Eigen::Matrix<double, kStates, Size> across = covariance_.middleCols<Size>(first);
-  const SquareMatrix<Size> prior = across.template middleRows<Size>(first);
+void InertialFilter::update(int first, const ColumnVector<Size>& error, const SquareMatrix<Size>& information,
+                            std::optional<int> less) {
+  Eigen::Matrix<double, kStates, Size> across = covariance_.middleCols<Size>(first);
+  if (less) {
+    across -= covariance_.middleCols<Size>(*less);
+  }
+  SquareMatrix<Size> prior = across.template middleRows<Size>(first);
+  if (less) {
+    prior -= across.template middleRows<Size>(*less);
+  }
   const Eigen::Matrix<double, kStates, Size> gain =
       across.lazyProduct(times(inverted(with_ridge(times(information, prior), 1.0)), information));
   const ColumnVector<kStates> change = gain.lazyProduct(error);
@@ -220,16 +235,22 @@ SDPSLAM_INLINE void InertialFilter::heed_wheels(const UncertainPose<Pose3>& whee
 SDPSLAM_INLINE void InertialFilter::heed_scan(const InertialMatch& match) {
   constexpr double kContradicted = 30.0;
   // The points of a scan err together, and more so in one that the filter has not deskewed.
+  constexpr double kAlike = 9.0;  // Points that count as one.
+  constexpr double kSag = 0.01;   // The share of a scan's variance in tilt that the map takes over.
   const Pose3::Matrix floor = (steers_ ? 1.0 : 9.0) * isotropic_covariance<Pose3>(0.01, 0.002);
   const Pose3 found =
       match.step * Pose3::from_tangent(solve_damped(match.information, match.gradient, 10.0)) * to_state_;
   // From errors of the state to those of the robot's pose.
   Pose3::Matrix along = Pose3::Matrix::Identity();
   along.topLeftCorner<3, 3>() = transposed(found.rotation());
-  const Pose3::Matrix tempered = times(inverted(with_ridge(times(match.information, floor), 1.0)), match.information);
+  const Pose3::Matrix tempered =
+      times(inverted(with_ridge(times(match.information, floor), kAlike)), match.information);
   const Pose3::Matrix information = congruent(transposed(times(to_state_.adjoint(), along)), tempered);
   Pose3::Tangent error = between(state_.pose, found).tangent();
   error.head<3>() = found.translation() - state_.pose.translation();
+  const double tilt_held = principal_axes(Eigen::Matrix3d(match.information.bottomRightCorner<3, 3>())).values[1];
+  covariance_.block<3, 3>(kGravity, kGravity) +=
+      kSag / (tilt_held + 1e3) * with_ridge<3>(-outer(gravity_, gravity_), gravity_.squaredNorm());
   const double square = surprise<6>(kPosition, error, information);
   usual_surprise_ += 0.05 * (std::min(square, kContradicted) - usual_surprise_);
   misfit_ += 0.25 * ((square > kContradicted ? 1.0 : 0.0) - misfit_);
@@ -244,6 +265,29 @@ SDPSLAM_INLINE void InertialFilter::heed_scan(const InertialMatch& match) {
     }
   }
   update<6>(kPosition, error, information);
+}
+
+SDPSLAM_INLINE void InertialFilter::heed_rest() {
+  constexpr double kRestingSpeed = 0.02;  // m/s of standard deviation, and m/s² of acceleration.
+  constexpr double kMoving = 12.0;
+  const double resting = 1.0 / (kRestingSpeed * kRestingSpeed);
+  if (steers_) {
+    // The zero-velocity update: a robot that hardly moves is at rest, and stays so while traffic hides all that stands.
+    if (state_.velocity.norm() < 2.0 * kRestingSpeed) {
+      update<3>(kVelocity, -state_.velocity, resting * Eigen::Matrix3d::Identity());
+    }
+  } else if (footing_ == Footing::kUnknown && misfit_ < 0.5) {
+    // Most recordings begin at rest, and over bare ground no scan would ever tell.
+    const Eigen::Matrix3d open = with_eigenvalues(covariance_.block<3, 3>(kVelocity, kVelocity), [=](double value) {
+      return value > kKnownSpeed * kKnownSpeed ? resting : 0.0;
+    });
+    if (!open.isZero(0.0) && surprise<3>(kVelocity, -state_.velocity, open) < kMoving) {
+      const double seconds = std::min(stamp_ - started_, 1.0);
+      update<3>(kVelocity, -state_.velocity, open);
+      update<3>(kGravity, force_bias_ - mean_force(stamp_ - seconds, seconds) - gravity_, open, kForceBias);
+      footing_ = Footing::kAssumed;
+    }
+  }
 }
 
 SDPSLAM_INLINE void InertialFilter::rebase(const Pose3& step) {
@@ -271,8 +315,8 @@ SDPSLAM_INLINE Eigen::Matrix3d InertialFilter::total_drift() const {
 }
 
 SDPSLAM_INLINE std::optional<InertialState> InertialFilter::correct(const InertialMatch& match) {
-  constexpr double kRestingSpeed = 0.02;  // m/s of standard deviation.
-  constexpr double kKnownTilt = 0.02;     // Radians of standard deviation.
+  constexpr double kKnownTilt = 0.02;   // Radians of standard deviation.
+  constexpr double kUnseenSpeed = 0.2;  // m/s of standard deviation, of a robot that was only assumed to be at rest.
   if (!running_) {
     if (!readings_.near(stamp_)) {
       return std::nullopt;
@@ -284,17 +328,21 @@ SDPSLAM_INLINE std::optional<InertialState> InertialFilter::correct(const Inerti
   if (!match.information.isZero(0.0)) {
     heed_scan(match);
   }
-  // The zero-velocity update: a robot that hardly moves is at rest, and stays so while traffic hides all that stands.
-  if (steers_ && state_.velocity.norm() < 2.0 * kRestingSpeed) {
-    update<3>(kVelocity, -state_.velocity, Eigen::Matrix3d::Identity() / (kRestingSpeed * kRestingSpeed));
-  }
+  heed_rest();
   rebase(match.step);
-  const Eigen::Matrix3d grown =
+  Eigen::Matrix3d grown =
       with_eigenvalues(total_drift() - reported_, [](double value) { return std::max(value, 0.0); });
   reported_ = total_drift();
   unfixed_ = variance(kPosition) < 0.5 * kAnchored * kAnchored ? 0.0 : unfixed_ + grown.trace();
   if (!steers_) {
     return InertialState();
+  }
+  if (const PrincipalAxes<3> held = principal_axes(Eigen::Matrix3d(match.information.topLeftCorner<3, 3>()));
+      footing_ == Footing::kAssumed && held.values[0] * kAnchored * kAnchored < 1.0) {
+    const Point3 weakest = held.directions.col(0);
+    grown += 2.0 * kUnseenSpeed * kUnseenSpeed * std::max(stamp_ - started_, 0.0) * period_ * outer(weakest, weakest);
+  } else {
+    footing_ = Footing::kSeen;
   }
   return InertialState{variance(kGravity) < kKnownTilt * kKnownTilt * gravity_.squaredNorm() + 0.01
                            ? Point3(-gravity_.normalized())
@@ -307,8 +355,8 @@ SDPSLAM_INLINE void InertialFilter::persist(Archive& archive) {
   archive(readings_, running_, steers_, stamp_);
   if (running_) {
     archive(state_.pose, state_.velocity, state_.time, gyro_bias_, force_bias_, gravity_, delay_, covariance_,
-            last_.rate, last_.force, to_state_, reported_, unfixed_, misfit_, usual_surprise_);
-    archive.require(std::abs(state_.time - stamp_) < 10.0 && std::abs(delay_) < 1.0,
+            last_.rate, last_.force, to_state_, reported_, unfixed_, misfit_, usual_surprise_, footing_, started_);
+    archive.require(std::abs(state_.time - stamp_) < 10.0 && std::abs(delay_) < 1.0 && footing_ <= Footing::kSeen,
                     "the inertial filter's clock is impossible");
   }
   archive.limit_lengths(limit);

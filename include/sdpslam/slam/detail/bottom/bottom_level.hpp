@@ -109,6 +109,8 @@ class BottomLevel {
   /// If the motion model throws, the odometry stands as it is, and loosely.
   [[nodiscard]] UncertainPose<Pose> predict(const Pose& step) const;
 
+  /// Adds to the uncertainty of a position that no scan has fixed.
+  void admit_drift(const SquareMatrix<Pose::kDimension>& covariance);
   /// Asks the sensor model about the scan at this pose, for the scale of its answers and the pull of each beam.
   void appraise(Scan<Pose>& scan, const Pose& pose);
 

@@ -89,7 +89,7 @@ StepReport<Pose> BottomLevel<Pose>::report(MotionHint<Pose> hint, double stamp) 
       inertial_ ? std::vector<MotionMode<Pose>>{{*inertial_}}
                 : policies_->modes(matches_scans() ? hint.step : pending_.mean * hint.step, elapsed);
   if (inertial_) {
-    hint = {inertial_->mean, hint.previous, true, true, hint.leeway};
+    hint = {inertial_->mean, hint.previous, true, true, true, hint.leeway};
   }
   for (MotionMode<Pose>& mode : modes) {
     mode.prior = before * mode.prior;
@@ -103,14 +103,15 @@ std::optional<bool> BottomLevel<Pose>::move(CheckedInput<Pose>& input, Cut cut) 
   std::optional<bool> key;
   deferred_.attempt([&] {
     const StepReport<Pose> step = report(input.hint, input.stamp);
-    const bool mute =
-        step.hint.measured &&
-        std::ranges::none_of(input.scan.hits, [](const Beam<Pose::kDimension>& beam) { return beam.pull > 0.0F; });
+    // A scan that has no say cannot show that the odometry failed, and an inertial model finds that out for itself.
+    const bool certain =
+        (SpatialPose<Pose> && inertial_) ||
+        (step.hint.measured &&
+         std::ranges::none_of(input.scan.hits, [](const Beam<Pose::kDimension>& beam) { return beam.pull > 0.0F; }));
     std::vector<std::vector<MotionMode<Pose>>> modes;
     for (std::size_t i = 0; i < particles_.all().size(); ++i) {
       modes.push_back(steps_.modes(step, particles_.belief(i)));
-      // A scan that has no say cannot show that the odometry failed.
-      for (std::size_t kind = kRight + 1; mute && kind < kStepKinds; ++kind) {
+      for (std::size_t kind = kRight + 1; certain && kind < kStepKinds; ++kind) {
         modes.back()[kind].log_probability -= 100.0;
       }
     }
@@ -215,8 +216,7 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
   steps_.learn(step, believed, found(best), best.modes);
   if (best.information) {
     const PrincipalAxes<Pose::kDimension> held = holds<Pose>(*best.information);
-    drift_.template topLeftCorner<Pose::kDimension, Pose::kDimension>() +=
-        steps_.coasting_covariance(particles_.belief(0), held.directions.col(0), held.values[0]);
+    admit_drift(steps_.coasting_covariance(step, particles_.belief(0), held.directions.col(0), held.values[0]));
   }
   last_motion_ = between(std::exchange(pending_, {}).mean, found(best));
   moved_ = moved_ * found(best);
@@ -234,6 +234,12 @@ bool BottomLevel<Pose>::adopt(std::vector<Candidate<Pose>> candidates, const Ste
     }
   }
   return best.matched;
+}
+
+template <RigidPose Pose>
+void BottomLevel<Pose>::admit_drift(const SquareMatrix<Pose::kDimension>& covariance) {
+  drift_.template topLeftCorner<Pose::kDimension, Pose::kDimension>() += covariance;
+  input_.faults.blind += covariance.trace();
 }
 
 template <RigidPose Pose>
@@ -294,9 +300,7 @@ void BottomLevel<Pose>::correct_inertial([[maybe_unused]] Scan<Pose>& scan) {
   }
   deferred_.attempt([&] {
     if (const std::optional<InertialState> state = policies_->correct(match_)) {
-      drift_.template topLeftCorner<Pose::kDimension, Pose::kDimension>() +=
-          state->drift.topLeftCorner<Pose::kDimension, Pose::kDimension>();
-      input_.faults.blind += state->drift.trace();
+      admit_drift(state->drift.topLeftCorner<Pose::kDimension, Pose::kDimension>());
       if constexpr (SpatialPose<Pose>) {
         scan.up = state->up;
       }

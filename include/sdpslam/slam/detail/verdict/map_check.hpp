@@ -118,7 +118,7 @@ class MapCheck {
     }
   }
 
-  /// Rows of segments over which an IMU has drifted by a metre, and that no fix or landmark holds.
+  /// Rows of segments over which dead reckoning has drifted by a metre, and that no fix or landmark holds.
   void find_adrift(const SegmentGraph<Pose>& graph) {
     constexpr double kSlight = 1e-3;  // m²
     const auto adrift = [&graph](std::size_t i) {
