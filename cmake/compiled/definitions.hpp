@@ -8,6 +8,7 @@
 #include "sdpslam/preprocessing/detail/robot_model.ipp"
 #include "sdpslam/slam/detail/bottom/bottom_level.ipp"
 #include "sdpslam/slam/detail/engine_edits.ipp"
+#include "sdpslam/slam/detail/engine_hindsight.ipp"
 #include "sdpslam/slam/detail/engine_recordings.ipp"
 #include "sdpslam/slam/detail/scan_odometry.ipp"
 #include "sdpslam/slam/detail/verdict/judge_map.ipp"

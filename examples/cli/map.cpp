@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 #include <system_error>
+#include <tuple>
 #include <utility>
 #include <variant>
 #include <vector>
@@ -23,6 +24,7 @@
 #include "cli/results.hpp"
 #include "cli/resumption.hpp"
 #include "cli/saved_map.hpp"
+#include "cli/second_reading.hpp"
 #include "cli/setting_text.hpp"
 #include "cli/site_options.hpp"
 #include "cli/threads.hpp"
@@ -65,6 +67,7 @@ struct MapOptions {
   PlanOptions plan;
   SiteOptions site;
   bool freeze = false;
+  bool no_hindsight = false;
   std::optional<double> dense;  ///< Metres.
 };
 
@@ -103,7 +106,16 @@ io::StateNotes feed_resumably(const MapOptions& options, const Resumed& resumed,
   bool sonar = false;
   bool blind = true;
   bool unused = false;
+  const auto again =
+      Pose::kDimension == 2 && mapper.abilities().joins && !options.no_hindsight
+          ? std::make_shared<SecondReading>(source, options.recording, find_preset(summary.preset), options.plan.band)
+          : nullptr;
   consumer.admit = [&](const InputOf<Pose>& measurement, std::size_t index) {
+    if constexpr (Pose::kDimension == 2) {
+      if (again) {
+        again->see(measurement);
+      }
+    }
     const bool admitted = resumption.admit(measurement, index);
     if (admitted && resumed.positions && summary.earlier.empty()) {
       summary.earlier = resumption.anew() ? positions_of(mapper.trajectory()) : resumed.positions();
@@ -132,6 +144,11 @@ io::StateNotes feed_resumably(const MapOptions& options, const Resumed& resumed,
   }
   if (resumption.other_odometry()) {
     summary.warnings.emplace_back("the odometry is not as when the state was saved; repeat that run's sensor options");
+  }
+  if (const ScanRange held = resumption.held(); again) {
+    summary.read_again = [again, held, &mapper] {
+      return held.end - held.first == mapper.trajectory().size() ? again->take(held) : std::vector<Measurement>();
+    };
   }
   return resumption.notes();
 }
@@ -192,6 +209,7 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
 
   Summary summary;
   summary.input = options.input.string();
+  summary.preset = configuration.name;
   summary.seed = mapper.seed();
   summary.threads = options.threads;
   summary.strict = options.strict;
@@ -220,7 +238,7 @@ void run_mapper(const MapOptions& options, const Configuration& configuration, M
     edit_from(options.site.survey, mapper, *survey);
   }
   if (places && !places_first) {
-    mapper.finish();
+    std::ignore = finish_map(mapper, summary);
     if (mapper.placed() && (!survey || mapper.site()->surveyed)) {
       edit_from(options.site.places, mapper, *places);
     }
@@ -345,6 +363,7 @@ void add_map_command(CLI::App& app) {
   add_initial_option(command, options->initial)->needs("--resume");
   command.add_flag("--freeze", options->freeze, "Leave every pose of the saved map exactly where it is")
       ->needs("--resume");
+  command.add_flag("--no-hindsight", options->no_hindsight, "Do not map a troubled recording again");
   add_site_options(command, options->site)->needs("--resume");
   const auto read_spacing = [options](const std::string& text) {
     options->dense = io::parse_number(text);

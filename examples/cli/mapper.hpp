@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <optional>
+#include <span>
 #include <type_traits>
 #include <vector>
 
@@ -70,6 +71,9 @@ class MapperOf {
   virtual UpdateResult<Pose> update(const InputOf<Pose>& measurement, const std::optional<ReadyScan>& ready) = 0;
   UpdateResult<Pose> update(const InputOf<Pose>& measurement) { return update(measurement, std::nullopt); }
   virtual void finish() = 0;
+  /// See sdpslam/slam/hindsight.hpp. Both give false for a system that has none.
+  [[nodiscard]] virtual bool wants_hindsight(const Verdict& verdict) const = 0;
+  virtual bool finish_with_hindsight(std::span<const Measurement> recording) = 0;
 
   [[nodiscard]] virtual Pose pose() const = 0;
   [[nodiscard]] virtual MapOf<Pose> map() const = 0;

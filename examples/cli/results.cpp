@@ -8,6 +8,7 @@
 #include <span>
 #include <string>
 #include <system_error>
+#include <utility>
 #include <vector>
 
 #include "cli/changes.hpp"
@@ -132,19 +133,48 @@ void note_movement(const Trajectory<Pose3>& path, Summary& summary) {
 }  // namespace
 
 template <RigidPose Pose>
+std::optional<Verdict> finish_map(MapperOf<Pose>& mapper, Summary& summary) {
+  mapper.finish();
+  release_free_memory();
+  const auto read_again = std::exchange(summary.read_again, {});
+  if (!read_again || !mapper.placed() || summary.interrupted) {
+    return std::nullopt;
+  }
+  Verdict verdict = mapper.verdict();
+  std::vector<Measurement> recording;
+  try {
+    recording = mapper.wants_hindsight(verdict) ? read_again() : std::vector<Measurement>();
+  } catch (const Error& error) {
+    summary.warnings.push_back("the recording was not mapped again with hindsight: " + std::string(error.what()));
+  }
+  if (recording.empty()) {
+    return verdict;
+  }
+  const ProgressBar progress;
+  progress.show("Mapping again, backward and forward");
+  if (!mapper.finish_with_hindsight(recording)) {
+    return verdict;
+  }
+  summary.extra["hindsight"] = true;
+  return std::nullopt;
+}
+
+template <RigidPose Pose>
 // NOLINTNEXTLINE(misc-no-recursion): see write_apart.
 void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configuration& configuration, Summary summary,
                       const Trace& trace, const io::StateNotes& notes) {
   const ProgressBar progress;
   progress.show("Finishing the map");
   const bool saves = mapper.abilities().saves;
-  const std::optional<std::string> unsaved = saves ? try_saving(out, mapper, notes) : std::nullopt;
+  std::optional<std::string> unsaved = saves ? try_saving(out, mapper, notes) : std::nullopt;
+  release_free_memory();
+  const std::optional<Verdict> known = finish_map(mapper, summary);
+  if (saves && summary.extra.contains("hindsight")) {
+    unsaved = try_saving(out, mapper, notes);
+  }
   if (unsaved) {
     summary.warnings.push_back("the state was not saved: " + *unsaved);
   }
-  release_free_memory();
-  mapper.finish();
-  release_free_memory();
   if (!mapper.placed()) {
     write_apart(out, mapper, configuration, std::move(summary), trace, notes);
   }
@@ -178,7 +208,8 @@ void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configura
     backdrop = write_map(out, map, trajectory, topology.fresh_starts, summary);
   };
   tbb::parallel_invoke(
-      draw, [&] { io::write_tum(out / "trajectory.tum", trajectory); }, [&] { verdict = mapper.verdict(); });
+      draw, [&] { io::write_tum(out / "trajectory.tum", trajectory); },
+      [&] { verdict = known ? *known : mapper.verdict(); });
   if constexpr (Pose::kDimension == 3) {
     if (const std::optional<std::string> warning = write_floor_plan(out, mapper, summary)) {
       summary.warnings.push_back(*warning);
@@ -222,6 +253,8 @@ void finish_and_write(OutputFolder& out, MapperOf<Pose>& mapper, const Configura
   }
 }
 
+template std::optional<Verdict> finish_map(Mapper&, Summary&);
+template std::optional<Verdict> finish_map(CloudMapper&, Summary&);
 template void finish_and_write(OutputFolder&, Mapper&, const Configuration&, Summary, const Trace&,
                                const io::StateNotes&);
 template void finish_and_write(OutputFolder&, CloudMapper&, const Configuration&, Summary, const Trace&,

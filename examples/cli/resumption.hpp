@@ -61,6 +61,8 @@ class Resumption {
   [[nodiscard]] bool anew() const { return anew_; }
   /// The state's last scan was found again, but with another reading.
   [[nodiscard]] bool other_odometry() const { return other_odometry_; }
+  /// The scans of this recording that the mapper has had.
+  [[nodiscard]] ScanRange held() const { return {now_.first, now_.end}; }
   [[nodiscard]] io::StateNotes notes() const { return to_notes(now_); }
 
  private:

@@ -12,6 +12,7 @@
 #include "cli/plan_options.hpp"
 #include "sdpslam/core/settings.hpp"
 #include "sdpslam/geometry/pose3.hpp"
+#include "sdpslam/scan/laser_scan.hpp"
 
 namespace sdpslam {
 class VoxelMap;
@@ -40,6 +41,8 @@ struct Summary {
   std::vector<Point3> earlier{};  ///< The positions of the map that the run went on from.
   /// Writes the cloud of a 3D map to this file, in place of the map's own points.
   std::function<void(const std::filesystem::path&, const VoxelMap&, const Trajectory<Pose3>&)> write_dense{};
+  /// Gives all the map's measurements again, or none if they are not of one recording. Throws Error.
+  std::function<std::vector<Measurement>()> read_again{};
 };
 
 /// The content of summary.json, with the CPU time so far.

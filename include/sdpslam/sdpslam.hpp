@@ -10,6 +10,7 @@
 #include "sdpslam/slam/atlas_systems.hpp"
 #include "sdpslam/slam/dp_slam.hpp"
 #include "sdpslam/slam/editing.hpp"
+#include "sdpslam/slam/hindsight.hpp"
 #include "sdpslam/slam/live_map.hpp"
 #include "sdpslam/slam/localiser.hpp"
 #include "sdpslam/slam/patch_slam.hpp"

@@ -7,9 +7,11 @@
 #include <filesystem>
 #include <memory>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "sdpslam/slam/editing.hpp"
+#include "sdpslam/slam/hindsight.hpp"
 
 #include "cli/hosted.hpp"
 #include "cli/preset.hpp"
@@ -97,6 +99,21 @@ class SystemMapper final : public MapperOf<typename System::Pose> {
 
   [[nodiscard]] std::uint64_t seed() const override { return seed_; }
   [[nodiscard]] Abilities abilities() const override { return {io::Savable<System>, kJoins<System>}; }
+
+  [[nodiscard]] bool wants_hindsight([[maybe_unused]] const Verdict& verdict) const override {
+    if constexpr (kJoins<System>) {
+      return sdpslam::wants_hindsight(system_, verdict);
+    }
+    return false;
+  }
+
+  bool finish_with_hindsight([[maybe_unused]] std::span<const Measurement> recording) override {
+    if constexpr (kJoins<System> && Pose::kDimension == 2) {
+      return sdpslam::finish_with_hindsight(system_, recording);
+    }
+    system_.finish();
+    return false;
+  }
 
   [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const override {
     if constexpr (requires { system_.key_scans(); }) {

@@ -21,6 +21,7 @@ enum class DoubtKind : std::uint8_t {
   kBlind,         ///< Next to nothing was seen over most of the way.
   kLookAlike,     ///< A loop was closed, but may be of two places that look alike.
   kAdrift,        ///< The scans fixed no position for so long that no other sensor could hold it.
+  kDisputed,      ///< Mapping the recording again, backward and forward, put this place elsewhere.
 };
 
 /// The sensors that failed on the way that a doubt is about.
@@ -43,7 +44,7 @@ struct Doubt {
   [[nodiscard]] std::string_view advice() const {
     static const std::vector<std::string> texts = [] {
       std::vector<std::string> all;
-      for (std::uint8_t next = 0; next <= static_cast<std::uint8_t>(DoubtKind::kAdrift); ++next) {
+      for (std::uint8_t next = 0; next <= static_cast<std::uint8_t>(DoubtKind::kDisputed); ++next) {
         for (const char* cause : {"", "the odometry was missing or wrong on the way; ",
                                   "the laser saw nothing, or nothing that fitted, on the way; ",
                                   "both the odometry and the laser failed on the way; "}) {
@@ -88,6 +89,9 @@ struct Doubt {
       case DoubtKind::kAdrift:
         return {"adrift", "the scans did not fix the position here, and no other sensor could hold it for so long",
                 "add odometry, GNSS or landmarks, or pass through more quickly"};
+      case DoubtKind::kDisputed:
+        return {"disputed", "mapping the recording backward and forward gave two different maps of this place",
+                "look at the picture here, and tie two scans of one place if it is wrong"};
       case DoubtKind::kBlind:
         return {"blind", "next to no beam hit anything over most of the way, so the path is a guess",
                 "check that the ranges are in metres, and that min_range and max_range leave some of them"};
@@ -103,6 +107,7 @@ struct Doubt {
 /// is passed once and drawn too long.
 struct Verdict {
   std::vector<Doubt> doubts;  ///< Those about the whole run first, then breaks, loops, then clashes from the worst.
+  double conflict = 0.0;      ///< Of the surfaces that another stretch of the way looked at, the share it saw through.
 
   [[nodiscard]] bool consistent() const { return doubts.empty(); }
   [[nodiscard]] std::string_view name() const { return consistent() ? "consistent" : "doubtful"; }

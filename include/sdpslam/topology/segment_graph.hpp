@@ -24,7 +24,7 @@ namespace sdpslam {
 struct SensorFaults {
   double odometry = 0.0;
   double laser = 0.0;
-  double blind = 0.0;  ///< The variance of position that an IMU has added where it alone carried the robot, in m².
+  double blind = 0.0;  ///< The variance of position that was added where neither scans nor wheels held it, in m².
 };
 
 /// A closed segment, as the chosen submap has it. Its frame is the robot's at the end of the segment before.
@@ -82,7 +82,13 @@ struct Loop {
   /// That the opposite of its state is true, and that this matters to the map, as far as the loop search can tell.
   double doubt = 0.0;
   bool pinned = false;  ///< A user has set its state, which no evidence changes.
+
+  /// It stands for no match, but for what another pass over the recording made of the two segments.
+  [[nodiscard]] bool disputes() const { return state == LoopState::kDropped && revisit == 0 && doubt > 0.0; }
 };
+
+/// The probability of a wrong choice, from which the verdict reports it.
+inline constexpr double kOpenChoice = 0.2;
 
 namespace detail {
 template <RigidPose Pose>

@@ -28,7 +28,6 @@ class Preprocessor {
  public:
   /// `last` is the motion found for the last scan. `fit(scan, hint)` says how well a scan fits the map, where 1 is as
   /// usual.
-
   [[nodiscard]] CheckedInput<Pose> check(const RawInput<Pose>& raw, const InputRules& rules,
                                          const LastMatch<Pose>& last,
                                          FunctionRef<double(const Scan<Pose>&, const MotionHint<Pose>&)> fit) {
@@ -82,6 +81,13 @@ class Preprocessor {
   [[nodiscard]] RobotModel<Pose>& robot() { return robot_; }
   [[nodiscard]] Continuity<Pose>& continuity() { return continuity_; }
 
+  /// Whether the map is no longer what these inputs alone made of it, but the outcome of hindsight.
+  [[nodiscard]] bool retaken() const { return retaken_; }
+  void mark_retaken() {
+    retaken_ = true;
+    robot_.keep_no_opening();
+  }
+
   /// Goes back to before the first scan, with what has been learnt of the robot, and hands over the inputs so far.
   [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind() {
     Preprocessor before = std::exchange(*this, {});
@@ -95,7 +101,7 @@ class Preprocessor {
     archive.position(earlier_);
     archive.unbounded(period_);
     archive(robot_);
-    archive.transient({"repeats"}, repeats_, continuity_);
+    archive.transient({"repeats"}, repeats_, continuity_, retaken_);
   }
 
  private:
@@ -138,6 +144,7 @@ class Preprocessor {
   RobotModel<Pose> robot_;
   RepeatedScans repeats_;
   Continuity<Pose> continuity_;
+  bool retaken_ = false;
 };
 
 /// One update of a system whose preprocessor is `input`. If it shows that the first scans were misread, the system

@@ -28,6 +28,9 @@ class VoxelMap;
 
 namespace detail {
 
+template <bool Reenters>
+class Hindsight;
+
 /// All of a TwoLevelFilter but its policies' types, so that it is compiled once for every composition. The calls are
 /// that class's. If `Reenters`, each particle changes its submap by itself, as in SegSLAM.
 template <RigidPose Pose, bool Reenters>
@@ -76,7 +79,12 @@ class Engine {
   // In engine_edits.ipp.
   void edit(const edits::Any& edit);
 
+  // In engine_hindsight.ipp.
+  [[nodiscard]] bool wants_hindsight(const Verdict& verdict) const;
+  bool reconsider(std::span<const Measurement> recording);
+
  private:
+  friend Hindsight<Reenters>;
   struct State;
 
   template <std::movable Kind>

@@ -101,6 +101,9 @@ class BottomLevel {
   /// Tells the sensor model where the segment that begins lies in the whole map.
   void set_frame(const Pose& map_from_submap);
 
+  /// Takes over what another has learnt of the robot's steps.
+  void learn_from(const BottomLevel& other);
+
   void persist(Archive& archive, const BottomCodec<Pose>& codec);
 
  private:

@@ -445,6 +445,13 @@ void BottomLevel<Pose>::set_frame(const Pose& map_from_submap) {
 }
 
 template <RigidPose Pose>
+void BottomLevel<Pose>::learn_from(const BottomLevel& other) {
+  policies_ = other.policies_->clone();
+  steps_ = other.steps_;
+  set_frame(frame_);
+}
+
+template <RigidPose Pose>
 void BottomLevel<Pose>::persist(Archive& archive, const BottomCodec<Pose>& codec) {
   codec.policies(archive, *policies_);
   archive(random_);

@@ -22,6 +22,8 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 class Annotations {
  public:
+  [[nodiscard]] bool empty() const { return places_.empty() && patches_.empty(); }
+
   /// Poses here are all in one frame, that of the results. A place takes that of an earlier one with its name.
   void put_place(const std::string& name, const Pose2& pose, const Trajectory<Pose>& way) {
     places_[name] = pin(pose, way);

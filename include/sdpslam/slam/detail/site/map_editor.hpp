@@ -56,10 +56,8 @@ struct MapEditor {
                        ? LoopState::kDropped
                        : loop.state;
     }
-    top.graph_.loops.push_back(tied);
-    SubmapMatch<Pose> match{frame, {}, true};
-    match.pairs.add(frame.mean.translation(), Pose::Point::Zero());
-    top.errors_.add_loop(top.store_.chain()[target], top.store_.chain()[source], match);
+    add(tied);
+    end_disputes();
     changed();
   }
 
@@ -87,6 +85,7 @@ struct MapEditor {
       loops[i].state = LoopState::kDropped;
       loops[i].pinned = true;
     }
+    end_disputes();
     changed();
   }
 
@@ -138,7 +137,45 @@ struct MapEditor {
     changed();
   }
 
+  /// Notes that scan `b` may well lie elsewhere from the earlier scan `a`. The map has two segments or more.
+  void dispute(std::size_t a, std::size_t b, const Pose& a_from_b, double probability) const {
+    const Way<Pose> way = top.way();
+    const std::size_t source = std::max<std::size_t>(way.scans[b].segment, 1);
+    const std::size_t target = std::min(way.scans[a].segment, source - 1);
+    const Pose frame = between(top.graph_.segments[target].map_from_segment, way.scans[a].pose) * a_from_b *
+                       between(way.scans[b].pose, top.graph_.segments[source].map_from_segment);
+    add({.target = target,
+         .source = source,
+         .target_from_source = {frame, isotropic_covariance<Pose>(0.1, 0.01)},
+         .state = LoopState::kDropped,
+         .doubt = probability});
+  }
+
+  /// Gives each segment the sum of the faults of its scans.
+  void blame(std::span<const SensorFaults> by_scan) const {
+    for (std::size_t segment = 0, scan = 0; segment < top.store_.size(); ++segment) {
+      SensorFaults& sum = top.graph_.segments[segment].faults = {};
+      for (const std::size_t end = scan + top.store_[segment].input.stamps.size(); scan < end; ++scan) {
+        sum = {sum.odometry + by_scan[scan].odometry, sum.laser + by_scan[scan].laser, sum.blind + by_scan[scan].blind};
+      }
+    }
+  }
+
  private:
+  void add(const Loop<Pose>& loop) const {
+    top.graph_.loops.push_back(loop);
+    SubmapMatch<Pose> match{loop.target_from_source, {}, true};
+    match.pairs.add(loop.target_from_source.mean.translation(), Pose::Point::Zero());
+    top.errors_.add_loop(top.store_.chain()[loop.target], top.store_.chain()[loop.source], match);
+  }
+
+  /// They were about the map as it was.
+  void end_disputes() const {
+    for (Loop<Pose>& loop : top.graph_.loops) {
+      loop.doubt = loop.disputes() ? 0.0 : loop.doubt;
+    }
+  }
+
   static void require_scan(std::size_t scan, const Way<Pose>& way) {
     if (scan >= way.scans.size()) {
       throw ParameterError("there is no scan " + std::to_string(scan) + "; the map has " +

@@ -55,6 +55,9 @@ class SiteStore {
   std::vector<std::pair<std::size_t, std::size_t>> dropped;  ///< Ranges of scans.
 
   [[nodiscard]] bool empty() const { return fixes_.empty() && sightings_.empty() && spots_.empty() && own_.empty(); }
+  [[nodiscard]] bool edited() const {
+    return origin_is_set || !annotations.empty() || !dropped.empty() || !own_.empty();
+  }
   /// Whether readings have come since the last call.
   [[nodiscard]] bool take_news() { return std::exchange(news_, false); }
 

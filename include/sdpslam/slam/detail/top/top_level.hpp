@@ -59,6 +59,11 @@ class TopLevel {
     return way;
   }
 
+  /// Whether a user has had a hand in the map.
+  [[nodiscard]] bool edited() const {
+    return graph_.frozen > 0 || site_.edited() || std::ranges::any_of(graph_.loops, &Loop<Pose>::pinned);
+  }
+
   /// Call after `finish()`.
   void freeze(bool frozen) { graph_.frozen = frozen ? store_.size() : 0; }
 

@@ -46,7 +46,6 @@ class MapCheck {
 
  private:
   using Point = typename Pose::Point;
-  static constexpr double kOpen = 0.2;         ///< The probability of a wrong choice of loop, from which it is doubted.
   static constexpr double kLoose = 1.3;        ///< Metres of standard deviation,
   static constexpr double kLooseAngle = 0.12;  ///< and radians.
   static constexpr double kLeastRadius = 2.0;  ///< Metres.
@@ -158,7 +157,9 @@ class MapCheck {
       const bool apart = between(mapped, loop.target_from_source.mean).translation().norm() > slight;
       if (accepted && apart) {
         doubt(DoubtKind::kStrainedLoop);
-      } else if (loop.doubt > kOpen && (accepted || (apart && loop.state == LoopState::kPending))) {
+      } else if (loop.disputes()) {
+        doubt(DoubtKind::kDisputed);
+      } else if (loop.doubt > kOpenChoice && (accepted || (apart && loop.state == LoopState::kPending))) {
         doubt(accepted ? DoubtKind::kLookAlike : DoubtKind::kUnclosedLoop);
       }
     }
@@ -181,12 +182,17 @@ class MapCheck {
     // Among leaves or over rough ground, even a single pass is at odds with itself.
     constexpr double kChance = 3.0;  // Marks.
     std::vector<std::pair<double, std::pair<std::size_t, std::size_t>>> ranked;
+    double pierced = 0.0;
+    double looks = 1.0;
     for (const auto& [pair, crossing] : crossings) {
+      pierced += crossing.pierced[0] + crossing.pierced[1];
+      looks += crossing.pierced[0] + crossing.pierced[1] + crossing.found;
       const auto fleeting = static_cast<double>(stretches[pair.first].fleeting + stretches[pair.second].fleeting);
       if (const double excess = crossing.clash() - kChance - 0.45 * fleeting; excess > 0.0) {
         ranked.emplace_back(excess, pair);
       }
     }
+    verdict_.conflict = pierced / looks;
     sort_by(ranked, [](const auto& entry) { return -entry.first; });
     const auto middle_of = [&](std::size_t stretch) {
       return scan_at(
