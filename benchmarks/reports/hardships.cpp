@@ -25,6 +25,17 @@ struct Fate {
   [[nodiscard]] bool broken() const { return worst > 1.0; }
 };
 
+/// With hindsight, as the command maps.
+Fate fate_of(const cli::Preset& preset, const test::HardLog& log, const Trajectory<Pose2>& truth, bool faults = true) {
+  const auto slam = preset.start(0);
+  const std::vector<Measurement> recording = log.measurements();
+  for (const Measurement& measurement : recording) {
+    slam->update(measurement);
+  }
+  slam->finish_with_hindsight(recording);
+  return {log.worst_neighbour(slam->trajectory(), truth), !slam->verdict().consistent(), faults};
+}
+
 void print_hardships(const Options& options) {
   const std::size_t seeds = options.seeds.value_or(3);
   std::vector<std::vector<Measurement>> logs;
@@ -42,9 +53,7 @@ void print_hardships(const Options& options) {
       const std::vector<Fate> fates = for_seeds(seeds, [&](std::uint64_t seed) {
         test::HardLog log(logs[i], seed);
         hardship.inflict(log);
-        const auto slam = cli::make_sdp()->start(0);
-        const double worst = log.worst_neighbour(drive(*slam, log.measurements()).trajectory, references[i]);
-        return Fate{worst, !slam->verdict().consistent()};
+        return fate_of(*cli::make_sdp(), log, references[i]);
       });
       const Fate worst = std::ranges::max(fates, {}, &Fate::worst);
       row.push_back((worst.broken() ? "**" + fixed(worst.worst, 2) + "**" : fixed(worst.worst, 2)) +
@@ -76,9 +85,7 @@ void print_random_runs(const Options& options) {
       const test::RandomRun run = test::random_run(seed);
       const auto preset = cli::make_sdp();
       apply_changes(first_choice ? Changes{{"particles", 1}, {"search.particles", 1}} : Changes{}, *preset);
-      const auto slam = preset->start(0);
-      const double worst = run.log.worst_neighbour(drive(*slam, run.log.measurements()).trajectory, run.truth);
-      return Fate{worst, !slam->verdict().consistent(), run.hardships > 0};
+      return fate_of(*preset, run.log, run.truth, run.hardships > 0);
     });
     const auto count = [&fates](bool (*counts)(const Fate&)) {
       return std::to_string(std::ranges::count_if(fates, counts));

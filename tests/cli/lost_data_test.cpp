@@ -13,8 +13,10 @@
 #include <vector>
 
 #include "cli/runs.hpp"
+#include "sdpslam/io/carmen_writer.hpp"
 #include "sdpslam/io/ros_map.hpp"
 #include "sdpslam/io/tum.hpp"
+#include "support/random_runs.hpp"
 
 namespace sdpslam::test {
 namespace {
@@ -136,6 +138,26 @@ TEST_CASE("a malformed line fails the run, but all before it is written") {
     std::ofstream(room.dir / "pipe") << read_bytes(room.log).substr(0, whole.find('\n', at) + 2);
     CHECK_THAT(command.wait().err, ContainsSubstring("error: " + (room.dir / "pipe:").string() + line));
   }
+}
+
+TEST_CASE("a troubled recording gets the same hindsight from a file and from a pipe, and the state holds that map") {
+  const Room room;
+  io::write_carmen(room.log, random_run(7).log.measurements());
+  succeed(room.map({"--no-hindsight"}));
+  CHECK_FALSE(room.summary().contains("hindsight"));
+  const std::string first = room.results();
+  succeed(room.map());
+  CHECK(room.summary()["hindsight"] == true);
+  const std::string reconsidered = room.results();
+  CHECK(reconsidered != first);
+
+  succeed({"edit", room.state(), "--origin", "0,0,0", "--out", room.dir / "again"});
+  CHECK(read_bytes(room.dir / "again" / "map.pgm") == read_bytes(room.out / "map.pgm"));
+
+  Command command({"map", make_pipe(room.dir / "pipe"), "--out", room.out});
+  std::ofstream(room.dir / "pipe") << read_bytes(room.log);
+  CHECK(command.wait().status == 0);
+  CHECK(room.results() == reconsidered);
 }
 
 TEST_CASE("a signal keeps all that was piped in, though the pipe stays open") {

@@ -114,6 +114,11 @@ TEST_CASE("thirty days of moved pallets leave the walls, the first day's poses a
   }
 }
 
+TEST_CASE("nothing comes or goes in a world that stands still") {
+  const char* world = GENERATE("figure-eight", "office", "room");
+  CHECK(test::mapped("sdp", sim::simulate(sim::scenario(world)).measurements)->changes().empty());
+}
+
 TEST_CASE("boxes that move between laps are told, and another storey is doubted") {
   SKIP_WITHOUT_DATA();
   const auto boxes = test::mapped("sdp", staged("moved-boxes").measurements);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstring>
+#include <numbers>
 #include <optional>
 #include <set>
 #include <vector>
@@ -68,6 +69,23 @@ TEST_CASE("the IMU carries the robot through a short smooth tunnel, and a long o
   const sim::CloudRun lasting = tunnel(300.0, 50.0, Random(4)).record(Random(4));
   CHECK(std::ranges::count(test::mapped("seg3d", lasting.measurements)->verdict().doubts, DoubtKind::kAdrift,
                            &Doubt::kind) == 1);
+}
+
+TEST_CASE("a drone that looks straight down is held by the roofs, and doubted over bare ground") {
+  const bool roofs = GENERATE(true, false);
+  const Random random(5);
+  InertialScenario scenario{.seconds = 20.0, .rings = 32, .columns = 300, .elevation = 0.6, .range = 60.0};
+  if (roofs) {
+    scenario.add_houses(-30.0, 90.0, random.fork(0));
+  }
+  const Pose3 looking_down = Pose3::from_tangent({0.0, 0.0, 0.0, 0.0, 0.5 * std::numbers::pi, 0.0});
+  scenario.path = [=](double t) {
+    return swaying({60.0 * eased(t, 2.0, 20.0), 0.0, 25.0}, 0.0, 0.02, t) * looking_down;
+  };
+  const sim::CloudRun run = scenario.record(random);
+  const auto slam = test::mapped("seg3d", run.measurements);
+  CHECK(slam->verdict().consistent() == roofs);
+  CHECK((!roofs || error_of(*slam, run) < 0.2));
 }
 
 TEST_CASE("buses that pull away beside a waiting car neither move it nor stay in the map, which stays level") {
@@ -259,17 +277,24 @@ TEST_CASE("a planar robot without wheels is carried along a bare stretch of corr
   CHECK(eval::absolute_error(test::mapped("sdp", run.measurements)->trajectory(), run.truth).rmse < 0.2);
 }
 
-TEST_CASE("a walk among trees, with half a sweep in each scan, is followed without an IMU") {
+TEST_CASE("a walk among trees is followed without an IMU, and is no worse for fixes that are up to 65 m off") {
   SKIP_WITHOUT_DATA();
   const test::TempDir dir;
   test::unpack_clouds(test::data_dir(), "nclt-walk", dir);
-  const auto slam = test::start<Pose3>("seg3d", {}, 0, {test::run_serially});
-  for (const auto recording = io::open_cloud_recording(dir / "nclt-walk");
-       const auto measurement = recording->next();) {
-    slam->update(*measurement);
-  }
-  slam->finish();
-  CHECK(eval::absolute_error(slam->trajectory(), io::read_tum<Pose3>(dir / "nclt-walk" / "truth.tum")).rmse < 2.0);
+  const auto error_with = [&dir](const io::RecordingOptions& options) {
+    const auto slam = test::start<Pose3>("seg3d", {}, 0, {test::run_serially});
+    for (const auto recording = io::open_cloud_recording(dir / "nclt-walk", options);
+         const auto measurement = recording->next();) {
+      slam->update(*measurement);
+    }
+    slam->finish();
+    return eval::absolute_error(slam->trajectory(), io::read_tum<Pose3>(dir / "nclt-walk" / "truth.tum")).rmse;
+  };
+  io::RecordingOptions fixes;
+  fixes.gnss_file = dir / "nclt-walk" / "gnss.csv";
+  const double without = error_with({});
+  CHECK(without < 2.0);
+  CHECK(error_with(fixes) < without);
 }
 
 }  // namespace

@@ -13,7 +13,9 @@
 #include "sdpslam/drawing/detail/draw_map.hpp"
 #include "sdpslam/eval/absolute_error.hpp"
 #include "sdpslam/geometry/detail/upright.hpp"
+#include "sdpslam/io/state_file.hpp"
 #include "sdpslam/sim/garage.hpp"
+#include "sdpslam/slam/sdp_slam.hpp"
 #include "support/catch.hpp"
 #include "support/mapping.hpp"
 #include "support/temp_dir.hpp"
@@ -127,6 +129,41 @@ TEST_CASE("a gyro or a setting tells swapped wheels from a mirrored laser") {
   CHECK(slam->verdict().consistent());
   CHECK(slam->calibration().odometry.mirrored == (wheels && gyro));
   CHECK_FALSE(slam->calibration().imu_set_aside);
+}
+
+/// Counts the scans that any system made from it has taken.
+struct CountedMotion : OdometryMotion {
+  static inline std::size_t steps = 0;
+
+  template <RigidPose Pose>
+  void learn(const Pose& step, const UncertainPose<Pose>& matched) {
+    ++steps;
+    OdometryMotion::learn(step, matched);
+  }
+};
+
+TEST_CASE("the scans before a calibration are taken again a few at a time, also across a saved state") {
+  using Slam = SdpSlam::WithMotion<CountedMotion>;
+  sim::Run run = short_run(false);
+  mirror_one(run, false);
+  const test::TempDir folder;
+  Slam slam;
+  std::optional<Slam> resumed;
+  std::size_t most = 0;
+  for (const Measurement& measurement : run.measurements) {
+    CountedMotion::steps = 0;
+    const UpdateResult<Pose2> result = slam.update(measurement);
+    most = std::max(most, CountedMotion::steps);
+    if (resumed) {
+      REQUIRE(resumed->update(measurement).pose.tangent() == result.pose.tangent());
+    } else if (!result.findings.empty()) {
+      io::save_state(folder / "state.sdps", slam);
+      resumed = io::load_state<Slam>(folder / "state.sdps");
+    }
+  }
+  CHECK(resumed);
+  CHECK(most <= 6);
+  CHECK(eval::absolute_error(slam.trajectory(), run.truth).rmse < 0.05);
 }
 
 TEST_CASE("a gyro that turns against both the wheels and the scans is set aside") {

@@ -75,6 +75,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
     if (!(position_sigma >= 0.0 && angle_sigma >= 0.0 && position_sigma + angle_sigma < kFarthest)) {
       throw ParameterError("the standard deviations of the initial pose must be from 0 to 10,000");
     }
+    detail::end_replay<typename BasicLocaliser::Access>(*this, replay_);
     suggest({pose, isotropic_covariance<Pose>(position_sigma, angle_sigma)});
   }
 
@@ -149,13 +150,13 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
     return result;
   }
 
-  /// Forgets every scan, but not the pose that was given before the first.
-  void start_over() {
-    const std::optional<UncertainPose<Pose>> start = start_;
-    *this = BasicLocaliser(tracker_.map(), parameters_, seed_);
-    if (start) {
-      suggest(*start);
+  /// Without any scan, but with the pose that was given before the first.
+  [[nodiscard]] BasicLocaliser blank() const {
+    BasicLocaliser fresh(tracker_.map(), parameters_, seed_);
+    if (start_) {
+      fresh.suggest(*start_);
     }
+    return fresh;
   }
 
   void suggest(const UncertainPose<Pose>& pose) {
@@ -172,6 +173,7 @@ requires MotionModel<Motion, Space> && SensorModel<Sensor, Space, typename detai
   Parameters parameters_;
   std::uint64_t seed_;
   detail::Preprocessor<Pose> input_;
+  detail::Replay<BasicLocaliser, Pose> replay_;
   detail::ScanOdometry<Pose> odometry_;
   detail::PlaceTracker<Pose> tracker_;
   detail::Hindsight<Pose> hindsight_;

@@ -25,6 +25,12 @@ class Continuity {
     last_ = result.pose;
   }
 
+  /// Takes the place of one that has completed the scans so far.
+  void go_on_from(const Continuity& other) {
+    last_ = other.last_;
+    local_ = other.local_;
+  }
+
   void persist(Archive& archive) {
     const double limit = archive.limit_lengths(1e12);
     archive(last_, local_);

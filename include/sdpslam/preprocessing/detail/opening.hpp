@@ -59,15 +59,17 @@ class Opening {
   }
 
   /// Without the sonar, which no system that can be saved uses.
+  static void persist_input(Archive& archive, MeasurementOf<Pose>& kept) {
+    archive(kept.odometry);
+    archive.list(kept.scans, [&archive](SweepOf<Pose>& sweep) { persist_raw(archive, sweep); });
+    archive.list(kept.imu, [&archive](ImuSample& sample) { persist_raw(archive, sample); });
+    if (archive.version() >= 3) {
+      archive(kept.gnss, kept.landmarks);
+    }
+  }
+
   void persist(Archive& archive) {
-    archive.list(measurements_, [&archive](MeasurementOf<Pose>& kept) {
-      archive(kept.odometry);
-      archive.list(kept.scans, [&archive](SweepOf<Pose>& sweep) { persist_raw(archive, sweep); });
-      archive.list(kept.imu, [&archive](ImuSample& sample) { persist_raw(archive, sample); });
-      if (archive.version() >= 3) {
-        archive(kept.gnss, kept.landmarks);
-      }
-    });
+    archive.list(measurements_, [&archive](MeasurementOf<Pose>& kept) { persist_input(archive, kept); });
     archive(bytes_, whole_);
     archive.require(!whole_ || (bytes_ == 0) == measurements_.empty(), "the first scans do not fit their size");
   }

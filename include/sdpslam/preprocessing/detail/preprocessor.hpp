@@ -7,16 +7,15 @@
 #include <span>
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/core/detail/deferred_exception.hpp"
 #include "sdpslam/filter/detail/repeated_scans.hpp"
 #include "sdpslam/geometry/pose.hpp"
 #include "sdpslam/motion/detail/odometry_guard.hpp"
 #include "sdpslam/preprocessing/detail/checked_input.hpp"
 #include "sdpslam/preprocessing/detail/continuity.hpp"
 #include "sdpslam/preprocessing/detail/deskewer.hpp"
+#include "sdpslam/preprocessing/detail/replay.hpp"
 #include "sdpslam/preprocessing/detail/robot_model.hpp"
 #include "sdpslam/preprocessing/detail/update_calls.hpp"
 
@@ -88,20 +87,28 @@ class Preprocessor {
     robot_.keep_no_opening();
   }
 
-  /// Goes back to before the first scan, with what has been learnt of the robot, and hands over the inputs so far.
-  [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind() {
-    Preprocessor before = std::exchange(*this, {});
-    robot_ = std::move(before.robot_);
-    continuity_ = before.continuity_;
-    return robot_.rewind();
+  /// As before the first scan, with what has been learnt of the robot.
+  [[nodiscard]] Preprocessor rewound() const {
+    Preprocessor fresh;
+    fresh.robot_ = robot_;
+    fresh.robot_.rewind();
+    return fresh;
   }
 
   void persist(Archive& archive) {
+    persist(archive, [](Archive& /*inner*/) {});
+  }
+
+  /// With a `replay` that may be under way.
+  void persist(Archive& archive, FunctionRef<void(Archive&)> replay) {
     archive(deskewer_, guard_, stamp_);
     archive.position(earlier_);
     archive.unbounded(period_);
     archive(robot_);
-    archive.transient({"repeats"}, repeats_, continuity_, retaken_);
+    archive.transient_block({"repeats"}, [&](Archive& inner) {
+      inner(repeats_, continuity_, retaken_);
+      replay(inner);
+    });
   }
 
  private:
@@ -147,30 +154,7 @@ class Preprocessor {
   bool retaken_ = false;
 };
 
-/// One update of a system whose preprocessor is `input`. If it shows that the first scans were misread, the system
-/// starts over and takes them all again.
-template <RigidPose Pose, std::invocable<const RawInput<Pose>&> Take, std::invocable StartOver>
-auto update_with_replay(Preprocessor<Pose>& input, const RawInput<Pose>& raw, const Take& take,
-                        const StartOver& start_over) {
-  auto result = take(raw);
-  const InputFaults faults = result.faults;
-  DeferredException deferred;
-  while (input.robot().wants_replay()) {
-    Preprocessor<Pose> learnt = std::move(input);
-    start_over();
-    input = std::move(learnt);
-    for (const MeasurementOf<Pose>& kept : input.rewind()) {
-      deferred.attempt([&] { result = take(raw_input<Pose>(kept)); });
-    }
-  }
-  result.faults = faults;
-  input.continuity().complete(result);
-  deferred.rethrow();
-  result.findings = input.robot().take_findings();
-  return result;
-}
-
-/// UpdateCalls for a system that is a friend, with an Preprocessor `input_` and a `take(RawInput)`, which does one
+/// UpdateCalls for a system that is a friend, with a Preprocessor `input_` and a `take(RawInput)`, which does one
 /// update.
 template <class System, RigidPose Pose, std::derived_from<UpdateResult<Pose>> Result = UpdateResult<Pose>>
 requires std::is_class_v<System>
@@ -184,21 +168,35 @@ class StagedCalls : public UpdateCalls<StagedCalls<System, Pose, Result>, Pose, 
  protected:
   friend UpdateCalls<StagedCalls, Pose, Result>;
 
+  struct Access {
+    static Preprocessor<Pose>& input(System& system) { return system.input_; }
+    static Result take(System& system, const RawInput<Pose>& raw) { return system.take(raw); }
+    static System blank(const System& system) { return system.blank(); }
+    static void succeed([[maybe_unused]] System& system, [[maybe_unused]] System& successor) {
+      if constexpr (std::is_move_assignable_v<System>) {
+        system = std::move(successor);
+      }
+    }
+  };
+
+  /// A system that has a `replay_` spreads that over its updates.
   Result enter(const RawInput<Pose>& raw) {
     auto& system = static_cast<System&>(*this);
-    const auto take = [&system](const RawInput<Pose>& next) { return system.take(next); };
-    if constexpr (std::is_move_assignable_v<System>) {
-      return update_with_replay(system.input_, raw, take, [&system] { system.start_over(); });
-    } else {
+    if constexpr (!std::is_move_assignable_v<System>) {
       system.input_.robot().keep_no_opening();
-      return update_with_replay(system.input_, raw, take, [] {});
+    }
+    if constexpr (requires { system.replay_; }) {
+      return update_with_replay<Access>(system, system.replay_, raw, kReplayedPerUpdate);
+    } else {
+      Replay<System, Pose> replay;
+      return update_with_replay<Access>(system, replay, raw, kWholeReplay);
     }
   }
 
-  /// Forgets every scan. A system that has more to keep hides this.
-  void start_over() {
-    auto& system = static_cast<System&>(*this);
-    system = System(system.parameters(), system.seed());
+  /// The system before its first scan. One that has more to keep hides this.
+  [[nodiscard]] System blank() const {
+    const auto& system = static_cast<const System&>(*this);
+    return System(system.parameters(), system.seed());
   }
 };
 

@@ -73,7 +73,7 @@ class RobotModel {
   /// The map also holds scans that were read with this calibration.
   void inherit(const Calibration& earlier) { mirror_in_doubt_ = mirror_in_doubt_ || earlier.mirror_in_doubt; }
 
-  [[nodiscard]] std::vector<Finding> take_findings() { return std::exchange(findings_, {}); }
+  std::vector<Finding> take_findings() { return std::exchange(findings_, {}); }
 
   /// Whether the scans so far would now be read better, and are all at hand.
   [[nodiscard]] bool wants_replay() const { return outdated_ && opening_.whole(); }
@@ -81,8 +81,11 @@ class RobotModel {
   /// For a system that can no longer start over.
   void keep_no_opening() { opening_.close(); }
 
-  /// Goes back to before the first scan, with what has been learnt, and hands over the inputs so far.
-  [[nodiscard]] std::vector<MeasurementOf<Pose>> rewind();
+  /// Hands over the inputs since the first scan, or since the last call.
+  [[nodiscard]] std::vector<MeasurementOf<Pose>> release_opening() { return opening_.release(); }
+
+  /// Goes back to before the first scan, with what has been learnt.
+  void rewind();
 
   void persist(Archive& archive);
 

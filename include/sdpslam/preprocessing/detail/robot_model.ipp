@@ -73,7 +73,7 @@ Calibration RobotModel<Pose>::calibration() const {
 }
 
 template <RigidPose Pose>
-std::vector<MeasurementOf<Pose>> RobotModel<Pose>::rewind() {
+void RobotModel<Pose>::rewind() {
   bodies_.rewind();
   calibrator_.rewind();
   unit_.rewind();
@@ -82,7 +82,6 @@ std::vector<MeasurementOf<Pose>> RobotModel<Pose>::rewind() {
   wheels_.reset();
   seconds_ = way_ = turn_ = 0.0;
   outdated_ = false;
-  return opening_.release();
 }
 
 template <RigidPose Pose>

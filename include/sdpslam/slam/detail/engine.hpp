@@ -12,6 +12,7 @@
 #include "sdpslam/map/occupancy_grid.hpp"
 #include "sdpslam/map/site.hpp"
 #include "sdpslam/preprocessing/detail/raw_input.hpp"
+#include "sdpslam/preprocessing/detail/replay.hpp"
 #include "sdpslam/slam/calibration.hpp"
 #include "sdpslam/slam/detail/blueprint.hpp"
 #include "sdpslam/slam/edits.hpp"
@@ -29,7 +30,7 @@ class VoxelMap;
 namespace detail {
 
 template <bool Reenters>
-class Hindsight;
+class Remapping;
 
 /// All of a TwoLevelFilter but its policies' types, so that it is compiled once for every composition. The calls are
 /// that class's. If `Reenters`, each particle changes its submap by itself, as in SegSLAM.
@@ -84,13 +85,18 @@ class Engine {
   bool reconsider(std::span<const Measurement> recording);
 
  private:
-  friend Hindsight<Reenters>;
+  friend Remapping<Reenters>;
   struct State;
+  struct Access;
+
+  static void persist_state(State& state, Archive& archive, const BottomCodec<Pose>& bottom, const TopCodec<Pose>& top,
+                            FunctionRef<void(Archive&)> replay);
 
   template <std::movable Kind>
   void apply(const Kind& edit);
 
   std::unique_ptr<State> state_;
+  Replay<State, Pose> replay_;
 };
 
 }  // namespace detail

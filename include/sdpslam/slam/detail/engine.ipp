@@ -193,6 +193,15 @@ struct Engine<Pose, Reenters>::State {
     return earlier ? earlier->followed_by(all) : all;
   }
 
+  /// The same in the frame of the results.
+  [[nodiscard]] Trajectory<Pose> results() const {
+    Trajectory<Pose> all = trajectory();
+    for (StampedPose<Pose>& entry : all) {
+      entry.pose = in_results(entry.pose);
+    }
+    return all;
+  }
+
   [[nodiscard]] std::vector<PlacedScan<Pose>> key_scans() const {
     std::vector<PlacedScan<Pose>> scans = mapped().key_scans();
     if (!earlier) {
@@ -210,7 +219,7 @@ struct Engine<Pose, Reenters>::State {
 
   /// Looks for the present recording in the earlier map, if there is one. Returns whether the two have been joined.
   bool seek(bool last) {
-    if (!earlier || !earlier->join || !earlier->join(*top, last)) {
+    if (!earlier || !earlier->join || (!last && input.robot().wants_replay()) || !earlier->join(*top, last)) {
       return false;
     }
     earlier.reset();
@@ -227,17 +236,6 @@ struct Engine<Pose, Reenters>::State {
     }
   }
 
-  /// Forgets the scans of the present recording.
-  void start_over() {
-    std::vector<NamedPose<Pose3>> survey = top->site().survey;
-    earlier = std::exchange(*this, State(blueprint)).earlier;
-    top->site().survey = std::move(survey);
-    if (earlier) {
-      earlier->sought = 0;
-      earlier->view.reset();
-    }
-  }
-
   [[nodiscard]] TopLevel<Pose> new_top() const {
     return {blueprint.top->clone(), Random(blueprint.seed).fork(1), blueprint.parameters.resolution,
             blueprint.composition.refines};
@@ -246,6 +244,28 @@ struct Engine<Pose, Reenters>::State {
   [[nodiscard]] Levels<Pose> levels() { return {bottom, top, ahead}; }
   [[nodiscard]] const TopLevel<Pose>& mapped() const { return earlier ? earlier->top : *top; }
   bool attempt(FunctionRef<void()> step) { return bottom.deferred().attempt(step); }
+};
+
+template <RigidPose Pose, bool Reenters>
+struct Engine<Pose, Reenters>::Access {
+  static Preprocessor<Pose>& input(State& state) { return state.input; }
+  static UpdateResult<Pose> take(State& state, const RawInput<Pose>& raw) { return state.take(raw); }
+
+  static State blank(State& state) {
+    State fresh(state.blueprint);
+    fresh.top->site().survey = state.top->site().survey;
+    return fresh;
+  }
+
+  /// An earlier map is searched from the start again.
+  static void succeed(State& state, State& successor) {
+    successor.earlier = std::move(state.earlier);
+    state = std::move(successor);
+    if (state.earlier) {
+      state.earlier->sought = 0;
+      state.earlier->view.reset();
+    }
+  }
 };
 
 template <RigidPose Pose, bool Reenters>
@@ -262,13 +282,12 @@ Engine<Pose, Reenters>::~Engine() = default;
 
 template <RigidPose Pose, bool Reenters>
 UpdateResult<Pose> Engine<Pose, Reenters>::update(const RawInput<Pose>& raw) {
-  return update_with_replay(
-      state_->input, raw, [this](const RawInput<Pose>& next) { return state_->take(next); },
-      [this] { state_->start_over(); });
+  return update_with_replay<Access>(*state_, replay_, raw, kReplayedPerUpdate);
 }
 
 template <RigidPose Pose, bool Reenters>
 void Engine<Pose, Reenters>::finish() {
+  end_replay<Access>(*state_, replay_);
   state_->finish();
 }
 
@@ -277,17 +296,14 @@ void Engine<Pose, Reenters>::add_factor(ResidualOf<Pose> residual) {
   if (state_->bottom.input().stamps.empty() && state_->ahead.waiting().empty() && state_->top->store().size() == 0) {
     throw ParameterError("a factor needs a scan that it is of");
   }
+  end_replay<Access>(*state_, replay_);
   state_->input.robot().keep_no_opening();
   state_->hand_over({.own = {std::move(residual)}}, state_->ahead.waiting().size());
 }
 
 template <RigidPose Pose, bool Reenters>
 Trajectory<Pose> Engine<Pose, Reenters>::trajectory() const {
-  Trajectory<Pose> all = state_->trajectory();
-  for (StampedPose<Pose>& entry : all) {
-    entry.pose = state_->in_results(entry.pose);
-  }
-  return all;
+  return state_->results();
 }
 
 template <RigidPose Pose, bool Reenters>

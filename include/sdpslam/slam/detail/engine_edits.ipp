@@ -44,6 +44,7 @@ template <RigidPose Pose>
 
 template <RigidPose Pose, bool Reenters>
 void Engine<Pose, Reenters>::edit(const edits::Any& edit) {
+  end_replay<Access>(*state_, replay_);
   const auto* freeze = std::get_if<edits::Freeze>(&edit);
   if (std::holds_alternative<edits::Detach>(edit)) {
     state_->earlier.reset();

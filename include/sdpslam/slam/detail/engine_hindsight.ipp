@@ -32,13 +32,13 @@ template <RigidPose Pose>
 /// Maps a recording again. A backward pass meets each trouble from its other side, and a pass that has another's path
 /// for its odometry meets it with all that the other has found. The passes are hypotheses, and their consensus stands.
 template <bool Reenters>
-class Hindsight {
+class Remapping {
  public:
   using Mapper = Engine<Pose2, Reenters>;
 
   /// `mapper` has finished the recording with this `verdict`. Returns whether it has changed.
   static bool reconsider(Mapper& mapper, std::span<const Measurement> recording, const Verdict& verdict) {
-    Hindsight self(mapper, recording);
+    Remapping self(mapper, recording);
     if (mapper.state_->input.retaken()) {
       self.take({}, false);  // A resumed run then ends as the unbroken one does.
     } else {
@@ -55,7 +55,7 @@ class Hindsight {
  private:
   enum Order : std::uint8_t { kForward, kBackward, kAfterBackward, kBackOverForward, kForwardAgain, kPasses };
 
-  Hindsight(Mapper& mapper, std::span<const Measurement> recording) : mapper_(mapper), recording_(recording) {}
+  Remapping(Mapper& mapper, std::span<const Measurement> recording) : mapper_(mapper), recording_(recording) {}
 
   /// Takes no more passes than it needs.
   [[nodiscard]] Consensus find() {
@@ -166,7 +166,7 @@ bool Engine<Pose, Reenters>::reconsider(std::span<const Measurement> recording) 
   }
   if constexpr (Pose::kDimension == 2) {
     const Verdict first = verdict();
-    return wants_hindsight(first) && Hindsight<Reenters>::reconsider(*this, recording, first);
+    return wants_hindsight(first) && Remapping<Reenters>::reconsider(*this, recording, first);
   }
   return false;
 }

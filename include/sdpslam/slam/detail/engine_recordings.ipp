@@ -92,10 +92,25 @@ MergeResult Engine<Pose, Reenters>::merge(Engine& other) {
 
 template <RigidPose Pose, bool Reenters>
 void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& bottom, const TopCodec<Pose>& top) {
-  State& state = *state_;
+  persist_state(*state_, archive, bottom, top, [&](Archive& inner) {
+    const double limit = inner.limit_lengths(1e12);
+    inner.list(replay_.backlog, [&inner](MeasurementOf<Pose>& kept) { Opening<Pose>::persist_input(inner, kept); });
+    if (!replay_.backlog.empty()) {
+      if (inner.loading()) {
+        replay_.successor = std::make_unique<State>(state_->blueprint);
+      }
+      persist_state(*replay_.successor, inner, bottom, top, [](Archive& /*none*/) {});
+    }
+    inner.limit_lengths(limit);
+  });
+}
+
+template <RigidPose Pose, bool Reenters>
+void Engine<Pose, Reenters>::persist_state(State& state, Archive& archive, const BottomCodec<Pose>& bottom,
+                                           const TopCodec<Pose>& top, FunctionRef<void(Archive&)> replay) {
   const double resolution = state.blueprint.parameters.resolution;
   persist_length_limit(archive, state.extent, state.trajectory(), resolution);
-  bool seeking = !placed();
+  bool seeking = state.earlier != nullptr;
   archive(state.blueprint.seed, seeking);
   archive.require(!seeking || state.blueprint.joins, "this system takes no later recordings");
   if (seeking) {
@@ -104,7 +119,8 @@ void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& 
     }
     state.earlier->persist(archive, top);
   }
-  archive(state.input, state.extent, state.ahead);
+  state.input.persist(archive, replay);
+  archive(state.extent, state.ahead);
   state.bottom.persist(archive, bottom);
   state.top->persist(archive, top);
   archive(state.pose);
@@ -113,7 +129,7 @@ void Engine<Pose, Reenters>::persist(Archive& archive, const BottomCodec<Pose>& 
   if (archive.version() >= 3) {
     archive(state.fix_at_key);
 
-    const Trajectory<Pose> all = archive.loading() ? Trajectory<Pose>() : trajectory();
+    const Trajectory<Pose> all = archive.loading() ? Trajectory<Pose>() : state.results();
     if (seeking) {
       state.earlier->top.persist_site(archive, all);
     }

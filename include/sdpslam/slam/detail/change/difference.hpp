@@ -83,9 +83,8 @@ class Difference {
         gone_.push_back(old.all()[look.mark]);
       }
     }
-    gone_ = things(filtered(things(gone_, false), before,
-                            [](std::uint32_t scans, std::uint32_t pierced) { return pierced < 4 * scans; }),
-                   false);
+    gone_ = things(filtered(things(gone_), before,
+                            [](std::uint32_t scans, std::uint32_t pierced) { return pierced < 4 * scans; }));
     confirmed_ = static_cast<std::size_t>(std::ranges::count(found, true));
     std::vector<Surfel<2>> surfels;
     for (const Mark<2>& mark : old.all()) {
@@ -107,16 +106,16 @@ class Difference {
       }
     }
     // The pass itself sees through a person who walks on, and the old scans through glass.
-    fresh = things(filtered(things(fresh, true), now,
+    fresh = things(filtered(things(fresh, &old), now,
                             [](std::uint32_t scans, std::uint32_t pierced) { return 3 * pierced < scans; }),
-                   true, now);
+                   &old, now);
     // Faces that old beams only grazed are part of the thing. A planner must know of one that came only a little
     // nearer.
     const SurfaceMarks<Pose2> sure(
         things(filtered(
                    fresh, before, [](std::uint32_t /*scans*/, std::uint32_t pierced) { return pierced >= 2; },
                    0.5F * kSlack),
-               true),
+               &old),
         kPitch, 8.0);
     std::ranges::copy_if(fresh, std::back_inserter(came_),
                          [&](const Mark<2>& mark) { return beside(sure, mark.surfel.position); });
@@ -155,8 +154,8 @@ class Difference {
   }
 
   /// Without the specks, and without what the robot drove through, which is floor. A leg that many scans struck may
-  /// count as having come, but none as having gone: beams may have missed it.
-  [[nodiscard]] static Marks things(const Marks& marks, bool thin_too, Scans way = {}) {
+  /// count as having come, unless it is the far side of an `old` thing. None counts as gone: beams may have missed it.
+  [[nodiscard]] static Marks things(const Marks& marks, const SurfaceMarks<Pose2>* old = nullptr, Scans way = {}) {
     constexpr float kSmallest = 0.3F;  // Metres.
     const std::vector<Eigen::Vector2f> positions = positions_of(marks);
     const auto on_way = [&](std::uint32_t mark) {
@@ -166,8 +165,8 @@ class Difference {
     };
     Marks kept;
     for (const Clump<2>& clump : clumps_of<2>(positions, kTogether)) {
-      const bool steady = thin_too && std::ranges::any_of(clump.members, [&marks](std::uint32_t mark) {
-                            return marks[mark].scans >= 2 * kSeveral;
+      const bool steady = old != nullptr && std::ranges::any_of(clump.members, [&](std::uint32_t mark) {
+                            return marks[mark].scans >= 2 * kSeveral && !old->has(positions[mark], 0.2F, kSeveral);
                           });
       if ((steady || (clump.members.size() >= 4 && clump.size() >= kSmallest)) &&
           std::ranges::none_of(clump.members, on_way)) {

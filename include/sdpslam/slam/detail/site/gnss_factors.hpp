@@ -58,7 +58,9 @@ class GnssFactors {
       const std::span<const Sample> own = samples_of(stretch);
       const std::size_t biased = factors.add_frame(map_from_datum_ * shifted<Pose>(stretch.jumped));
       const double stated = std::ranges::max(own, {}, &Sample::sigma).sigma;
-      const double bias = std::max(stated, bias_);
+      const double unrest =
+          std::max(1.0, misfit_around(stretch) / (2.0 * std::max({stated, noise_, own.front().adrift})));
+      const double bias = unrest * std::max(stated, bias_);
       const auto tie = [bias](const Pose& pose) {
         constexpr double kRigid = 1e-3;  // Radians.
         Residual residual = position_residual<Pose::kDimension>(pose.translation(), bias, 2.0 * bias);
@@ -71,7 +73,7 @@ class GnssFactors {
       const double shared =
           noise_ > kAsStated * stated ? std::sqrt(std::max(1.0, static_cast<double>(own.size()) / 5.0)) : 1.0;
       for (const Sample& sample : own) {
-        const double sigma = shared * std::max(sample.sigma, noise_);
+        const double sigma = unrest * shared * std::max(sample.sigma, noise_);
         const auto fix = [at = sample.fix, antenna = sample.antenna, sigma,
                           height = std::max(sigma, sample.height_sigma)](const Pose& pose) {
           return position_residual<Pose::kDimension>(pose * antenna - at, sigma, height);
@@ -89,6 +91,7 @@ class GnssFactors {
   static constexpr double kLongestStretch = 20.0;  ///< Seconds.
   static constexpr double kOutage = 5.0;           ///< Seconds.
   static constexpr double kWrongJump = 5.0;        ///< Standard deviations.
+  static constexpr double kFaded = 0.2;            ///< The share of a jump that is left once it is over.
   static constexpr double kAsStated = 1.5;         ///< Times the stated error.
 
   struct Sample {
@@ -167,7 +170,7 @@ class GnssFactors {
   }
 
   /// A stretch ends after a while, at an outage, and where the fixes jump: where they differ from the way much more
-  /// than just before and after.
+  /// than just before and after. An error that came with a jump may also fade without one.
   void cut_stretches() {
     const Pose datum_from_map = map_from_datum_.inverse();
     std::vector<Point> misfits{Point::Zero()};
@@ -182,16 +185,21 @@ class GnssFactors {
       jumps.push_back(std::min({flat_norm(misfits[i] - before), flat_norm(misfits[i] - after), flat_norm(misfits[i])}));
     }
     const double usual = quantile(jumps, 0.75);
-    std::size_t spell = 0;  // The first stretch since the last outage.
+    std::size_t spell = 0;        // The first stretch since the last outage.
+    Point apart = Point::Zero();  // What the fixes have come to differ from the way since they jumped.
     for (std::size_t i = 0; i < samples_.size(); ++i) {
       const bool outage = i == 0 || std::abs(samples_[i].stamp - samples_[i - 1].stamp) > kOutage;
-      const bool jump =
-          !outage && jumps[i] > kWrongJump * std::max({usual, samples_[i].sigma, samples_[i].adrift, 0.1});
+      const double least = kWrongJump * std::max({usual, samples_[i].sigma, samples_[i].adrift, 0.1});
+      const bool jump = !outage && jumps[i] > least;
+      const Point jumped = outage ? Point::Zero() : Point(stretches_.back().jumped + (jump ? 1.0 : 0.0) * misfits[i]);
+      apart = flat_norm(jumped) > least ? Point(apart + misfits[i]) : jumped;
       if (outage) {
         side_with_most(std::span(stretches_).subspan(std::exchange(spell, stretches_.size())));
         stretches_.push_back({i, i});
+      } else if (flat_norm(apart) < kFaded * flat_norm(jumped)) {
+        stretches_.push_back({i, i});
       } else if (jump || samples_[i].stamp - samples_[stretches_.back().first].stamp > kLongestStretch) {
-        stretches_.push_back({i, i, stretches_.back().jumped + (jump ? 1.0 : 0.0) * misfits[i]});
+        stretches_.push_back({i, i, jumped});
       }
       ++stretches_.back().end;
     }
@@ -217,6 +225,22 @@ class GnssFactors {
       sum += std::pow(flat_norm(mapped - fit * fix), 2);
     }
     return std::sqrt(sum / (2.0 * static_cast<double>(pairs.size())));
+  }
+
+  /// Of the shape of a stretch, with some fixes to either side. A receiver that is restless is also far off.
+  [[nodiscard]] double misfit_around(const Stretch& stretch) const {
+    const auto near = [this](std::size_t a, std::size_t b) {
+      return std::abs(samples_[a].stamp - samples_[b].stamp) < 0.5 * kLongestStretch;
+    };
+    Stretch wide = stretch;
+    while (wide.first > 0 && near(wide.first - 1, stretch.first)) {
+      --wide.first;
+    }
+    while (wide.end < samples_.size() && near(wide.end, stretch.end - 1)) {
+      ++wide.end;
+    }
+    const Pairs pairs = pairs_of(samples_of(wide));
+    return misfit_of(pairs, level_fit<Pose>(pairs));
   }
 
   void learn_noise() {

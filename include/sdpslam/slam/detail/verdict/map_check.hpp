@@ -119,9 +119,10 @@ class MapCheck {
 
   /// Rows of segments over which dead reckoning has drifted by a metre, and that no fix or landmark holds.
   void find_adrift(const SegmentGraph<Pose>& graph) {
-    constexpr double kSlight = 1e-3;  // m²
     const auto adrift = [&graph](std::size_t i) {
-      return graph.segments[i].faults.blind > kSlight && !is_held(graph.segments[i]);
+      // Any way drifts by a hundredth of its length.
+      const double usual = 1e-3 + 1e-4 * graph.segments[i].end.mean.translation().squaredNorm();
+      return graph.segments[i].faults.blind > usual && !is_held(graph.segments[i]);
     };
     for (std::size_t first = 0, end = 0; first < graph.segments.size(); first = ++end) {
       double variance = 0.0;
