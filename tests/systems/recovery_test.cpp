@@ -137,7 +137,7 @@ TEST_CASE("a slip by the pitch of the racks is undone, even by one particle") {
 }
 
 TEST_CASE("over hills the map is no worse than good odometry, and its loop closes") {
-  const sim::Run run = sim::simulate(sim::scenario("hills"), GENERATE(1U, 2U));
+  const sim::Run run = sim::simulate(sim::scenario("hills"), GENERATE(1U, 2U, 5U, 9U));
   Trajectory<Pose2> reckoned = run.truth;
   for (std::size_t i = 0; i < reckoned.size(); ++i) {
     reckoned[i].pose = run.measurements[i].odometry.value_or(Pose2());

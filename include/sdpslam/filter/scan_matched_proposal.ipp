@@ -18,6 +18,7 @@ inline constexpr float kMatchSpacing = 0.05F;  ///< Between the points that are 
 
 inline constexpr double kHopeless = 7.0;      ///< Log weight behind the best. A rival may fall back further.
 inline constexpr double kChanceWeight = 4.0;  ///< Log weight that one scan gives or takes for no good reason.
+inline constexpr double kFirmOverlap = 0.65;  ///< Of a planar scan of firm things with its map.
 
 template <RigidPose Pose>
 struct Hypothesis {
@@ -107,8 +108,14 @@ std::vector<Candidate<Pose>> ScanMatchedProposal::match(const detail::MatchStep<
   std::vector<Hypothesis<Pose>> ranked;
   std::size_t copies = 0;
   double temperature = std::numeric_limits<double>::infinity();
+  double overlap = 0.05;
   for (const std::vector<ScanMode<Pose>>& fits : modes) {
     temperature = std::min(temperature, std::ranges::min_element(fits, {}, &ScanMode<Pose>::temperature)->temperature);
+    overlap = std::max(overlap, std::ranges::max_element(fits, {}, &ScanMode<Pose>::overlap)->overlap);
+  }
+  if (!SpatialPose<Pose> && step.hint.measured) {
+    // The lines that a pitching laser draws on the ground fit in part at many places, and must not outvote the wheels.
+    temperature *= std::pow(std::max(1.0, kFirmOverlap / overlap), 3);
   }
   const auto weight = [temperature](const ScanMode<Pose>& mode) { return mode.log_weight(temperature); };
   const auto gain = [&](std::size_t parent) {

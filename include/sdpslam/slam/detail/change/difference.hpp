@@ -165,9 +165,10 @@ class Difference {
     };
     Marks kept;
     for (const Clump<2>& clump : clumps_of<2>(positions, kTogether)) {
-      const bool steady = old != nullptr && std::ranges::any_of(clump.members, [&](std::uint32_t mark) {
-                            return marks[mark].scans >= 2 * kSeveral && !old->has(positions[mark], 0.2F, kSeveral);
-                          });
+      const auto often = [&marks](std::uint32_t mark) { return marks[mark].scans >= 2 * kSeveral; };
+      const auto adjoins = [&](std::uint32_t mark) { return old->has(positions[mark], 0.15F, kSeveral); };
+      const bool steady =
+          old != nullptr && std::ranges::any_of(clump.members, often) && std::ranges::none_of(clump.members, adjoins);
       if ((steady || (clump.members.size() >= 4 && clump.size() >= kSmallest)) &&
           std::ranges::none_of(clump.members, on_way)) {
         for (const std::uint32_t member : clump.members) {

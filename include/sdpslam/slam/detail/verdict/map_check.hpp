@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <map>
 #include <numeric>
@@ -188,8 +189,8 @@ class MapCheck {
     for (const auto& [pair, crossing] : crossings) {
       pierced += crossing.pierced[0] + crossing.pierced[1];
       looks += crossing.pierced[0] + crossing.pierced[1] + crossing.found;
-      const auto fleeting = static_cast<double>(stretches[pair.first].fleeting + stretches[pair.second].fleeting);
-      if (const double excess = crossing.clash() - kChance - 0.45 * fleeting; excess > 0.0) {
+      const double usual = 0.45 * static_cast<double>(stretches[pair.first].fleeting + stretches[pair.second].fleeting);
+      if (const double excess = crossing.clash() - usual - std::sqrt(kChance * kChance + usual); excess > 0.0) {
         ranked.emplace_back(excess, pair);
       }
     }
