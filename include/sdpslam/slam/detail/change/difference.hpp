@@ -105,9 +105,12 @@ class Difference {
         fresh.push_back(mark);
       }
     }
-    // The pass itself sees through a person who walks on, and the old scans through glass.
+    // The pass itself sees through a person who walks on, and the old scans through glass. A leg is narrower than its
+    // mark, but no walker is struck so often in one place.
     fresh = things(filtered(things(fresh, &old), now,
-                            [](std::uint32_t scans, std::uint32_t pierced) { return 3 * pierced < scans; }),
+                            [](std::uint32_t scans, std::uint32_t pierced) {
+                              return (scans >= 4 * kSeveral ? 1 : 3) * pierced < scans;
+                            }),
                    &old, now);
     // Faces that old beams only grazed are part of the thing. A planner must know of one that came only a little
     // nearer.

@@ -140,6 +140,7 @@ class Ghosts {
       int alike = 0;
       surfels_.around(surfels_.pieces()[thing[i]].surfel.position, [&](std::uint32_t next) {
         if (is_ground(next) || fates_[next].gone) {
+          refuted += fates_[next].gone ? 1.0 / 9.0 : 0.0;  // Its rim hung on to a part that has gone.
           return;
         }
         alike += vanished(next) && surfels_.pieces()[next].surfel.normal.dot(
