@@ -86,6 +86,20 @@ TEST_CASE("hindsight leaves a clean run alone, and needs the whole recording") {
   CHECK_THROWS_AS(finish_with_hindsight(slam, std::span(recording).subspan(1)), ParameterError);
 }
 
+TEST_CASE("hindsight takes no recording that lacks the map's landmarks, and leaves a mirror image alone") {
+  std::vector<Measurement> recording = test::random_run(65).log.measurements();
+  const std::vector<Measurement> bare = recording;
+  recording[5].landmarks.push_back({.stamp = recording[5].scans.front().stamp, .id = "tag"});
+  const auto slam = test::mapped("sdp", recording);
+  REQUIRE(slam->wants_hindsight(slam->verdict()));
+  CHECK_FALSE(slam->finish_with_hindsight(bare));
+  CHECK(slam->finish_with_hindsight(recording));
+
+  const auto clean = test::mapped("sdp", sim::simulate(sim::scenario("room")).measurements);
+  CHECK_FALSE(clean->wants_hindsight({{{.kind = DoubtKind::kMirrorImage}}}));
+  CHECK(clean->wants_hindsight({{{.kind = DoubtKind::kClash}}}));
+}
+
 TEST_CASE("a guide does not vouch for a way that nothing measured") {
   std::vector<Measurement> recording = sim::simulate(sim::scenario("office")).measurements;
   recording.resize(900);

@@ -26,7 +26,7 @@ template <RigidPose Pose>
   for (const SegmentNode<Pose>& node : top.graph().segments) {
     failures += node.faults.odometry;
   }
-  return !verdict.consistent() || failures > kMostFailures * static_cast<double>(top.store().scan_count());
+  return mendable_doubts(verdict) > 0 || failures > kMostFailures * static_cast<double>(top.store().scan_count());
 }
 
 /// Maps a recording again. A backward pass meets each trouble from its other side, and a pass that has another's path
@@ -63,7 +63,7 @@ class Remapping {
     const auto differs = [this](double metres) {
       return worst_discrepancy(passes_[kForward].path, passes_.back().path).metres > metres;
     };
-    const bool trusted = passes_[kForward].verdict.consistent();
+    const bool trusted = mendable_doubts(passes_[kForward].verdict) == 0;
     if (!is_troubled(*(mappers_[kForward] ? *mappers_[kForward] : mapper_).state_->top, passes_[kForward].verdict)) {
       return {kForward};
     }
@@ -165,8 +165,14 @@ bool Engine<Pose, Reenters>::reconsider(std::span<const Measurement> recording) 
                          std::to_string(recording.size()));
   }
   if constexpr (Pose::kDimension == 2) {
+    // A recording that was read without the map's fixes or landmarks must not lose them.
+    std::size_t readings = 0;
+    for (const Measurement& measurement : recording) {
+      readings += measurement.gnss.size() + measurement.landmarks.size();
+    }
     const Verdict first = verdict();
-    return wants_hindsight(first) && Remapping<Reenters>::reconsider(*this, recording, first);
+    return readings >= state_->top->site().readings() && wants_hindsight(first) &&
+           Remapping<Reenters>::reconsider(*this, recording, first);
   }
   return false;
 }

@@ -55,6 +55,14 @@ struct Discrepancy {
   return worst;
 }
 
+/// Those that are about the way, and not about the robot or the site, which every pass finds alike.
+[[nodiscard]] inline std::ptrdiff_t mendable_doubts(const Verdict& verdict) {
+  return std::ranges::count_if(verdict.doubts, [](const Doubt& doubt) {
+    return doubt.kind != DoubtKind::kMirrorImage && doubt.kind != DoubtKind::kOtherStorey &&
+           doubt.kind != DoubtKind::kBlind;
+  });
+}
+
 /// What came of mapping a recording once, with its scans in their own order.
 struct Pass {
   std::vector<Pose2> path;
@@ -74,7 +82,8 @@ struct Consensus {
   std::size_t rival = 0;  ///< and the likeliest of those.
 };
 
-/// Of the `eligible` passes, the one with the least expected loss if any of them all may be the right one.
+/// Of the `eligible` passes, the one with the least expected loss if any of them all may be the right one. Of two
+/// that are about as good, it is the earlier.
 [[nodiscard]] inline Consensus find_consensus(std::span<const Pass> passes, std::span<const std::size_t> eligible) {
   constexpr double kHarmless = 0.3;  // Metres. A metre more is a whole loss.
   constexpr double kDoubted = 0.1;   // The loss of a map that cannot be trusted as it is.
@@ -86,7 +95,7 @@ struct Consensus {
   double least = 2.0;
   for (const std::size_t candidate : eligible) {
     Consensus own{candidate, 0.0, candidate};
-    double loss = (passes[candidate].verdict.consistent() ? 0.0 : kDoubted) - 1e-3 * passes[candidate].weight() / total;
+    double loss = mendable_doubts(passes[candidate].verdict) == 0 ? 0.0 : kDoubted;
     for (std::size_t other = 0; other < passes.size(); ++other) {
       const double metres = worst_discrepancy(passes[candidate].path, passes[other].path).metres;
       const double probability = passes[other].weight() / total;
@@ -96,8 +105,10 @@ struct Consensus {
         own.dissent += probability;
       }
     }
-    best = loss < least ? own : best;
-    least = std::min(least, loss);
+    if (loss < least - 0.1 * kDoubted) {
+      best = own;
+      least = loss;
+    }
   }
   return best;
 }

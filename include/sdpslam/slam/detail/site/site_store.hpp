@@ -55,6 +55,7 @@ class SiteStore {
   std::vector<std::pair<std::size_t, std::size_t>> dropped;  ///< Ranges of scans.
 
   [[nodiscard]] bool empty() const { return fixes_.empty() && sightings_.empty() && spots_.empty() && own_.empty(); }
+  [[nodiscard]] std::size_t readings() const { return fixes_.size() + sightings_.size(); }
   [[nodiscard]] bool edited() const {
     return origin_is_set || !annotations.empty() || !dropped.empty() || !own_.empty();
   }
