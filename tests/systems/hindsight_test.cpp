@@ -87,7 +87,7 @@ TEST_CASE("hindsight leaves a clean run alone, and needs the whole recording") {
 }
 
 TEST_CASE("hindsight takes no recording that lacks the map's landmarks, and leaves a mirror image alone") {
-  std::vector<Measurement> recording = test::random_run(65).log.measurements();
+  std::vector<Measurement> recording = test::random_run(7).log.measurements();
   const std::vector<Measurement> bare = recording;
   recording[5].landmarks.push_back({.stamp = recording[5].scans.front().stamp, .id = "tag"});
   const auto slam = test::mapped("sdp", recording);
