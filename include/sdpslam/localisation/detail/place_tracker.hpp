@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "sdpslam/localisation/detail/earlier_views.hpp"
 #include "sdpslam/localisation/detail/fix_review.hpp"
 #include "sdpslam/localisation/detail/place_belief.hpp"
 #include "sdpslam/localisation/detail/place_search.hpp"
@@ -76,8 +77,6 @@ class PlaceTracker {
     kUnplaced,
   };
 
-  static constexpr double kSure = 0.99;  ///< The probability of a place, from which it is tracked.
-
   /// The few walls that fix a direction are each off by as much as the map is, however many beams strike them. A
   /// correction of that size is therefore only followed in part, and so averaged over the way.
   [[nodiscard]] UncertainPose<Pose> steadied(const UncertainPose<Pose>& prior,
@@ -91,7 +90,8 @@ class PlaceTracker {
   /// Weighs the places to which the view settles from these starts and from those that are followed, and acts on that.
   void decide(const Scan<Pose>& view, typename PlaceWatch<Pose>::Found found, const Weigh& weigh);
 
-  [[nodiscard]] typename PlaceBelief<Pose>::Odds odds_of(std::span<const Place<Pose>> places, bool everywhere) const;
+  /// `against` is any further evidence for the robot being in none of these places.
+  [[nodiscard]] typename PlaceBelief<Pose>::Odds odds_of(std::span<const Place<Pose>> places, bool everywhere, double against = 0.0) const;
 
   /// The one of the places that is sure, if any.
   [[nodiscard]] static std::optional<std::size_t> sure_one(std::span<const Place<Pose>> places,
@@ -111,6 +111,7 @@ class PlaceTracker {
   Pose since_key_;
   Place<Pose> now_;           ///< At the latest scan.
   PlaceBelief<Pose> belief_;  ///< Unless the robot is on the map.
+  EarlierViews<Pose> earlier_;  ///< Unless it is placed.
   SiteClues<Pose> clues_;
   int unchecked_ = 0;         ///< Scans since the last that was held against the map.
   bool news_ = false;         ///< A clue has come with the latest scan.

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <limits>
 #include <numbers>
+#include <numeric>
 #include <optional>
 #include <span>
 #include <utility>
@@ -44,6 +45,7 @@ template <RigidPose Pose>
 void PlaceTracker<Pose>::suggest(const UncertainPose<Pose>& pose) {
   adopt({pose}, State::kUnplaced);
   belief_ = PlaceBelief<Pose>::given(pose);
+  earlier_ = {};
   hinted_ = true;
   watch_.restart(true);
 }
@@ -61,6 +63,7 @@ int PlaceTracker<Pose>::follow(const Stride<Pose>& stride) {
   watch_.advance(step, stride.key);
   belief_.advance({step, (stride.key ? 1.0 : 0.0) * moved.covariance});
   clues_.advance(step);
+  earlier_.advance(step);
   news_ = clues_.add(map().site(), surfaces().map_from_grid().inverse(), stride.landmarks, stride.gnss);
   constexpr int kMostUnchecked = 3;  // Scans in a row.
   // While all is well, the robot's own scans carry it the few centimetres from one look at the map to the next.
@@ -181,23 +184,28 @@ void PlaceTracker<Pose>::lose() {
     belief_ = {};
   }
   state_ = State::kUnplaced;
+  earlier_ = {};
   review_ = {};
   watch_.restart(true);
 }
 
 template <RigidPose Pose>
-auto PlaceTracker<Pose>::odds_of(std::span<const Place<Pose>> places, bool everywhere) const ->
+auto PlaceTracker<Pose>::odds_of(std::span<const Place<Pose>> places, bool everywhere, double against) const ->
     typename PlaceBelief<Pose>::Odds {
   return belief_.weigh(
-      places, everywhere, [this](const Pose& pose) { return clues_.log_odds(pose); }, clues_.clueless());
+      places, everywhere, [this](const Pose& pose) { return clues_.log_odds(pose); }, clues_.clueless() + against);
 }
 
 template <RigidPose Pose>
 std::optional<std::size_t> PlaceTracker<Pose>::sure_one(std::span<const Place<Pose>> places,
                                                         std::span<const double> probabilities) {
   constexpr double kSliding = 0.25;  // Metres of uncertainty, as in a bare corridor.
+  constexpr double kSure = 0.99;
+  // The odds between look-alikes add up view after view, and so are the likelier to pass any mark by chance.
+  constexpr double kSureAmongListed = 0.998;
+  const double listed = std::accumulate(probabilities.begin(), probabilities.begin() + std::ssize(places), 0.0);
   for (std::size_t i = 0; i < places.size(); ++i) {
-    if (probabilities[i] > kSure && places[i].plausible() && position_sigma(places[i].grid_from_robot) < kSliding) {
+    if (probabilities[i] > std::max(kSure, kSureAmongListed * listed) && places[i].plausible() && position_sigma(places[i].grid_from_robot) < kSliding) {
       return i;
     }
   }
@@ -218,10 +226,10 @@ void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose
   typename PlaceBelief<Pose>::Odds odds = odds_of(places, found.everywhere);
   if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities); sure && !placed()) {
     // Its neighbours in a row of repeats are its likeliest rivals, and the search may not have listed them.
-    found.starts =
-        finder_.starts_near(view, {places[*sure].grid_from_robot.mean, isotropic_covariance<Pose>(2.0, 0.01)});
+    const Pose pose = places[*sure].grid_from_robot.mean;
+    found.starts = finder_.starts_near(view, {pose, isotropic_covariance<Pose>(2.0, 0.01)});
     places = finder_.places(view, found.starts, std::nullopt, std::move(places));
-    odds = odds_of(places, found.everywhere);
+    odds = odds_of(places, found.everywhere, earlier_.against(finder_, pose));
   }
   for (Place<Pose>& place : places) {
     place.grid_from_robot = clues_.sharpened(place.grid_from_robot);
@@ -232,6 +240,7 @@ void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose
   }
   belief_.commit(places, odds);
   if (!placed()) {
+    earlier_.offer(view);
     guess(view, places, odds.probabilities, weigh);
   }
 }
@@ -239,6 +248,7 @@ void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose
 template <RigidPose Pose>
 void PlaceTracker<Pose>::guess(const Scan<Pose>& view, std::span<const Place<Pose>> places,
                                std::span<const double> probabilities, const Weigh& weigh) {
+  constexpr double kRival = 0.01;
   constexpr double kRuledOut = 1e-5;
   const double most = places.empty() ? 0.0 : std::ranges::max(probabilities.first(places.size()));
   std::vector<const Place<Pose>*> alike;
@@ -248,7 +258,7 @@ void PlaceTracker<Pose>::guess(const Scan<Pose>& view, std::span<const Place<Pos
     // It stays with its choice until that is all but ruled out, and the sensor model decides a tie.
     const bool present = same_place(places[i].grid_from_robot.mean, now_.grid_from_robot.mean);
     if (present ? probabilities[i] > kRuledOut * most && places[i].overlap() > Place<Pose>::kLeastOverlap
-                : probabilities[i] > (1.0 - kSure) * most && places[i].plausible()) {
+                : probabilities[i] > kRival * most && places[i].plausible()) {
       alike.push_back(&places[i]);
       const double merit = present ? 1.0
                                    : std::log(probabilities[i]) +
@@ -279,6 +289,7 @@ void PlaceTracker<Pose>::adopt(const Place<Pose>& place, State state) {
   rivals_.clear();
   if (state == State::kOnMap) {
     belief_ = {};
+    earlier_ = {};
   }
 }
 
