@@ -15,6 +15,23 @@
 
 namespace sdpslam {
 
+namespace detail {
+
+/// How far a laser is from where the recording has it, as far as that shows in its motion.
+struct MountError {
+  double skew = 0.0;   ///< Radians from the odometry's direction of travel to that of the scans.
+  double lever = 0.0;  ///< Metres ahead of the point about which the robot turns.
+  Eigen::Vector2d evidence = Eigen::Vector2d::Constant(10.0);
+
+  void persist(std::same_as<Archive> auto& archive) {
+    archive(skew, lever, evidence);
+    archive.require(std::abs(skew) + std::abs(lever) < 100.0 && evidence.minCoeff() > 0.0,
+                    "what was learnt of the laser's mount is impossible");
+  }
+};
+
+}  // namespace detail
+
 /// Odometry with a systematic shift and Gaussian noise, in 2D or 3D. Variances grow in proportion to the motion, so
 /// the uncertainty over a stretch does not depend on how many steps it is cut into.
 struct OdometryMotion {
@@ -27,7 +44,7 @@ struct OdometryMotion {
   double distance_scale = 1.0;  ///< True distance per reported metre.
   double turn_scale = 1.0;      ///< True turn per reported radian.
   double heading_drift = 0.0;   ///< Unreported turn per metre forward, in radians.
-  bool learn_shift = true;      ///< Follow the three above online, where a proposal measures the motion.
+  bool learn_shift = true;      ///< Follow the three above and the mount online, where a proposal measures the motion.
 
   /// What `learn` has seen so far, counted as metres or radians of evidence. The start is the trust in the values
   /// above.
@@ -37,6 +54,8 @@ struct OdometryMotion {
   /// What `learn` has made of the noise of position and of heading: `scale()` is a factor of the values above.
   detail::NoiseGauge position_gauge{};
   detail::NoiseGauge heading_gauge{};
+  /// What `learn` has made of the laser's mount. With few things in view, a match takes a sideways error for a turn.
+  detail::MountError mount_error{};
 
   void list_settings(Settings& settings) {
     settings.add("distance_noise", distance_noise, 0.0, 10.0, "m", "position error after 1 m");
@@ -48,7 +67,8 @@ struct OdometryMotion {
     settings.add("distance_scale", distance_scale, 0.1, 10.0, "", "true distance per reported metre");
     settings.add("turn_scale", turn_scale, 0.1, 10.0, "", "true turn per reported radian");
     settings.add("heading_drift", heading_drift, -1.0, 1.0, "rad/m", "unreported turn per metre forward");
-    settings.add("learn_shift", learn_shift, "estimate the two scales and the drift while mapping");
+    settings.add("learn_shift", learn_shift,
+                 "estimate the two scales, the drift and errors of the mount while mapping");
     settings.add("learn_noise", learn_noise, "estimate how large the errors are while mapping");
   }
 
@@ -80,6 +100,8 @@ struct OdometryMotion {
     for (int axis = 0; axis < Pose::kDimension; ++axis) {
       mean[axis] = distance_scale * step.translation()[axis];
     }
+    mean[0] -= mount_error.skew * step.translation().y();
+    mean[1] += mount_error.skew * step.translation().x() + mount_error.lever * step.tangent()[Pose::kDof - 1];
     mean[Pose::kDof - 1] += heading_drift * step.translation().x();
     const double distance = std::sqrt(step.translation().norm());
     const double turn = std::sqrt(step.turn());
@@ -119,7 +141,7 @@ struct OdometryMotion {
       }
       // Along a corridor the match only repeats the prediction, which is no evidence.
       const double trust = std::clamp(1.0 - matched.covariance(axis, axis) / variance, 0.0, 1.0);
-      const double limit = 1.5 * sigma;
+      const double limit = std::sqrt(variance);
       seen = std::min(seen + trust * cause * cause / motion, kMemory);
       value += trust * cause / motion * std::clamp(error[axis], -limit, limit) / seen;
     };
@@ -133,6 +155,8 @@ struct OdometryMotion {
       follow(distance_scale, evidence[0], travel, along);
       follow(turn_scale, evidence[1], turn, kYaw);
       follow(heading_drift, evidence[2], forward, kYaw);
+      follow(mount_error.skew, mount_error.evidence[0], along == 0 ? travel : -travel, 1 - along);
+      follow(mount_error.lever, mount_error.evidence[1], turn, 1);
     }
     if (learn_noise) {
       gauge(position_gauge, along);
@@ -148,6 +172,7 @@ struct OdometryMotion {
     if (archive.version() >= 2) {
       archive(position_gauge, heading_gauge);
     }
+    archive.transient({"mount"}, mount_error);
   }
 };
 

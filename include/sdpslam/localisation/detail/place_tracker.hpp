@@ -91,7 +91,8 @@ class PlaceTracker {
   void decide(const Scan<Pose>& view, typename PlaceWatch<Pose>::Found found, const Weigh& weigh);
 
   /// `against` is any further evidence for the robot being in none of these places.
-  [[nodiscard]] typename PlaceBelief<Pose>::Odds odds_of(std::span<const Place<Pose>> places, bool everywhere, double against = 0.0) const;
+  [[nodiscard]] typename PlaceBelief<Pose>::Odds odds_of(std::span<const Place<Pose>> places, bool everywhere,
+                                                         double against = 0.0) const;
 
   /// The one of the places that is sure, if any.
   [[nodiscard]] static std::optional<std::size_t> sure_one(std::span<const Place<Pose>> places,
@@ -109,8 +110,8 @@ class PlaceTracker {
   State state_ = State::kUnplaced;
   UncertainPose<Pose> at_key_;
   Pose since_key_;
-  Place<Pose> now_;           ///< At the latest scan.
-  PlaceBelief<Pose> belief_;  ///< Unless the robot is on the map.
+  Place<Pose> now_;             ///< At the latest scan.
+  PlaceBelief<Pose> belief_;    ///< Unless the robot is on the map.
   EarlierViews<Pose> earlier_;  ///< Unless it is placed.
   SiteClues<Pose> clues_;
   int unchecked_ = 0;         ///< Scans since the last that was held against the map.

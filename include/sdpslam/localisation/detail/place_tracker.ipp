@@ -205,7 +205,8 @@ std::optional<std::size_t> PlaceTracker<Pose>::sure_one(std::span<const Place<Po
   constexpr double kSureAmongListed = 0.998;
   const double listed = std::accumulate(probabilities.begin(), probabilities.begin() + std::ssize(places), 0.0);
   for (std::size_t i = 0; i < places.size(); ++i) {
-    if (probabilities[i] > std::max(kSure, kSureAmongListed * listed) && places[i].plausible() && position_sigma(places[i].grid_from_robot) < kSliding) {
+    if (probabilities[i] > std::max(kSure, kSureAmongListed * listed) && places[i].plausible() &&
+        position_sigma(places[i].grid_from_robot) < kSliding) {
       return i;
     }
   }

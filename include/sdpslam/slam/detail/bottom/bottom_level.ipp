@@ -78,7 +78,10 @@ bool BottomLevel<Pose>::track(CheckedInput<Pose>& input, Cut cut) {
   particles_.record(pending_.mean);
   input_.stamps.push_back(input.stamp);
   latest_ = std::move(input.scan);
-  return key || input.wants_key;
+  // Where the scans show that the robot has not gone far, it is the fix that has jumped.
+  constexpr double kUnsure = 0.1;  // Metres.
+  return key ||
+         (input.wants_key && (!moved || position_sigma<Pose>({Pose(), since_key().covariance + drift_}) > kUnsure));
 }
 
 template <RigidPose Pose>
