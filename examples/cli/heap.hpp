@@ -13,7 +13,7 @@ namespace sdpslam::cli {
 inline void tune_allocator() {
 #ifdef __GLIBC__
   mallopt(M_TRIM_THRESHOLD, 32 << 20);
-  mallopt(M_MMAP_THRESHOLD, 1 << 19);
+  mallopt(M_MMAP_THRESHOLD, 1 << 20);
 #endif
 }
 

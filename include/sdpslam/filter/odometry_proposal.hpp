@@ -96,15 +96,15 @@ struct OdometryProposal {
  private:
   static constexpr std::size_t kBlindDraws = 100;
 
-  /// A motion from the further modes that the motion model offers, as often as they say, or else nothing.
+  /// A motion in reverse, or from the further modes that the motion model offers, as often as the step's modes say.
+  /// Otherwise nothing.
   template <AnyFilterStep Step>
-  [[nodiscard]] static std::optional<typename Step::Pose> draw_offered(const Step& step, Random& random) {
-    if (step.modes.empty() || step.modes.front().size() == detail::kStepKinds) {
-      return std::nullopt;
-    }
+  [[nodiscard]] static std::optional<typename Step::Pose> draw_other_mode(const Step& step, Random& random) {
     double chance = random.uniform();
-    for (const MotionMode<typename Step::Pose>& mode : std::span(step.modes.front()).subspan(detail::kStepKinds)) {
-      if (chance -= std::exp(mode.log_probability); chance < 0.0) {
+    for (std::size_t kind = 0; !step.modes.empty() && kind < step.modes.front().size(); ++kind) {
+      const MotionMode<typename Step::Pose>& mode = step.modes.front()[kind];
+      if ((kind == detail::kReversed || kind >= detail::kStepKinds) &&
+          (chance -= std::exp(mode.log_probability)) < 0.0) {
         return draw(mode.prior, random);
       }
     }
@@ -115,6 +115,9 @@ struct OdometryProposal {
   /// step's own modes of failure would let it run away or fall behind.
   template <AnyFilterStep Step>
   [[nodiscard]] static typename Step::Pose draw_failed(const Step& step, Random& random) {
+    if (!step.modes.empty() && random.uniform() < 0.25) {
+      return draw(step.modes.front()[detail::kReversed].prior, random);
+    }
     // Odometry that lags or catches up tells a share of the way, or none of it.
     return step.motion.sample(random.uniform() < 0.5
                                   ? step.hint.previous
@@ -133,8 +136,8 @@ struct OdometryProposal {
       if (learn_errors && in_doubt && random.uniform() < 0.5) {
         return draw_failed(step, random);
       }
-      if (const std::optional<Pose> offered = draw_offered(step, random)) {
-        return *offered;
+      if (const std::optional<Pose> other = draw_other_mode(step, random)) {
+        return *other;
       }
       const Pose sample = step.motion.sample(step.hint.step, random);
       return learn_errors ? learnt.errors.correct(motion.mean, sample, random) : sample;
@@ -181,8 +184,8 @@ struct OdometryProposal {
       const UncertainPose<Pose> moved = UncertainPose<Pose>{particle.pose, particle.covariance} * motion;
       for (std::size_t copy = 0; copy < particle.copies * tries; ++copy) {
         Random random = step.random.fork(candidates.size());
-        const std::optional<Pose> offered = draw_offered(step, random);
-        const Pose drawn = offered              ? *offered
+        const std::optional<Pose> other = draw_other_mode(step, random);
+        const Pose drawn = other                ? *other
                            : step.hint.measured ? step.motion.sample(step.hint.step, random)
                                                 : draw(motion, random);
         candidates.push_back({parent, {particle.pose * drawn, particle.log_weight, 1, moved.covariance}});

@@ -19,16 +19,18 @@ namespace sdpslam::io {
   if (text.size() > 1 && text[0] == '+' && text[1] != '-') {
     text.remove_prefix(1);
   }
-  std::string pointed;
-  if (text.find(',') != std::string_view::npos) {
-    pointed = text;
-    std::ranges::replace(pointed, ',', '.');
-    text = pointed;
+  const auto whole = [](std::string_view digits) {
+    double value = 0.0;
+    const char* const end = digits.data() + digits.size();
+    const std::from_chars_result result = std::from_chars(digits.data(), end, value);
+    return result.ec == std::errc() && result.ptr == end ? std::optional(value) : std::nullopt;
+  };
+  if (const std::optional<double> value = whole(text)) {
+    return value;
   }
-  double value = 0.0;
-  const char* const end = text.data() + text.size();
-  const std::from_chars_result result = std::from_chars(text.data(), end, value);
-  return result.ec == std::errc() && result.ptr == end ? std::optional(value) : std::nullopt;
+  std::string pointed(text);
+  std::ranges::replace(pointed, ',', '.');
+  return whole(pointed);
 }
 
 /// The shortest text that reads back as `value`, the same under any locale.

@@ -38,15 +38,17 @@ SDPSLAM_INLINE FixedSpace::FixedSpace(std::span<const Eigen::Vector3f> points) {
     }
   }
   CloudPlanes planes(faces.hits);
-  taken = HashGrid<3>(1024);
-  for (Beam<3>& beam : faces.hits) {
-    // Nobody knows from where it was seen. No plane is edge-on to both of these.
-    for (const Eigen::Vector3f& view : {Eigen::Vector3f(0.03F, 0.02F, 0.06F), Eigen::Vector3f(0.06F, -0.03F, 0.02F)}) {
-      if (beam.normal.isZero(0.0F)) {
-        beam.origin = beam.end + view;
-        planes.orient(beam);
-      }
+  // Nobody knows from where they were seen. No plane is edge-on to both of these.
+  std::span<Beam<3>> open = faces.hits;
+  for (const Eigen::Vector3f& view : {Eigen::Vector3f(0.03F, 0.02F, 0.06F), Eigen::Vector3f(0.06F, -0.03F, 0.02F)}) {
+    for (Beam<3>& beam : open) {
+      beam.origin = beam.end + view;
     }
+    planes.orient(open);
+    open = std::ranges::partition(open, [](const Beam<3>& beam) { return !beam.normal.isZero(0.0F); });
+  }
+  taken = HashGrid<3>(1024);
+  for (const Beam<3>& beam : faces.hits) {
     if (beam.normal.z() > 0.9F && taken.add(scaled_cell(beam.end, 1.0 / kRouteSpacing)) == route_.size()) {
       route_.emplace_back(beam.end.cast<double>() + kSensorHeight * Point3::UnitZ());
     }

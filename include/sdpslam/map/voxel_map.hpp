@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/executor.hpp"
+#include "sdpslam/geometry/detail/hash_grid.hpp"
 #include "sdpslam/geometry/pose3.hpp"
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/evidence_voxel.hpp"
@@ -94,10 +95,13 @@ struct HitSum {
   float count = 0.0F;
 };
 
-/// The mean of the hits in each occupied voxel of every `slices`th slab of space, from slab `slice` on.
+/// The sums of all hits at once would outweigh the map.
+inline constexpr std::size_t kMapSlices = 8;
+
+/// The mean of the hits in each occupied voxel of every kMapSlices-th slab of space, from slab `slice` on.
 [[gnu::flatten]] [[nodiscard]] inline std::vector<Eigen::Vector3f> mean_hits(std::span<const PlacedScan<Pose3>> scans,
                                                                              const Octree<EvidenceVoxel>& voxels,
-                                                                             std::size_t slice, std::size_t slices) {
+                                                                             std::size_t slice) {
   constexpr unsigned kSlab = 16;  // Voxels.
   const double resolution = voxels.resolution();
   std::vector<HitSum> sums;
@@ -107,10 +111,13 @@ struct HitSum {
   for (const PlacedScan<Pose3>& placed : scans) {
     const Eigen::Matrix3d turn = placed.map_from_robot.rotation();
     for (const Beam<3>& beam : placed.scan->hits) {
-      const Point3 point = turn.lazyProduct(beam.end.cast<double>()) + placed.map_from_robot.translation();
-      const VoxelIndex voxel = cell_at(point, resolution);
-      if (static_cast<unsigned>(voxel.x) / kSlab % slices == slice &&
-          evidence.at(voxel).occupancy() == Occupancy::kOccupied) {
+      const double x = turn.row(0).dot(beam.end.cast<double>()) + placed.map_from_robot.translation().x();
+      if (static_cast<unsigned>(floor_to_int(x * (1.0 / resolution))) / kSlab % kMapSlices != slice) {
+        continue;
+      }
+      Point3 point = turn.lazyProduct(beam.end.cast<double>()) + placed.map_from_robot.translation();
+      point.x() = x;
+      if (const VoxelIndex voxel = cell_at(point, resolution); evidence.at(voxel).occupancy() == Occupancy::kOccupied) {
         unsigned& slot = writer.edit(voxel);
         if (slot == 0) {
           sums.push_back({voxel});
@@ -142,15 +149,36 @@ struct HitSum {
   return scan;
 }
 
+/// The same scan with each beam starting where it parts from those before it. Near the lidar, many go through each
+/// voxel, and that changes only once.
+[[nodiscard]] inline Scan<Pose3> parted(Scan<Pose3> scan, double resolution) {
+  HashGrid<3> passed(scan.hits.size());
+  for (std::vector<Beam<3>>* beams : {&scan.hits, &scan.misses}) {
+    for (Beam<3>& beam : *beams) {
+      const Eigen::Vector3f line = beam.end - beam.origin;
+      const float voxels = line.norm() / static_cast<float>(resolution);
+      for (const float far : {40.0F, 28.0F, 18.0F, 10.0F}) {
+        if (const std::size_t known = passed.cells().size();
+            far + 4.0F < voxels &&
+            passed.add(scaled_cell(Eigen::Vector3f(beam.origin + far / voxels * line), 1.0 / resolution)) < known) {
+          beam.origin += far / voxels * line;
+          break;
+        }
+      }
+    }
+  }
+  return scan;
+}
+
 /// The map of these scans, entered in order.
 template <Executor Runner>
 [[nodiscard]] VoxelMap draw_map(std::span<const PlacedScan<Pose3>> scans, double resolution, const Runner& executor) {
   Octree<EvidenceVoxel> voxels(resolution);
   for (const PlacedScan<Pose3>& placed : scans) {
-    voxels.insert(placed.map_from_robot, cleared_nearby(*placed.scan));
+    voxels.insert(placed.map_from_robot, parted(cleared_nearby(*placed.scan), resolution));
   }
-  std::vector<std::vector<Eigen::Vector3f>> slices(8);  // The sums of all at once would outweigh the map.
-  executor.for_each(slices.size(), [&](std::size_t i) { slices[i] = mean_hits(scans, voxels, i, slices.size()); });
+  std::vector<std::vector<Eigen::Vector3f>> slices(kMapSlices);
+  executor.for_each(slices.size(), [&](std::size_t i) { slices[i] = mean_hits(scans, voxels, i); });
   std::vector<Eigen::Vector3f> points;
   for (const std::vector<Eigen::Vector3f>& slice : slices) {
     points.insert(points.end(), slice.begin(), slice.end());

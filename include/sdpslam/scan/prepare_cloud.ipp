@@ -22,26 +22,19 @@ namespace detail {
 /// sweep, and the edge at which a ring enters.
 [[gnu::flatten, gnu::noinline]] inline void thin_to_cubes(std::span<const Eigen::Vector3f> points, double side,
                                                           std::vector<std::uint32_t>& chosen) {
-  const auto lot = [](std::uint32_t index) { return index * 0x9E3779B1U; };
+  const auto lot = [](std::uint32_t index) { return index * 0x9E3779B1U; };  // No two draw the same.
   HashGrid<3> table(chosen.size());
-  std::vector<std::uint32_t> winners;
-  winners.reserve(chosen.size());
+  std::vector<std::uint32_t> cubes(chosen.size());
+  std::vector<std::uint32_t> least(chosen.size(), ~std::uint32_t{0});
   const double scale = 1.0 / side;
-  for (const std::uint32_t index : chosen) {
-    if (const std::uint32_t cube = table.add(scaled_cell(points[index], scale)); cube == winners.size()) {
-      winners.push_back(index);
-    } else if (lot(index) < lot(winners[cube])) {
-      winners[cube] = index;
-    }
-  }
-  std::vector<std::uint8_t> won(points.size(), 0);
-  for (const std::uint32_t index : winners) {
-    won[index] = 1;
+  for (std::size_t i = 0; i < chosen.size(); ++i) {
+    cubes[i] = table.add(scaled_cell(points[chosen[i]], scale));
+    least[cubes[i]] = std::min(least[cubes[i]], lot(chosen[i]));
   }
   std::size_t kept = 0;  // Who wins cannot be predicted, so nothing branches on it.
-  for (const std::uint32_t index : chosen) {
-    chosen[kept] = index;
-    kept += won[index];
+  for (std::size_t i = 0; i < chosen.size(); ++i) {
+    chosen[kept] = chosen[i];
+    kept += static_cast<std::size_t>(least[cubes[i]] == lot(chosen[i]));
   }
   chosen.resize(kept);
 }
@@ -102,11 +95,11 @@ inline void thin_and_orient(Scan<Pose3>& scan, bool timed) {
   kept.hits.reserve(chosen.size());
   for (const std::uint32_t i : chosen) {
     kept.hits.push_back(scan.hits[i]);
-    planes.orient(kept.hits.back());
     if (timed) {
       kept.times.push_back(scan.times[i]);
     }
   }
+  planes.orient(kept.hits);
   scan = std::move(kept);
 }
 

@@ -26,7 +26,7 @@ class LastingThings {
   void look(const PlacedScan<Pose2>& placed) {
     constexpr float kUnderRobot = 0.1F;  // Metres.
     const PlacedScan<Pose2> scan{frame_ * placed.map_from_robot, placed.scan};
-    for (const auto& look : marks_.look({&scan, 1}, true, [](std::uint32_t /*mark*/) { return true; })) {
+    for (const auto& look : marks_.look({&scan, 1}, [](std::uint32_t /*mark*/) { return true; })) {
       scores_[look.mark] = std::clamp(scores_[look.mark] + (look.hit ? 1.0F : -2.0F), 0.0F, 3.0F * kLasts);
     }
     const Eigen::Vector2f robot = scan.map_from_robot.translation().cast<float>();

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -32,59 +33,67 @@ template <int Dimension>
   (std::make_integer_sequence<int, Dimension>());
 }
 
-/// Numbers cells from 0, in the order in which they first come. Several times as fast as a standard hash map.
+/// Numbers cells from 0, in the order in which they first come. Several times as fast as a standard hash map. Whether a
+/// cell is new cannot be predicted, so only a collision takes a branch.
 template <int Dimension>
 class HashGrid {
  public:
   using Index = GridIndex<Dimension>;
+  /// One more than this is 0.
   static constexpr std::uint32_t kNone = ~std::uint32_t{0};
 
   /// It grows only for more cells than `expected`.
-  explicit HashGrid(std::size_t expected) {
-    cells_.reserve(expected);
-    lay_out(expected);
-  }
+  explicit HashGrid(std::size_t expected) { lay_out(expected); }
 
   /// By number.
-  [[nodiscard]] const std::vector<Index>& cells() const { return cells_; }
+  [[nodiscard]] std::span<const Index> cells() const { return std::span(cells_).subspan(1, count_); }
 
   /// kNone for a cell that was never added.
-  [[nodiscard]] std::uint32_t find(Index cell) const { return slots_[slot_of(cell)]; }
+  [[nodiscard]] std::uint32_t find(Index cell) const { return slots_[slot_of(cell)] - 1; }
 
   std::uint32_t add(Index cell) {
+    if (count_ + 1 == cells_.size()) [[unlikely]] {
+      lay_out(count_ + count_ / 2);
+    }
     std::uint32_t& slot = slots_[slot_of(cell)];
-    if (slot != kNone) {
-      return slot;
-    }
-    const auto number = static_cast<std::uint32_t>(cells_.size());
-    slot = number;
-    cells_.push_back(cell);
-    if (2 * cells_.size() > slots_.size()) {
-      lay_out(2 * cells_.size());
-    }
-    return number;
+    const auto fresh = static_cast<std::uint32_t>(slot == 0);
+    cells_[count_ + 1] = cell;
+    count_ += fresh;
+    slot += fresh * count_;
+    return slot - 1;
   }
 
  private:
-  void lay_out(std::size_t room) {
-    slots_.assign(std::bit_ceil(2 * room + 2), kNone);
+  [[gnu::noinline]] void lay_out(std::size_t room) {
+    cells_.resize(room + 3);
+    slots_.assign(std::bit_ceil(3 * cells_.size()), 0);
     shift_ = 33 - static_cast<unsigned>(std::bit_width(slots_.size()));
-    for (std::uint32_t number = 0; number < cells_.size(); ++number) {
-      slots_[slot_of(cells_[number])] = number;
+    for (std::uint32_t place = 1; place <= count_; ++place) {
+      slots_[slot_of(cells_[place])] = place;
     }
+  }
+
+  [[nodiscard]] bool collides(std::uint32_t place, Index cell) const {
+    const Index& held = cells_[place];
+    auto difference = static_cast<std::uint32_t>((held.x ^ cell.x) | (held.y ^ cell.y));
+    if constexpr (Dimension == 3) {
+      difference |= static_cast<std::uint32_t>(held.z ^ cell.z);
+    }
+    return std::uint64_t{difference} * place != 0;
   }
 
   [[nodiscard]] std::size_t slot_of(Index cell) const {
     std::size_t slot = hash_of(cell) >> shift_;
-    while (slots_[slot] != kNone && cells_[slots_[slot]] != cell) {
+    while (collides(slots_[slot], cell)) {
       slot = (slot + 1) & (slots_.size() - 1);
     }
     return slot;
   }
 
-  std::vector<std::uint32_t> slots_;
+  std::vector<std::uint32_t> slots_;  ///< Places in `cells_`, or 0.
   unsigned shift_ = 0;
-  std::vector<Index> cells_;
+  std::uint32_t count_ = 0;
+  std::vector<Index> cells_;  ///< From place 1 on.
 };
 
 }  // namespace sdpslam::detail

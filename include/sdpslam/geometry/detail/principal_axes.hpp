@@ -4,7 +4,9 @@
 #include <Eigen/Geometry>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstddef>
 
 #include "sdpslam/geometry/detail/small_matrix.hpp"
 
@@ -48,19 +50,24 @@ template <int Size>
   }
   const double apart = spread * std::sqrt(3.0 * std::max(1.0 - x * x, 0.0));
   const double shift = spread * x;
-  return determinant < 0.0 ? ColumnVector<3>(mean - 2.0 * shift, mean + shift - apart, mean + shift + apart)
-                           : ColumnVector<3>(mean - shift - apart, mean - shift + apart, mean + 2.0 * shift);
+  const double sign = std::copysign(1.0, determinant);
+  const double lone = mean + 2.0 * sign * shift;
+  const double pair = mean - sign * shift;
+  return {std::min(lone, pair - apart), pair + sign * apart, std::max(lone, pair + apart)};
 }
 
 /// The eigenvector for one of those values, unless another is the same.
 [[nodiscard]] inline ColumnVector<3> principal_direction(const SquareMatrix<3>& m, double value) {
   const SquareMatrix<3> singular = with_ridge(m, -value);
-  ColumnVector<3> longest = singular.col(0).cross(singular.col(1));
-  for (const int other : {0, 1}) {
-    const ColumnVector<3> across = singular.col(other).cross(singular.col(2));
-    longest = across.squaredNorm() > longest.squaredNorm() ? across : longest;
-  }
-  return longest.normalized();
+  const std::array<ColumnVector<3>, 3> across{singular.col(1).cross(singular.col(2)),
+                                              singular.col(2).cross(singular.col(0)),
+                                              singular.col(0).cross(singular.col(1))};
+  // These are the vector times each of its own parts, so the diagonal tells the longest. No branch could predict that.
+  const std::array size{std::abs(across[0][0]), std::abs(across[1][1]), std::abs(across[2][2])};
+  const auto first = static_cast<std::size_t>(size[1] > size[0]);
+  const auto last = static_cast<std::size_t>(size[2] > size[first]);
+  const ColumnVector<3>& longest = across[first + last * (2 - first)];
+  return longest * (1.0 / std::sqrt(longest.squaredNorm() + 1e-300));
 }
 
 }  // namespace sdpslam::detail

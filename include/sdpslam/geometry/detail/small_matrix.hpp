@@ -116,4 +116,10 @@ template <int Size>
   return root;
 }
 
+/// Whether a symmetric matrix is positive definite, by more than rounding.
+template <int Size>
+[[nodiscard]] bool is_definite(const SquareMatrix<Size>& symmetric) {
+  return (lower_root(symmetric).diagonal().array().square() > 1e-12 * symmetric.diagonal().array().abs() + 1e-50).all();
+}
+
 }  // namespace sdpslam::detail

@@ -65,7 +65,7 @@ int PlaceTracker<Pose>::follow(const Stride<Pose>& stride) {
   clues_.advance(step);
   earlier_.advance(step);
   news_ = clues_.add(map().site(), surfaces().map_from_grid().inverse(), stride.landmarks, stride.gnss);
-  constexpr int kMostUnchecked = 3;  // Scans in a row.
+  constexpr int kMostUnchecked = 7;  // Scans in a row.
   // While all is well, the robot's own scans carry it the few centimetres from one look at the map to the next.
   if (state_ == State::kOnMap && review_.doubts() == 0 && !stride.key && !stride.broken && stride.seamless && !news_ &&
       position_sigma(moved) < 0.1 && unchecked_++ < kMostUnchecked) {

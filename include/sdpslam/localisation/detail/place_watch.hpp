@@ -35,7 +35,7 @@ class PlaceWatch {
 
   /// Call it for each scan, with the motion from the one before.
   void advance(const Pose& step, bool key) {
-    waited_ += key ? 1.0 : 0.1;  // The view of a robot that stands still changes only as people move.
+    waited_ += key ? 1.0 : 0.03;  // The view of a robot that stands still changes only as people move.
     since_start_ = since_start_ * step;
   }
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <algorithm>
+#include <cstddef>
+#include <vector>
 
 #include "sdpslam/localisation/fixed_map.hpp"
 #include "sdpslam/matching/detail/surface_alignment.hpp"
@@ -25,17 +27,24 @@ class WallDepth {
     const double most = 0.03 + 2.0 * map.slack();
     double sum = 0.0;
     double count = 10.0;  // A few points teach little.
-    for_each_pair(map, points, grid_from_robot, [&](const Surfel<2>& own, const Surfel<2>& wall) {
+    constexpr std::size_t kEnough = 32;
+    std::vector<Surfel<2>> some;
+    for (std::size_t i = 0; i<points.size(); i += gain_> kLeastGain ? 1 : 1 + points.size() / kEnough) {
+      some.push_back(points[i]);
+    }
+    for_each_pair<Pose2>(map, some, grid_from_robot, [&](const Surfel<2>& own, const Surfel<2>& wall) {
       if (own.oriented() && wall.oriented()) {
         sum += std::clamp<double>(wall.normal.dot(wall.position - own.position), -most, most);
         count += 1.0;
       }
     });
     depth_ = std::clamp(depth_ + gain_ * sum / count, -map.accuracy(), map.accuracy() + 2.0 * map.slack());
-    gain_ = std::max(0.9 * gain_, 0.02);
+    gain_ = std::max(0.9 * gain_, kLeastGain);
   }
 
  private:
+  static constexpr double kLeastGain = 0.02;
+
   double depth_ = 0.0;  ///< Metres.
   double gain_ = 1.0;
 };

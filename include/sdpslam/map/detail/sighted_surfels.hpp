@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <concepts>
@@ -45,13 +46,12 @@ class SightedSurfels {
         }
       }
     }
-    taken_.resize(std::bit_ceil(pieces_.size() / 2 + 2));
-    shift_ = 27 - static_cast<unsigned>(std::bit_width(taken_.size()));
+    taken_.resize(std::bit_ceil(pieces_.size() / 4 + 2));
+    shift_ = 33 - static_cast<unsigned>(std::bit_width(taken_.size()));
     for (std::size_t i = 0; i < pieces_.size(); ++i) {
       Eigen::Vector3f& normal = pieces_[i].surfel.normal;
       normal = normal.norm() > 0.4F * pieces_[i].hits ? normal.normalized() : Eigen::Vector3f::Zero();
-      const std::uint32_t bit = hash_of(table_.cells()[i]) >> shift_;
-      taken_[bit / 64] |= std::uint64_t{1} << (bit % 64);
+      taken_[word_of(table_.cells()[i])] |= bit_of(table_.cells()[i]);
     }
   }
 
@@ -59,8 +59,7 @@ class SightedSurfels {
   [[nodiscard]] static VoxelIndex voxel_of(const Eigen::Vector3f& point) { return scaled_cell(point, 1.0 / kPitch); }
 
   [[nodiscard]] std::uint32_t find(VoxelIndex voxel) const {
-    const std::uint32_t bit = hash_of(voxel) >> shift_;
-    return (taken_[bit / 64] >> (bit % 64) & 1U) != 0 ? table_.find(voxel) : kNone;
+    return (taken_[word_of(voxel)] & bit_of(voxel)) != 0 ? table_.find(voxel) : kNone;
   }
 
   /// `visit(piece)` for that of this point's voxel and of the 26 around it.
@@ -81,16 +80,27 @@ class SightedSurfels {
     constexpr float kBeyond = 0.8F;  // Metres.
     constexpr float kFarthest = 80.0F;
     const SurfelMover<3> move(placed.map_from_robot);
+    std::array<VoxelIndex, static_cast<std::size_t>(kFarthest / kPitch)> met;
     for (const Beam<3>& beam : placed.scan->hits) {
       const Eigen::Vector3f from = move(beam.origin);
       const Eigen::Vector3f line = move(beam.end) - from;
       const float length = line.norm();
-      const Eigen::Vector3f along = line / length;
+      const Eigen::Vector3f along = line / std::max(length, kBeyond);
       const auto steps = static_cast<int>((std::min(length, kFarthest) - kBeyond) / kPitch);
-      Eigen::Vector3f at = from;
+      // In voxels, as whole numbers with 32 bits of fraction.
+      using Fixed = Eigen::Matrix<std::int64_t, 3, 1>;
+      const Fixed stride = (0x1p32F * along).cast<std::int64_t>();
+      Fixed at = (0x1p32 / kPitch * from.cast<double>()).cast<std::int64_t>();
+      std::size_t count = 0;
       for (int step = 0; step < steps; ++step) {
-        at += kPitch * along;
-        if (const std::uint32_t index = find(voxel_of(at));
+        at += stride;
+        const VoxelIndex voxel{static_cast<int>(at.x() >> 32), static_cast<int>(at.y() >> 32),
+                               static_cast<int>(at.z() >> 32)};
+        met[count] = voxel;
+        count += static_cast<std::size_t>((taken_[word_of(voxel)] & bit_of(voxel)) != 0);
+      }
+      for (const VoxelIndex voxel : std::span(met).first(count)) {
+        if (const std::uint32_t index = table_.find(voxel);
             index != kNone && crosses(pieces_[index].surfel, from, along, length)) {
           visit(index);
         }
@@ -99,6 +109,14 @@ class SightedSurfels {
   }
 
  private:
+  /// Each word of `taken_` has a cube of four voxels a side, so that a beam stays within it for some steps.
+  [[nodiscard]] std::uint32_t word_of(VoxelIndex voxel) const {
+    return hash_of(VoxelIndex{voxel.x >> 2, voxel.y >> 2, voxel.z >> 2}) >> shift_;
+  }
+  [[nodiscard]] static std::uint64_t bit_of(VoxelIndex voxel) {
+    return std::uint64_t{1} << static_cast<unsigned>((voxel.x & 3) + 4 * (voxel.y & 3) + 16 * (voxel.z & 3));
+  }
+
   /// A beam along a wall crosses its voxels, but not its surface.
   [[nodiscard]] static bool crosses(const Surfel<3>& surfel, const Eigen::Vector3f& from, const Eigen::Vector3f& along,
                                     float length) {
@@ -113,7 +131,7 @@ class SightedSurfels {
 
   HashGrid<3> table_{1024};
   std::vector<Piece> pieces_;
-  std::vector<std::uint64_t> taken_;  ///< A bit for the hash of each voxel.
+  std::vector<std::uint64_t> taken_;  ///< A bit for each voxel. Cubes that share a word are mixed.
   unsigned shift_ = 0;
 };
 

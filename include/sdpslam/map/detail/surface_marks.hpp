@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
 #include <concepts>
@@ -32,7 +33,8 @@ template <RigidPose Pose,
   const SurfelMover<Pose::kDimension> move(placed.map_from_robot);
   const double farthest = std::max(15.0, 75.0 * pitch);
   for_each_spaced(placed.scan->hits, static_cast<float>(0.5 * pitch), [&](const Beam<Pose::kDimension>& beam) {
-    if (const double range = (beam.end - beam.origin).norm(); range > pitch && range < farthest) {
+    if (const double square = (beam.end - beam.origin).squaredNorm();
+        square > pitch * pitch && square < farthest * farthest) {
       take(move(beam.origin), move(Surfel<Pose::kDimension>{beam.end, beam.normal}));
     }
   });
@@ -87,8 +89,7 @@ class SurfaceMarks {
   struct Look {
     std::uint32_t mark = 0;
     bool hit = false;
-    std::uint32_t pierced = 0;    ///< Scans that saw through it, before any hit it,
-    std::uint32_t last_scan = 0;  ///< and one more than the last of them.
+    std::uint32_t pierced = 0;  ///< Scans that saw through it, if none hit it.
   };
 
   /// A few marks that lie far apart are followed faster with a `cell` of more pitches. `slack` scales how far off a
@@ -96,59 +97,91 @@ class SurfaceMarks {
   SurfaceMarks(std::vector<Mark<kDimension>> marks, double pitch, double cell = 3.0, float slack = 1.0F)
       : marks_(std::move(marks)),
         pitch_(pitch),
+        cell_(cell),
         slack_(slack),
         table_(positions_of(marks_), cell * pitch),
-        looks_(marks_.size()) {}
+        hit_(marks_.size(), false),
+        rows_((marks_.size() + kRow - 1) / kRow) {
+    for (std::size_t i = 0; i < marks_.size(); ++i) {
+      rows_[i / kRow].extend(marks_[i].surfel.position);
+    }
+  }
 
   [[nodiscard]] const std::vector<Mark<kDimension>>& all() const { return marks_; }
   [[nodiscard]] const PointTable<kDimension>& table() const { return table_; }
 
-  /// Follows the scans' beams through the marks that are `open`, and returns those that they met. Without
-  /// `with_hits`, only the beams that go through count.
-  [[nodiscard]] std::vector<Look> look(std::span<const PlacedScan<Pose>> scans, bool with_hits,
-                                       FunctionRef<bool(std::uint32_t)> open) {
-    std::vector<Look> met;
-    const auto meet = [&](std::uint32_t mark) -> Look& {
-      if (looks_[mark].pierced == 0) {
-        met.push_back({mark});
-      }
-      return looks_[mark];
-    };
+  /// For each mark, how many of the scans saw through it.
+  [[nodiscard]] std::vector<std::uint32_t> pierced_by(std::span<const PlacedScan<Pose>> scans) const {
+    std::vector<std::uint32_t> counts(marks_.size(), 0);
+    std::vector<std::size_t> latest(marks_.size(), scans.size());
     const auto beside = static_cast<float>(0.3 * pitch_ * pitch_);  // A square, just over that of a mark's radius.
     std::size_t beams = 0;
-    for (std::uint32_t scan = 0; scan < scans.size() && !marks_.empty(); ++scan) {
+    for (std::size_t scan = 0; scan < scans.size() && !marks_.empty(); ++scan) {
       for_each_sighting(scans[scan], pitch_, [&](const Vector& origin, const Surfel<kDimension>& end) {
+        if (kDimension == 3 && ++beams % 4 != 0) {
+          return;  // A cloud has many beams through each mark.
+        }
         const float range = (end.position - origin).norm();
-        const float tolerance = slack_ * (static_cast<float>(pitch_) + 0.01F * range);
-        // A cloud has many beams at each mark, and more through it.
-        const std::size_t number = kDimension == 3 ? ++beams : 0;
-        if (with_hits && number % 2 == 0) {
-          table_.around(end.position, [&](std::uint32_t mark) {
-            if (!looks_[mark].hit && touches(mark, end.position, tolerance) && open(mark)) {
-              meet(mark).hit = true;
-            }
-          });
-        }
-        if (number % 4 != 0) {
-          return;
-        }
+        const float depth = 2.0F * tolerance_at(range);
         const Vector along = (end.position - origin) / range;
-        table_.along(origin, origin + std::max(range - 2.0F * tolerance, 0.0F) * along, [&](std::uint32_t mark) {
+        table_.along(origin, origin + std::max(range - depth, 0.0F) * along, [&](std::uint32_t mark) {
           // Nearly all marks lie well beside the beam, and that branch is the one that can be predicted.
           const Vector offset = marks_[mark].surfel.position - origin;
-          if (const float ahead = offset.dot(along);
-              offset.squaredNorm() - ahead * ahead < beside && !looks_[mark].hit &&
-              looks_[mark].last_scan != scan + 1 && open(mark) &&
-              pierces(marks_[mark].surfel, origin, along, range, 2.0F * tolerance)) {
-            ++meet(mark).pierced;
-            looks_[mark].last_scan = scan + 1;
+          if (const float ahead = offset.dot(along); offset.squaredNorm() - ahead * ahead < beside &&
+                                                     latest[mark] != scan &&
+                                                     pierces(marks_[mark].surfel, origin, along, range, depth)) {
+            ++counts[mark];
+            latest[mark] = scan;
           }
         });
       });
     }
-    for (Look& look : met) {
-      looks_[look.mark].mark = look.mark;
-      look = std::exchange(looks_[look.mark], {});
+    return counts;
+  }
+
+  /// Those of the marks that are `open` which the scans hit or saw through.
+  [[nodiscard]] std::vector<Look> look(std::span<const PlacedScan<Pose>> scans, FunctionRef<bool(std::uint32_t)> open) {
+    std::vector<Look> met;
+    Box view;
+    HashGrid<kDimension> struck(256);  // The scans of one pass strike the same spots again and again.
+    for (const PlacedScan<Pose>& placed : scans.first(marks_.empty() ? 0 : scans.size())) {
+      view.extend(placed.map_from_robot.translation().template cast<float>());
+      for_each_sighting(placed, pitch_, [&](const Vector& origin, const Surfel<kDimension>& end) {
+        if (const std::size_t known = struck.cells().size();
+            struck.add(scaled_cell(end.position, 1.5 / pitch_)) < known) {
+          return;
+        }
+        view.extend(end.position);
+        const float tolerance = tolerance_at((end.position - origin).norm());
+        table_.around(end.position, [&](std::uint32_t mark) {
+          if (touches(mark, end.position, tolerance) && !hit_[mark] && open(mark)) {
+            hit_[mark] = true;
+            met.push_back({mark, true});
+          }
+        });
+      });
+    }
+    // Most marks near the beams have been hit, and the beams are followed faster without them.
+    std::vector<std::uint32_t> numbers;
+    std::vector<Mark<kDimension>> others;
+    for (std::size_t row = 0; row < rows_.size(); ++row) {
+      const std::size_t end = rows_[row].intersects(view) ? std::min((row + 1) * kRow, marks_.size()) : 0;
+      for (auto mark = static_cast<std::uint32_t>(row * kRow); mark < end; ++mark) {
+        if (view.contains(marks_[mark].surfel.position) && !hit_[mark] && open(mark)) {
+          numbers.push_back(mark);
+          others.push_back(marks_[mark]);
+        }
+      }
+    }
+    for (const Look& look : met) {
+      hit_[look.mark] = false;
+    }
+    const std::vector<std::uint32_t> pierced =
+        SurfaceMarks(std::move(others), pitch_, 2.0 * cell_, slack_).pierced_by(scans);
+    for (std::size_t i = 0; i < numbers.size(); ++i) {
+      if (pierced[i] > 0) {
+        met.push_back({numbers[i], false, pierced[i]});
+      }
     }
     return met;
   }
@@ -170,6 +203,12 @@ class SurfaceMarks {
   }
 
  private:
+  using Box = Eigen::AlignedBox<float, kDimension>;
+
+  static constexpr std::size_t kRow = 128;  ///< Marks.
+
+  [[nodiscard]] float tolerance_at(float range) const { return slack_ * (static_cast<float>(pitch_) + 0.01F * range); }
+
   /// Whether a beam goes through a mark, not at a grazing angle, and ends at least `depth` behind its plane.
   [[nodiscard]] bool pierces(const Surfel<kDimension>& mark, const Vector& origin, const Vector& along, float range,
                              float depth) const {
@@ -187,9 +226,11 @@ class SurfaceMarks {
 
   std::vector<Mark<kDimension>> marks_;
   double pitch_;
+  double cell_;
   float slack_;
   PointTable<kDimension> table_;
-  std::vector<Look> looks_;
+  std::vector<bool> hit_;  ///< During `look` only.
+  std::vector<Box> rows_;  ///< Around each row of marks.
 };
 
 }  // namespace sdpslam::detail

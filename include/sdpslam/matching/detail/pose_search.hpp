@@ -4,8 +4,10 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <numbers>
+#include <numeric>
 #include <span>
 #include <utility>
 #include <vector>
@@ -46,13 +48,15 @@ template <int Dimension>
 [[nodiscard]] std::size_t normal_bin(const Surfel<Dimension>& surfel) {
   const float straight = surfel.normal.x() * surfel.normal.x() - surfel.normal.y() * surfel.normal.y();
   const float slanted = 2.0F * surfel.normal.x() * surfel.normal.y();
-  if (!surfel.oriented()) {
-    return 4;
-  }
-  if (Dimension > 2 && std::abs(surfel.normal[Dimension - 1]) > 0.7F) {
-    return kLevelBin;
-  }
-  return std::abs(straight) > std::abs(slanted) ? (straight > 0.0F ? 0 : 1) : (slanted > 0.0F ? 2 : 3);
+  // Neighbours in a cloud differ, so nothing here branches.
+  const bool upright = std::abs(straight) > std::abs(slanted);
+  const std::array<std::size_t, 3> bins{
+      4,
+      2 * static_cast<std::size_t>(!upright) +
+          static_cast<std::size_t>(std::array{slanted, straight}[upright ? 1 : 0] <= 0.0F),
+      kLevelBin};
+  return bins[static_cast<std::size_t>(surfel.oriented()) +
+              static_cast<std::size_t>(Dimension > 2 && std::abs(surfel.normal[Dimension - 1]) > 0.7F)];
 }
 
 /// At most `count` surfels, taken evenly from the first `bins` directions of normal. The few that face along a corridor
@@ -60,18 +64,21 @@ template <int Dimension>
 template <int Dimension>
 [[nodiscard]] std::vector<Surfel<Dimension>> balanced_surfels(std::span<const Surfel<Dimension>> surfels,
                                                               std::size_t count, std::size_t bins = kNormalBins) {
-  std::vector<std::vector<Surfel<Dimension>>> sorted(kNormalBins);
-  for (const Surfel<Dimension>& surfel : surfels) {
-    if (const std::size_t bin = normal_bin(surfel); bin < bins) {
-      sorted[bin].push_back(surfel);
-    }
+  std::vector<std::vector<std::uint32_t>> sorted(kNormalBins);
+  for (std::vector<std::uint32_t>& bin : sorted) {
+    bin.reserve(surfels.size());
   }
-  sort_by(sorted, [](const std::vector<Surfel<Dimension>>& bin) { return static_cast<double>(bin.size()); });
+  for (std::uint32_t i = 0; i < surfels.size(); ++i) {
+    sorted[normal_bin(surfels[i])].push_back(i);
+  }
+  std::for_each(sorted.begin() + static_cast<std::ptrdiff_t>(bins), sorted.end(), [](auto& bin) { bin.clear(); });
+  sort_by(sorted, [](const std::vector<std::uint32_t>& bin) { return static_cast<double>(bin.size()); });
   std::vector<Surfel<Dimension>> taken;
+  taken.reserve(std::min(count, surfels.size()));
   for (std::size_t bin = 0; bin < sorted.size(); ++bin) {
     const std::size_t share = std::min(sorted[bin].size(), (count - taken.size()) / (sorted.size() - bin));
     for (std::size_t i = 0; i < share; ++i) {
-      taken.push_back(sorted[bin][i * sorted[bin].size() / share]);
+      taken.push_back(surfels[sorted[bin][i * sorted[bin].size() / share]]);
     }
   }
   return taken;
@@ -142,7 +149,7 @@ class PoseSearch {
     double least = limits.least_score * full_;
     std::vector<Block> blocks = top_blocks(least);
     for (int level = top_; !blocks.empty(); --level) {
-      sort_by(blocks, cost);
+      rank(blocks);
       least = std::max(least, limits.least_share * dive(blocks.front(), level));
       std::erase_if(blocks, [least](const Block& block) { return block.score < least; });
       if (level == 0) {
@@ -177,7 +184,23 @@ class PoseSearch {
     CellIndex shift;
   };
 
-  static double cost(const Block& block) { return -static_cast<double>(block.score); }
+  /// Best first, and equals in their order. Scores are small whole numbers, so they are counted and not compared.
+  static void rank(std::vector<Block>& blocks) {
+    if (blocks.empty()) {
+      return;
+    }
+    const auto [worst, best] = std::ranges::minmax(blocks, {}, &Block::score);
+    std::vector<std::size_t> starts(static_cast<std::size_t>(best.score - worst.score) + 2, 0);
+    for (const Block& block : blocks) {
+      ++starts[static_cast<std::size_t>(best.score - block.score) + 1];
+    }
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    std::vector<Block> ranked(blocks.size());
+    for (const Block& block : blocks) {
+      ranked[starts[static_cast<std::size_t>(best.score - block.score)]++] = block;
+    }
+    blocks.swap(ranked);
+  }
 
   void offer(int turn, CellIndex shift, int level, double least, std::vector<Block>& blocks) const {
     if (shift.x < shifts_.max.x && shift.y < shifts_.max.y) {
@@ -213,7 +236,7 @@ class PoseSearch {
     if (stride == 1) {
       return blocks;
     }
-    sort_by(blocks, cost);
+    rank(blocks);
     std::vector<Block> spread;
     for (const Block& block :
          std::span(blocks).first(std::min(blocks.size(), static_cast<std::size_t>(kMostBlocks / stride)))) {
@@ -229,7 +252,7 @@ class PoseSearch {
     for (; level > 0; --level) {
       std::vector<Block> finer;
       split(block, level, -full_, finer);
-      block = *std::ranges::min_element(finer, {}, cost);
+      block = *std::ranges::max_element(finer, {}, &Block::score);
     }
     return block.score;
   }

@@ -15,11 +15,15 @@ namespace sdpslam::detail {
 template <RigidPose Pose>
 void discount_noise(SurfaceFit<Pose>& fit, const typename Pose::Matrix& agreed) {
   using Matrix = typename Pose::Matrix;
+  constexpr double kSound = 0.7;  // The share from which all is kept.
+  if (is_definite(Matrix(agreed - kSound * fit.information))) {
+    return;
+  }
   const Matrix root = lower_root(with_ridge(fit.information, 1e-6));
   const Matrix whiten = inverted(root);
   PrincipalAxes<Pose::kDof> shares = principal_axes(congruent(whiten, agreed));
   for (int axis = 0; axis < Pose::kDof; ++axis) {
-    shares.values[axis] = std::clamp((shares.values[axis] - 0.3) / 0.4, 0.0, 1.0);
+    shares.values[axis] = std::clamp((shares.values[axis] - 0.3) / (kSound - 0.3), 0.0, 1.0);
   }
   const Matrix filter = times(root, shares.matrix());
   fit.information = times(filter, transposed(root));

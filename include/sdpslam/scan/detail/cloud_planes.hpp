@@ -2,7 +2,9 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -20,59 +22,41 @@ namespace sdpslam::detail {
 class CloudPlanes {
  public:
   [[gnu::flatten]] explicit CloudPlanes(std::span<const Beam<3>> beams) {
-    levels_.reserve(kLevels);
-    Level& finest = levels_.emplace_back(Level{HashGrid<3>(beams.size()), {}});
+    std::vector<VoxelIndex> cubes;
+    cubes.reserve(beams.size());
     for (const Beam<3>& beam : beams) {
-      const Point3 end = beam.end.cast<double>();
-      finest.add(scaled_cell(beam.end, 1.0 / kFinest), {1.0, end, outer(end, end)});
+      cubes.push_back(scaled_cell(beam.end, 1.0 / kFinest));
     }
+    levels_.reserve(kLevels);
+    levels_.emplace_back(kFinest, cubes, [beams](std::size_t i) { return sums_of(beams[i].end.cast<double>()); });
     while (levels_.size() < kLevels) {
       const Level& finer = levels_.back();
-      Level coarser{HashGrid<3>(finer.sums.size()), {}};
-      for (std::size_t i = 0; i < finer.sums.size(); ++i) {
-        const VoxelIndex cube = finer.table.cells()[i];
-        coarser.add({cube.x >> 1, cube.y >> 1, cube.z >> 1}, finer.sums[i]);
+      cubes.clear();
+      for (const VoxelIndex cube : finer.table.cells()) {
+        cubes.push_back({cube.x >> 1, cube.y >> 1, cube.z >> 1});
       }
-      levels_.push_back(std::move(coarser));
+      levels_.emplace_back(2.0 * finer.side, cubes, [&finer](std::size_t i) { return finer.sums[i + 1]; });
     }
   }
 
-  /// Gives a beam the normal of the plane that it ends on, if any. The points on one ring of a lidar lie on a line, so
-  /// the neighbourhood grows until it takes in the next ring. At an edge, it moves off to the side on which the point
-  /// lies.
+  /// Gives each beam the normal of the plane that it ends on, if any. The points on one ring of a lidar lie on a line,
+  /// so the neighbourhood grows until it takes in the next ring. At an edge, it moves off to the side on which the
+  /// point lies.
   ///
   /// A point without a normal is matched as a post. But one that shows only the lidar's own pattern would travel along
   /// with the robot, and gets no pull; where that may be so, it gets kDoubtfulPull.
-  [[gnu::flatten]] void orient(Beam<3>& beam) {
-    constexpr double kNear =
-        2.0 * kFinest;  // The largest cubes that show the shape of a thing, and not of the pattern.
-    double side = 0.5 * kFinest;
-    beam.pull = 0.0F;
+  [[gnu::flatten]] void orient(std::span<Beam<3>> beams) {
+    std::vector<std::pair<Beam<3>*, std::uint32_t>> open;  // With the number of its patch.
+    for (Beam<3>& beam : beams) {
+      beam.pull = 0.0F;
+      open.emplace_back(&beam, 0);
+    }
     for (Level& level : levels_) {
-      side *= 2.0;
-      const VoxelIndex low = scaled_cell(beam.end, 1.0 / side, -0.5);
-      const Shape shape = shape_of(level.patch(low, side), beam, side);
-      const bool sure =
-          shape.kind == Kind::kPlane || shape.kind == Kind::kVolume || (side <= kNear && shape.kind == Kind::kUpright);
-      beam.pull = std::max(beam.pull, sure                                                        ? 1.0F
-                                      : shape.kind == Kind::kSparse || shape.kind == Kind::kRough ? 0.0F
-                                                                                                  : kDoubtfulPull);
-      beam.normal = shape.normal;
-      for (int k = 0; k < 6 && side <= kNear && shape.kind == Kind::kEdge; ++k) {
-        const int way = k % 2 == 0 ? 1 : -1;
-        if (const Shape beside = shape_of(level.patch({low.x + (k / 2 == 0 ? way : 0), low.y + (k / 2 == 1 ? way : 0),
-                                                       low.z + (k / 2 == 2 ? way : 0)},
-                                                      side),
-                                          beam, side);
-            beside.smooth) {
-          beam.normal = beside.normal;
-          beam.pull = kEdgePull;
-          break;
-        }
+      for (auto& [beam, patch] : open) {
+        patch = level.asked.add(scaled_cell(beam->end, 1.0 / level.side, -0.5));
       }
-      if (shape.kind >= Kind::kPlane) {
-        return;
-      }
+      level.answer();
+      std::erase_if(open, [&level](const auto& next) { return orient(*next.first, level, next.second); });
     }
   }
 
@@ -80,17 +64,13 @@ class CloudPlanes {
   static constexpr double kFinest = 0.4;  ///< Metres.
   static constexpr std::size_t kLevels = 4;
 
-  struct Sums {
-    double count = 0.0;
-    Point3 sum = Point3::Zero();
-    Eigen::Matrix3d squares = Eigen::Matrix3d::Zero();
+  /// Over some points, of 1, x, y, z, and the six products of two.
+  using Sums = Eigen::Matrix<double, 10, 1>;
 
-    void add(const Sums& more) {
-      count += more.count;
-      sum += more.sum;
-      squares += more.squares;
-    }
-  };
+  [[nodiscard]] static Sums sums_of(const Point3& p) {
+    return Sums{1.0,           p.x(),         p.y(),         p.z(),         p.x() * p.x(),
+                p.x() * p.y(), p.x() * p.z(), p.y() * p.y(), p.y() * p.z(), p.z() * p.z()};
+  }
 
   /// The spread of some points, in metres of standard deviation.
   struct Patch {
@@ -104,45 +84,62 @@ class CloudPlanes {
   };
 
   struct Level {
+    double side;
     HashGrid<3> table;
-    std::vector<Sums> sums;
-    HashGrid<3> asked{1024};  ///< The cubes of `patches`, which many beams share.
+    std::vector<Sums> sums;  ///< Those of no points, and then of each cube.
+    HashGrid<3> asked;       ///< The lowest of the eight cubes of each patch, which many beams share.
     std::vector<Patch> patches{};
 
-    void add(VoxelIndex cube, const Sums& more) {
-      if (const std::uint32_t number = table.add(cube); number < sums.size()) {
-        sums[number].add(more);
-      } else {
-        sums.push_back(more);
+    /// `part(i)` belongs to `cubes[i]`.
+    template <std::invocable<std::size_t> Part>
+    Level(double its_side, std::span<const VoxelIndex> cubes, const Part& part)
+        : side(its_side), table(cubes.size()), asked(std::min<std::size_t>(cubes.size(), 4096)) {
+      std::vector<std::uint32_t> numbers(cubes.size());
+      std::ranges::transform(cubes, numbers.begin(), [this](VoxelIndex cube) { return table.add(cube); });
+      sums.assign(table.cells().size() + 1, Sums::Zero());
+      for (std::size_t i = 0; i < cubes.size(); ++i) {
+        sums[numbers[i] + 1] += part(i);
       }
     }
 
-    /// Of the eight cubes of this side from `low` up.
-    [[gnu::flatten, gnu::noinline]] [[nodiscard]] Patch patch(VoxelIndex low, double side) {
-      if (const std::uint32_t number = asked.add(low); number < patches.size()) {
-        return patches[number];
+    /// Works out the patches that were asked for since the last call. Each is a long chain of roots and divisions, and
+    /// in loops of their own these overlap in the processor.
+    [[gnu::flatten, gnu::noinline]] void answer() {
+      constexpr std::size_t kRow = 32;
+      std::array<std::pair<std::size_t, Sums>, kRow> row;  // Those with points enough for a shape.
+      std::array<Eigen::Matrix3d, kRow> scatters;
+      std::array<Point3, kRow> values;
+      std::size_t next = patches.size();
+      patches.resize(asked.cells().size());
+      while (next < patches.size()) {
+        std::size_t count = 0;
+        for (; count < kRow && next < patches.size(); ++next) {
+          row[count] = {next, around(asked.cells()[next])};
+          count += static_cast<std::size_t>(row[count].second[0] >= 3.0);
+        }
+        for (std::size_t i = 0; i < count; ++i) {
+          const auto& [number, near] = row[i];
+          const Sums mean = near * (1.0 / near[0]);
+          const Sums m = mean - sums_of(mean.segment<3>(1));
+          scatters[i] << m[4], m[5], m[6], m[5], m[7], m[8], m[6], m[8], m[9];
+          patches[number] = {.count = static_cast<float>(near[0]), .mean = mean.segment<3>(1).cast<float>()};
+        }
+        std::ranges::transform(std::span(scatters).first(count), values.begin(), principal_values);
+        for (std::size_t i = 0; i < count; ++i) {
+          Patch& patch = patches[row[i].first];
+          patch.thickness = std::sqrt(std::abs(static_cast<float>(values[i][0])));
+          patch.width = std::sqrt(std::abs(static_cast<float>(values[i][1])));
+          const double value = values[i][2 * static_cast<Eigen::Index>(patch.is_line(side))];
+          patch.axis = principal_direction(scatters[i], value).cast<float>();
+        }
       }
-      Patch& patch = patches.emplace_back();
-      if (const Sums near = around(low); near.count >= 3.0) {
-        const Point3 mean = near.sum / near.count;
-        const Eigen::Matrix3d scatter = near.squares - outer(near.sum, mean);
-        const Point3 values = principal_values(scatter);
-        const auto sigma = [&](int axis) {
-          return static_cast<float>(std::sqrt(std::max(values[axis], 0.0) / near.count));
-        };
-        patch = {static_cast<float>(near.count), sigma(0), sigma(1), mean.cast<float>()};
-        patch.axis = principal_direction(scatter, values[patch.is_line(side) ? 2 : 0]).cast<float>();
-      }
-      return patch;
     }
 
     [[nodiscard]] Sums around(VoxelIndex low) const {
-      Sums all;
+      Sums all = Sums::Zero();
+#pragma GCC unroll 8
       for (int k = 0; k < 8; ++k) {
-        const std::uint32_t number = table.find({low.x + k % 2, low.y + k / 2 % 2, low.z + k / 4});
-        if (number != HashGrid<3>::kNone) {
-          all.add(sums[number]);
-        }
+        all += sums[table.find({low.x + k % 2, low.y + k / 2 % 2, low.z + k / 4}) + 1];
       }
       return all;
     }
@@ -187,6 +184,31 @@ class CloudPlanes {
     const bool few = side > kFinest && std::abs(facing) > 0.5F && near.count < 14.0F;
     return {few ? Kind::kFewPoints : Kind::kPlane, std::copysign(1.0F, facing) * near.axis,
             near.count >= 12.0F && std::max(near.thickness, off) < kSmooth};
+  }
+
+  /// By one patch. Returns whether a larger one could tell no more.
+  [[nodiscard]] static bool orient(Beam<3>& beam, Level& level, std::uint32_t patch) {
+    // The largest cubes that show the shape of a thing, and not of the pattern.
+    const bool near = level.side <= 2.0 * kFinest;
+    const Shape shape = shape_of(level.patches[patch], beam, level.side);
+    const bool sure =
+        shape.kind == Kind::kPlane || shape.kind == Kind::kVolume || (near && shape.kind == Kind::kUpright);
+    const bool shapeless = shape.kind == Kind::kSparse || shape.kind == Kind::kRough;
+    beam.pull = std::max(beam.pull, sure ? 1.0F : shapeless ? 0.0F : kDoubtfulPull);
+    beam.normal = shape.normal;
+    const VoxelIndex low = level.asked.cells()[patch];
+    for (int k = 0; k < 6 && near && shape.kind == Kind::kEdge; ++k) {
+      const int way = k % 2 == 0 ? 1 : -1;
+      const std::uint32_t other = level.asked.add(
+          {low.x + (k / 2 == 0 ? way : 0), low.y + (k / 2 == 1 ? way : 0), low.z + (k / 2 == 2 ? way : 0)});
+      level.answer();
+      if (const Shape beside = shape_of(level.patches[other], beam, level.side); beside.smooth) {
+        beam.normal = beside.normal;
+        beam.pull = kEdgePull;
+        break;
+      }
+    }
+    return shape.kind >= Kind::kPlane;
   }
 
   std::vector<Level> levels_;

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -124,6 +125,7 @@ class NearRuns {
 /// Sets the normal of each beam of one sweep whose neighbours lie on a line with it.
 [[gnu::flatten, gnu::noinline]] inline void estimate_normals(std::span<Beam<2>> beams) {
   constexpr float kRadius = 0.2F;        // Long enough for ranges that come in steps of 5 cm.
+  constexpr float kSameSpot = 0.04F;     // Ends so close have nearly the same neighbours.
   constexpr float kWideRadius = 0.5F;    // For a sensor whose noise grows with the range,
   constexpr double kNoise = 0.012;       // by up to this share of it.
   constexpr float kLargestGap = 2.5F;    // Far along a corridor, a wall's points are metres apart.
@@ -133,11 +135,16 @@ class NearRuns {
 
   const LineFitter fitter(beams);
   NearRuns runs(beams, kRadius);
-  NearRuns wide_runs(beams, kWideRadius);
+  std::optional<NearRuns> wide_runs;
+  const Beam<2>* amid_wall = nullptr;  // The last that was fitted with all its neighbours.
   const auto near = [&beams](std::size_t a, std::size_t b, float distance) {
     return (beams[a].end - beams[b].end).squaredNorm() < distance * distance;
   };
   for (std::size_t i = 0; i < beams.size(); ++i) {
+    if (amid_wall != nullptr && (beams[i].end - amid_wall->end).squaredNorm() < kSameSpot * kSameSpot) {
+      beams[i].normal = amid_wall->normal;
+      continue;
+    }
     const Point2 back = (beams[i].origin - beams[i].end).cast<double>();
     const auto accept_within = [&](std::size_t first, std::size_t last, double scatter) {
       if (last < first + 2) {
@@ -155,14 +162,15 @@ class NearRuns {
     };
     const auto accept = [&](std::size_t first, std::size_t last) { return accept_within(first, last, kScatter); };
     const auto [first, last] = runs.around(i);
+    amid_wall = accept(first, last) ? &beams[i] : nullptr;
     // Beside a corner, one side alone may still be straight.
-    if (accept(first, last) || (last - first >= 4 && (last - i > i - first ? accept(i, last) || accept(first, i)
-                                                                           : accept(first, i) || accept(i, last)))) {
+    if (amid_wall != nullptr || (last - first >= 4 && (last - i > i - first ? accept(i, last) || accept(first, i)
+                                                                            : accept(first, i) || accept(i, last)))) {
       continue;
     }
     // A noisy wall must not pass for a row of posts, which would hold the robot back along it.
     if (const double noise = kNoise * back.norm(); noise > kScatter) {
-      if (const auto [from, to] = wide_runs.around(i);
+      if (const auto [from, to] = (wide_runs ? *wide_runs : wide_runs.emplace(beams, kWideRadius)).around(i);
           to >= from + 7 && jitters(beams.subspan(from, to - from + 1), kScatter) && accept_within(from, to, noise)) {
         continue;
       }

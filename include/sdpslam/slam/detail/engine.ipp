@@ -112,9 +112,13 @@ struct Engine<Pose, Reenters>::State {
     if (std::vector<typename Pose::Point> spots = bright_spots(bottom.latest()); !spots.empty()) {
       hand_over({.bright_spots = std::move(spots)}, 0);
     }
-    const Mileage<Pose> stride = bottom.add_key_scan();        // Update their submaps.
-    attempt([&] { splits.decide(levels(), stride); });         // At a segment's end, hand these to the top level.
-    top.queue([](TopLevel<Pose>& level) { level.search(); });  // Draw and weigh chains of submaps.
+    const Mileage<Pose> stride = bottom.add_key_scan();  // Update their submaps.
+    attempt([&] { splits.decide(levels(), stride); });   // At a segment's end, hand these to the top level.
+    constexpr std::size_t kKeysPerSearch = 4;
+    // With a refinement, the chain need not close the loops alone, and a few steps to a segment do.
+    if (!blueprint.composition.refines || bottom.input().keys.size() % kKeysPerSearch == 0) {
+      top.queue([](TopLevel<Pose>& level) { level.search(); });  // Draw and weigh chains of submaps.
+    }
   }
 
   /// Ends the segment where tracking has broken, if loops can put the parts together again. Returns whether it did.

@@ -31,7 +31,8 @@ auto ScanOdometry<Pose>::update(Preprocessor<Pose>& preprocessor, const RawInput
   step.key = step.key || step.since_key.mean.translation().norm() > kFar;
   step.broken = leap || step.input.status == Status::kUnmatched;
   if constexpr (Pose::kDimension == 2) {
-    step.broken = step.broken || contradicts_trail(step.input.scan);
+    constexpr double kFitting = 0.7;  // With such a share on the map, too little is left to contradict it.
+    step.broken = step.broken || (bottom_.match_quality() < kFitting && contradicts_trail(step.input.scan));
   }
   if (step.key) {
     add_key_scan(step.input.scan);

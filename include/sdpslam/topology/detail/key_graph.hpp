@@ -82,7 +82,8 @@ class KeyGraph {
   void refine(double tolerance, ExecutorRef executor) {
     constexpr double kLeastOverlap = 0.15;
     constexpr double kSoundOverlap = Pose::kDimension == 2 ? 0.5 : 0.0;
-    constexpr double kSettled = 0.008;  // Metres, within some metres of the robot.
+    constexpr float kSampleSpacing = 0.1F;  // Metres. Closer points err together.
+    constexpr double kSettled = 0.008;      // Metres, within some metres of the robot.
     executor.for_each(poses_.size(), [&](std::size_t node) {
       // Pairs that the last step has hardly moved would find the same partners again.
       const auto settled = [&](const GraphEdge<Pose>& edge) {
@@ -106,7 +107,7 @@ class KeyGraph {
           continue;
         }
         const Pose placed = between(poses_[node], poses_[edge.to]);
-        std::vector<Surfel<Pose::kDimension>> other = scan_surfels(*scans_[edge.to], kKeySpacing);
+        std::vector<Surfel<Pose::kDimension>> other = scan_surfels(*scans_[edge.to], kSampleSpacing);
         if constexpr (Pose::kDimension == 3) {
           other = balanced_surfels<3>(other, 1000);
         }

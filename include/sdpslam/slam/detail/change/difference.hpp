@@ -77,7 +77,7 @@ class Difference {
   void review(SurfaceMarks<Pose2>& old, Scans before, Scans now) {
     std::vector<bool> found(old.all().size(), false);
     const auto solid = [&old](std::uint32_t mark) { return old.all()[mark].scans >= 2; };
-    for (const auto& look : old.look(now, true, solid)) {
+    for (const auto& look : old.look(now, solid)) {
       found[look.mark] = look.hit;
       if (!look.hit && look.pierced >= kSeveral) {
         gone_.push_back(old.all()[look.mark]);
@@ -140,13 +140,7 @@ class Difference {
   /// Those of which `keep(scans that hit it, those of these that see through it)` holds.
   [[nodiscard]] static Marks filtered(const Marks& marks, Scans scans, bool (*keep)(std::uint32_t, std::uint32_t),
                                       float slack = kSlack) {
-    std::vector<std::uint32_t> pierced(marks.size(), 0);
-    for (const auto& look :
-         SurfaceMarks<Pose2>(marks, kPitch, 12.0, slack).look(scans, false, [](std::uint32_t /*mark*/) {
-           return true;
-         })) {
-      pierced[look.mark] = look.pierced;
-    }
+    const std::vector<std::uint32_t> pierced = SurfaceMarks<Pose2>(marks, kPitch, 12.0, slack).pierced_by(scans);
     Marks kept;
     for (std::size_t i = 0; i < marks.size(); ++i) {
       if (keep(marks[i].scans, pierced[i])) {

@@ -30,25 +30,15 @@ class Sightings {
   explicit Sightings(std::span<const PlacedScan<Pose>> scans)
       : scans_(scans),
         pitch_(std::max(2.0 * kSurfelPitch<kDimension>, usual_sight(scans) / 50.0)),
-        marks_(gather(), pitch_),
-        firm_(owners_.size(), true) {
-    // What its own stretch sees through is no wall, but leaves, a passer-by or the ground.
-    for (std::size_t stretch = 0; stretch < stretches_.size(); ++stretch) {
-      const auto own = [&](std::uint32_t mark) { return owners_[mark] == stretch; };
-      for (const auto& look : marks_.look(scans_of(stretches_[stretch]), false, own)) {
-        firm_[look.mark] = 3 * look.pierced < marks_.all()[look.mark].scans;
-        stretches_[stretch].fleeting += firm_[look.mark] ? 0U : 1U;
-      }
-    }
-  }
+        marks_(gather(), pitch_) {}
 
   [[nodiscard]] const std::vector<Stretch>& stretches() const { return stretches_; }
 
   /// Calls `take(its stretch, mark, whether it is there)` for the marks of others that this one hit or saw through.
   template <std::invocable<std::size_t, const Surfel<kDimension>&, bool> Take>
   void review(std::size_t stretch, const Take& take) {
-    const auto foreign = [&](std::uint32_t mark) { return owners_[mark] != stretch && firm_[mark]; };
-    for (const auto& look : marks_.look(scans_of(stretches_[stretch]), true, foreign)) {
+    const auto foreign = [&](std::uint32_t mark) { return owners_[mark] != stretch; };
+    for (const auto& look : marks_.look(scans_of(stretches_[stretch]), foreign)) {
       if (look.hit || look.pierced >= 2) {
         take(owners_[look.mark], marks_.all()[look.mark].surfel, look.hit);
       }
@@ -74,7 +64,27 @@ class Sightings {
     return scans_.subspan(stretch.first_scan, stretch.end_scan - stretch.first_scan);
   }
 
-  /// Cuts the way into stretches. People and the ground, which a scan or two strike at any one spot, leave no marks.
+  /// People and the ground, which a scan or two strike at any one spot, leave no marks. What the stretch itself sees
+  /// through is no wall either, but leaves, a passer-by or the ground.
+  void add_stretch(Stretch stretch, std::vector<Mark<kDimension>>& marks) {
+    const std::span<const PlacedScan<Pose>> scans = scans_of(stretch);
+    std::vector<Mark<kDimension>> own = marks_of(scans, pitch_, [](const Vector& /*place*/) { return true; });
+    std::erase_if(own, [least = std::min<std::size_t>(3, 1 + scans.size() / 3)](const Mark<kDimension>& mark) {
+      return mark.scans < least;
+    });
+    const std::vector<std::uint32_t> pierced = SurfaceMarks<Pose>(own, pitch_, 6.0).pierced_by(scans);
+    for (std::size_t i = 0; i < own.size(); ++i) {
+      if (3 * pierced[i] < own[i].scans) {
+        marks.push_back(own[i]);
+        owners_.push_back(static_cast<std::uint32_t>(stretches_.size()));
+      } else {
+        ++stretch.fleeting;
+      }
+    }
+    stretches_.push_back(stretch);
+  }
+
+  /// Cuts the way into stretches.
   [[nodiscard]] std::vector<Mark<kDimension>> gather() {
     std::vector<Mark<kDimension>> marks;
     double way = 0.0;
@@ -83,14 +93,7 @@ class Sightings {
         way += (scans_[end].map_from_robot.translation() - scans_[end - 1].map_from_robot.translation()).norm();
       }
       if (end == scans_.size() || way > 25.0 * pitch_ || end - first >= kMostScans) {
-        const auto anywhere = [](const Vector& /*place*/) { return true; };
-        for (const Mark<kDimension>& mark : marks_of(scans_of({first, end}), pitch_, anywhere)) {
-          if (mark.scans >= std::min<std::size_t>(3, 1 + (end - first) / 3)) {
-            marks.push_back(mark);
-            owners_.push_back(static_cast<std::uint32_t>(stretches_.size()));
-          }
-        }
-        stretches_.push_back({first, end});
+        add_stretch({first, end}, marks);
         first = end;
         way = 0.0;
       }
@@ -103,7 +106,6 @@ class Sightings {
   std::vector<Stretch> stretches_;
   std::vector<std::uint32_t> owners_;  ///< The stretch of each mark.
   SurfaceMarks<Pose> marks_;
-  std::vector<bool> firm_;
 };
 
 }  // namespace sdpslam::detail
