@@ -76,6 +76,11 @@ TEST_CASE("each failure of the odometry is told by where the scan ends") {
   CHECK(robot.step(0.3, -0.3)[detail::kReversed] > 0.5);
 }
 
+TEST_CASE("odometry that says backward is hardly suspected of lacking the sign") {
+  const Robot robot;
+  CHECK(robot.prior(detail::kReversed, -0.1) < 0.1 * robot.prior(detail::kReversed, 0.1));
+}
+
 TEST_CASE("how often the wheels spin is learnt from the run") {
   Robot sound;
   Robot worn;

@@ -341,7 +341,9 @@ class StepModel {
       const Context now = context(report, belief);
       double total = 0.0;
       for (std::size_t kind = 0; kind < kStepKinds; ++kind) {
-        total += odds[kind] = kPriorCounts[now][kind] + (kind == kLost ? 0.0 : counts_[now][kind]);
+        // Odometry that says backward hardly lacks the sign.
+        const double known = kind == kReversed && report.hint.step.translation().x() < 0.0 ? 0.02 : 1.0;
+        total += odds[kind] = known * kPriorCounts[now][kind] + (kind == kLost ? 0.0 : counts_[now][kind]);
       }
 
       KindOdds kept{};

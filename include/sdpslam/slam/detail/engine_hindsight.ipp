@@ -18,15 +18,20 @@
 
 namespace sdpslam::detail {
 
-/// Whether a finished map is doubted, or rests on scans alone for a good part of its way.
+/// Whether a finished map is doubted, has a link at which tracking broke, or rests on scans alone for a good part of
+/// its way.
 template <RigidPose Pose>
 [[nodiscard]] bool is_troubled(const TopLevel<Pose>& top, const Verdict& verdict) {
   constexpr double kMostFailures = 0.1;  // Of the odometry's steps.
+  constexpr double kBroken = 0.12;       // Radians of standard deviation, in one link.
   double failures = 0.0;
+  bool broken = false;
   for (const SegmentNode<Pose>& node : top.graph().segments) {
     failures += node.faults.odometry;
+    broken = broken || angle_sigma(node.end) > kBroken;
   }
-  return mendable_doubts(verdict) > 0 || failures > kMostFailures * static_cast<double>(top.store().scan_count());
+  return broken || mendable_doubts(verdict) > 0 ||
+         failures > kMostFailures * static_cast<double>(top.store().scan_count());
 }
 
 /// Maps a recording again. A backward pass meets each trouble from its other side, and a pass that has another's path

@@ -97,12 +97,14 @@ struct Consensus {
     Consensus own{candidate, 0.0, candidate};
     double loss = mendable_doubts(passes[candidate].verdict) == 0 ? 0.0 : kDoubted;
     for (std::size_t other = 0; other < passes.size(); ++other) {
-      const double metres = worst_discrepancy(passes[candidate].path, passes[other].path).metres;
+      const double metres =
+          other == candidate ? 0.0 : worst_discrepancy(passes[candidate].path, passes[other].path).metres;
       const double probability = passes[other].weight() / total;
       loss += probability * std::clamp(metres - kHarmless, 0.0, 1.0);
+      // Either pass may be a little off, so one that differs by just over a metre hardly shows the other to be broken.
       if (metres > 1.0) {
         own.rival = own.dissent == 0.0 || passes[other].weight() > passes[own.rival].weight() ? other : own.rival;
-        own.dissent += probability;
+        own.dissent += probability * std::min((metres - 1.0) / (3.0 * kHarmless), 1.0);
       }
     }
     if (loss < least - 0.1 * kDoubted) {
