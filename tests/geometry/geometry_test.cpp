@@ -16,6 +16,18 @@ namespace {
 using test::gap;
 using test::random_pose;
 
+TEST_CASE("a symmetric matrix is called definite exactly if its eigenvalues are positive") {
+  Random random(1);
+  int definite = 0;
+  for (int i = 0; i < 200; ++i) {
+    const Eigen::Matrix3d half = Eigen::Matrix3d::NullaryExpr([&random] { return random.uniform(-1.0, 1.0); });
+    const Eigen::Matrix3d symmetric = half + half.transpose() + 2.0 * Eigen::Matrix3d::Identity();
+    CHECK(detail::is_definite(symmetric) == (detail::principal_axes(symmetric).values[0] > 0.0));
+    definite += detail::is_definite(symmetric) ? 1 : 0;
+  }
+  CHECK((definite > 20 && definite < 180));
+}
+
 TEMPLATE_TEST_CASE("poses obey the laws of a group", "", Pose2, Pose3) {
   using Pose = TestType;
   STATIC_REQUIRE(RigidPose<Pose>);

@@ -42,6 +42,19 @@ TEST_CASE("a steady bias is learned through noise and stalls, and a corridor tea
   CHECK(in_corridor.distance_scale == 1.0);
 }
 
+TEST_CASE("a laser that sits askew and ahead of the turning centre is learnt, and not taken for a drift") {
+  const Pose2 mount(0.15, 0.0, -0.03);
+  OdometryMotion learner;
+  for (int i = 0; i < 2000; ++i) {
+    const Pose2 step = i % 3 == 0 ? Pose2(0.0, 0.0, i % 2 == 0 ? 0.2 : -0.2) : Pose2(0.25, 0.0, 0.0);
+    learner.learn(step, UncertainPose<Pose2>{between(mount, step * mount), isotropic_covariance<Pose2>(2e-4, 2e-4)});
+  }
+  const Pose2 step(0.5, 0.0, 0.1);
+  const Pose2 error = between(learner.predict(step).mean, between(mount, step * mount));
+  CHECK(error.translation().norm() < 0.1 * between(step, between(mount, step * mount)).translation().norm());
+  CHECK_THAT(learner.heading_drift, WithinAbs(0.0, 1e-4));
+}
+
 TEST_CASE("the guard withholds exactly the steps that no robot made") {
   detail::OdometryGuard<Pose2> guard;
   const auto read = [&guard](double x, double elapsed = 0.2) { return guard.read(Pose2(x, 0.0, 0.0), elapsed); };

@@ -92,6 +92,26 @@ TEST_CASE("mit-killian is mapped within its figures") {
   check_real_log("mit-killian", 0.0290, 0.304);
 }
 
+TEST_CASE("victoria-park at a range of 12 m, given every other minute of its GPS, is within 1.5 m of the rest") {
+  SKIP_WITHOUT_DATA();
+  const int given = GENERATE(0, 1);
+  CAPTURE(given);
+  std::vector<Measurement> log = test::real_log("carmen/victoria-park.clf.gz");
+  const Trajectory<Pose2> gps = io::read_tum(test::data_path("carmen/victoria-park.gps.tum"));
+  Trajectory<Pose2> withheld;
+  for (const StampedPose<Pose2>& fix : gps) {
+    if (static_cast<int>((fix.stamp - gps.front().stamp) / 60.0) % 2 != given) {
+      withheld.push_back(fix);
+      continue;
+    }
+    const auto scan = std::ranges::lower_bound(log, fix.stamp - 1e-3, {},
+                                               [](const Measurement& next) { return next.scans.front().stamp; });
+    REQUIRE(scan != log.end());
+    scan->gnss.push_back({.stamp = fix.stamp, .position = {fix.pose.x(), fix.pose.y(), 0.0}, .has_height = false});
+  }
+  CHECK(eval::absolute_error(test::mapped("sdp", log, {{"max_range", 12.0}})->trajectory(), withheld).rmse < 1.5);
+}
+
 // Its laser at times sees nothing but the ground, and which false turn that suggests depends on every detail.
 TEST_CASE("victoria-park is mapped within 3 m of its GPS, at any range") {
   SKIP_WITHOUT_DATA();

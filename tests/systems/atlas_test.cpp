@@ -1,4 +1,4 @@
-// ScanAtlas and FeatureAtlas against the figures of docs/atlas.md.
+// ScanAtlas and FeatureAtlas on simulated floors and real logs.
 
 #include <algorithm>
 #include <string>

@@ -138,6 +138,25 @@ TEST_CASE("a classic system maps a room despite poor odometry, the same way for 
   CHECK(last(2) != first);
 }
 
+TEST_CASE("a classic system follows a robot whose odometry reports reversing as driving forward") {
+  const std::string preset = GENERATE("sdp-classic", "seg-classic");
+  CAPTURE(preset);
+  constexpr std::size_t kTurn = 80;
+  sim::Scenario scenario = sim::scenario("room");
+  scenario.lasers.front().beams = 121;
+  const std::vector<Measurement> out = sim::simulate(scenario).measurements;
+  std::vector<Measurement> log(out.begin(), out.begin() + kTurn + 1);
+  for (std::size_t i = kTurn; i-- > 0;) {
+    const Pose2 step = between(out[i + 1].odometry.value(), out[i].odometry.value());
+    Measurement back = out[i];
+    back.odometry = log.back().odometry.value() * Pose2(-step.x(), -step.y(), step.yaw());
+    back.scans.front().stamp = 2.0 * out[kTurn].scans.front().stamp - out[i].scans.front().stamp;
+    log.push_back(back);
+  }
+  REQUIRE(between(log.front().odometry.value(), log.back().odometry.value()).translation().norm() > 3.0);
+  CHECK(classic_trajectory(preset, log, 1).back().pose.translation().norm() < 0.5);
+}
+
 TEMPLATE_TEST_CASE("weights stay finite over thousands of 1,000-beam updates", "", DpSlam, MdpSlam) {
   sim::Scenario scenario = sim::scenario("room");
   scenario.lasers.front().beams = 1000;

@@ -1,4 +1,4 @@
-// PatchSlam: its particles against closed forms, its clusters on simulated floors, and the figures of docs/patch.md.
+// PatchSlam: its particles against closed forms, and its clusters on simulated floors and real logs.
 
 #include <algorithm>
 #include <cmath>

@@ -29,6 +29,12 @@ TEST_CASE("in a sample of random sites, a robot is placed rightly or not at all"
   CHECK(joined + 1 >= placeable);
 }
 
+TEST_CASE("an office that another building has too is not tracked, since the way there differs") {
+  const test::PlacingTrial trial = test::placing_trial(GENERATE(579U, 589U));
+  REQUIRE(!trial.placeable);
+  CHECK(!trial.tracked_wrongly);
+}
+
 TEST_CASE("an initial pose in the wrong aisle is never tracked, and is mended in hindsight") {
   const test::RackHall hall(Random(3));
   const sim::Run first = sim::simulate(hall.scenario());
