@@ -68,16 +68,21 @@ TEST_CASE("a bad sensor model, segmentation or match changes the result by a rea
   CHECK(stock->segments() > 5);
   CHECK(fed(preset, never_splitting, test::laps().measurements)->segments() == 1);
 
-  const auto misplace = [](std::optional<SubmapMatch<Pose2>>& match) {
-    if (match) {
-      match->target_from_source.mean = match->target_from_source.mean * Pose2(0.3, 0.2, 0.05);
-      match->pairs = {};
-      for (const Point2& point : {Point2(0.0, 0.0), Point2(3.0, 0.0), Point2(0.0, 3.0)}) {
-        match->pairs.add(match->target_from_source.mean * point, point);
+  const auto change_by_misplacing = [&](const Pose2& error) {
+    return change_by({.match = [error](std::optional<SubmapMatch<Pose2>>& match) {
+      if (match) {
+        match->target_from_source.mean = match->target_from_source.mean * error;
+        match->pairs = {};
+        for (const Point2& point : {Point2(0.0, 0.0), Point2(3.0, 0.0), Point2(0.0, 3.0)}) {
+          match->pairs.add(match->target_from_source.mean * point, point);
+        }
       }
-    }
+    }});
   };
-  CHECK(change_by({.match = misplace}) > 0.1);
+  // A classic system can only choose among its submaps, and those may leave no room to one side.
+  const Pose2 error(0.3, 0.2, 0.05);
+  CHECK(
+      (change_by_misplacing(error) > 0.1 || (preset == "sdp-classic" && change_by_misplacing(error.inverse()) > 0.1)));
 }
 
 TEST_CASE("finish() closes no loop that the match policy has refused") {

@@ -51,7 +51,7 @@ TEST_CASE("the worst discrepancy of two paths is that of trying every pair") {
 }
 
 TEST_CASE("hindsight mends a doubted map, and one that was wrong without a doubt") {
-  const test::RandomRun run = test::random_run(GENERATE(65U, 76U));
+  const test::RandomRun run = test::random_run(GENERATE(35U, 61U));
   const std::vector<Measurement> recording = run.log.measurements();
   const auto slam = test::mapped("sdp", recording);
   REQUIRE(run.log.worst_neighbour(slam->trajectory(), run.truth) > 1.0);

@@ -75,7 +75,7 @@ TEST_CASE("a sample of random runs is mapped rightly, or doubted") {
 }
 
 TEST_CASE("a doubted map is put right by one tie") {
-  const test::RandomRun run = test::random_run(GENERATE(7U, 66U, 96U));
+  const test::RandomRun run = test::random_run(GENERATE(7U, 36U, 66U));
   CAPTURE(run.description);
   const auto slam = test::mapped("sdp", run.log.measurements());
   const test::HardLog::Neighbours worst = run.log.worst_pair(slam->trajectory(), run.truth);

@@ -113,10 +113,10 @@ std::vector<Candidate<Pose>> ScanMatchedProposal::match(const detail::MatchStep<
     temperature = std::min(temperature, std::ranges::min_element(fits, {}, &ScanMode<Pose>::temperature)->temperature);
     overlap = std::max(overlap, std::ranges::max_element(fits, {}, &ScanMode<Pose>::overlap)->overlap);
   }
-  if (!SpatialPose<Pose> && step.hint.measured) {
+  if (!SpatialPose<Pose> && step.hint.measured && overlap < kFirmOverlap) {
     // The lines that a pitching laser draws on the ground fit in part at many places, and must not outvote good wheels.
     const double trust = std::exp(step.modes(0).front().log_probability);
-    temperature *= std::pow(std::max(1.0, kFirmOverlap / overlap), 3.0 * trust);
+    temperature *= std::pow(kFirmOverlap / overlap, 3.0 * trust);
   }
   const auto weight = [temperature](const ScanMode<Pose>& mode) { return mode.log_weight(temperature); };
   const auto gain = [&](std::size_t parent) {

@@ -45,7 +45,8 @@ SDPSLAM_INLINE FixedSpace::FixedSpace(std::span<const Eigen::Vector3f> points) {
       beam.origin = beam.end + view;
     }
     planes.orient(open);
-    open = std::ranges::partition(open, [](const Beam<3>& beam) { return !beam.normal.isZero(0.0F); });
+    open = {std::partition(open.begin(), open.end(), [](const Beam<3>& beam) { return !beam.normal.isZero(0.0F); }),
+            open.end()};
   }
   taken = HashGrid<3>(1024);
   for (const Beam<3>& beam : faces.hits) {

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cmath>
 #include <concepts>
-#include <cstddef>
 #include <cstdint>
 #include <limits>
 
@@ -67,16 +66,9 @@ class SurfaceCell : public detail::SurfelMean<2> {
   template <GridWriter Writer>
   [[gnu::flatten]] static void observe(Writer& map, const Pose2& map_from_robot, const Scan<Pose2>& scan) {
     const detail::SurfelMover<2> to_map(map_from_robot);
-    // Beams that end within a cell of each other cross the same cells, so the middle one stands for them all.
-    detail::Pulling passing;
-    for (std::size_t first = 0, end = 0; first < scan.hits.size(); first = end) {
-      int count = 0;
-      do {
-        count += passing(scan.hits[end]) ? 1 : 0;
-      } while (++end < scan.hits.size() &&
-               (scan.hits[end].end - scan.hits[first].end).squaredNorm() < kResolution * kResolution);
-      if (const Beam<2>& beam = scan.hits[(first + end) / 2]; count > 0) {
-        pass(map, to_map(beam.origin), to_map(beam.end), count);
+    for (detail::Pulling pulls; const Beam<2>& beam : scan.hits) {
+      if (pulls(beam)) {
+        pass(map, to_map(beam.origin), to_map(beam.end));
       }
     }
     for (detail::Pulling pulls; const Beam<2>& beam : scan.hits) {
@@ -102,12 +94,12 @@ class SurfaceCell : public detail::SurfelMean<2> {
   static constexpr float kOnSurfel = 0.06F;   ///< Metres.
 
   template <GridWriter Writer>
-  static void pass(Writer& map, const Eigen::Vector2f& from, const Eigen::Vector2f& to, int beams) {
+  static void pass(Writer& map, const Eigen::Vector2f& from, const Eigen::Vector2f& to) {
     trace_ray(from.cast<double>(), to.cast<double>(), map.resolution(), [&](CellIndex index, double, double) {
       SurfaceCell& cell = map.edit(index);
-      cell.beams_ = static_cast<std::uint8_t>(std::min(cell.beams_ + beams, 255));
+      cell.beams_ = static_cast<std::uint8_t>(cell.beams_ + (cell.beams_ < 255 ? 1 : 0));
       if (cell.can_wear() && cell.worn_by(from, to, static_cast<float>(kResolution) * Vector(index.x, index.y))) {
-        cell.passes_ = static_cast<std::uint16_t>(std::min(cell.passes_ + beams, cell.most_passes()));
+        ++cell.passes_;
       }
     });
   }

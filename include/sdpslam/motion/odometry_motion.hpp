@@ -48,7 +48,7 @@ struct OdometryMotion {
 
   /// What `learn` has seen so far, counted as metres or radians of evidence. The start is the trust in the values
   /// above.
-  Eigen::Vector3d evidence = Eigen::Vector3d::Constant(3.0);
+  Eigen::Vector3d evidence{6.0, 3.0, 3.0};
 
   bool learn_noise = true;  ///< Follow the size of the errors too.
   /// What `learn` has made of the noise of position and of heading: `scale()` is a factor of the values above.

@@ -79,8 +79,10 @@ void LeastSquaresRefinement::place_segments(SegmentGraph<Pose>& graph) const {
   }
   const auto strain = [&frames](const detail::GraphEdge<Pose>& edge) { return edge.square_error(frames); };
   const auto chain = std::span(edges).first(links).subspan(std::min(links, fixed - 1));
+  // A link that the loops strain is taken for looser from now on. Readings may all be wrong for minutes, so they do
+  // not.
   if (const auto worst = std::ranges::max_element(chain, {}, strain);
-      !chain.empty() && strain(*worst) > kContradicted) {
+      !chain.empty() && graph.factors.all.empty() && strain(*worst) > kContradicted) {
     const typename Pose::Tangent error = worst->error(frames);
     graph.segments[worst->from].end.covariance += detail::outer(error, error);
   }

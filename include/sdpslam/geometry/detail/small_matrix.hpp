@@ -122,4 +122,10 @@ template <int Size>
   return (lower_root(symmetric).diagonal().array().square() > 1e-12 * symmetric.diagonal().array().abs() + 1e-50).all();
 }
 
+/// Of the normals in the plane whose outer products add up to `spread`, as many as constrain the weaker direction, and
+/// as many again for the other.
+[[nodiscard]] inline double balanced_count(const Eigen::Matrix2d& spread) {
+  return spread.trace() - std::hypot(spread(0, 0) - spread(1, 1), 2.0 * spread(0, 1));
+}
+
 }  // namespace sdpslam::detail

@@ -33,12 +33,6 @@ namespace sdpslam::detail {
   return pierced;
 }
 
-/// Of the normals in the plane whose outer products add up to `spread`, as many as constrain the weaker direction, and
-/// as many again for the other.
-[[nodiscard]] inline double balanced_count(const Eigen::Matrix2d& spread) {
-  return spread.trace() - std::hypot(spread(0, 0) - spread(1, 1), 2.0 * spread(0, 1));
-}
-
 /// Weighs up a scan at a pose.
 [[nodiscard]] inline Place<Pose2> judge_place(const FixedSurfaces& map, const Scan<Pose2>& scan,
                                               const UncertainPose<Pose2>& pose) {

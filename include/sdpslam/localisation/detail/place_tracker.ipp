@@ -232,8 +232,12 @@ void PlaceTracker<Pose>::decide(const Scan<Pose>& view, typename PlaceWatch<Pose
     places = finder_.places(view, found.starts, std::nullopt, std::move(places));
     odds = odds_of(places, found.everywhere, earlier_.against(finder_, pose));
   }
-  for (Place<Pose>& place : places) {
-    place.grid_from_robot = clues_.sharpened(place.grid_from_robot);
+  for (std::size_t i = 0; i < places.size(); ++i) {
+    const Pose& pose = (places[i].grid_from_robot = clues_.sharpened(places[i].grid_from_robot)).mean;
+    // Places along a corridor may have become one.
+    const auto is_twin = [&pose](const Place<Pose>& other) { return same_place(other.grid_from_robot.mean, pose); };
+    const auto twin = static_cast<std::size_t>(std::ranges::find_if(places, is_twin) - places.begin());
+    odds.probabilities[std::min(twin, i)] += std::exchange(odds.probabilities[i], 0.0);
   }
   if (const std::optional<std::size_t> sure = sure_one(places, odds.probabilities)) {
     adopt(places[*sure], State::kOnMap);

@@ -51,8 +51,7 @@ class SurfelMean {
     }
     return square < kHalfWidth * kHalfWidth;
   }
-  [[nodiscard]] int most_passes() const { return 2 * hits_ + 6; }
-  [[nodiscard]] bool can_wear() const { return hits_ > 0 && passes_ < most_passes(); }
+  [[nodiscard]] bool can_wear() const { return hits_ > 0 && passes_ < 2 * hits_ + 6; }
 
   /// Replaces the surfel by one hit, against which `passes` already speak.
   void begin(const Surfel<Dimension>& point, std::uint16_t passes) {

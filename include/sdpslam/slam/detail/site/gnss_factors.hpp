@@ -35,14 +35,26 @@ class GnssFactors {
     map_from_datum_ = level_fit<Pose>(pairs_of(samples_));
     cut_stretches();
     learn_noise();
+    for (Stretch& stretch : stretches_) {
+      const double usual = std::max({stated_of(stretch), noise_, samples_[stretch.first].adrift});
+      stretch.unrest = std::max(1.0, misfit_around(stretch) / (2.0 * usual));
+    }
     mirrored_ = is_mirrored();
   }
 
   /// The frame of the fixes' east, north and up, in their own.
   [[nodiscard]] const Pose3& datum() const { return datum_; }
   [[nodiscard]] bool mirrored() const { return mirrored_; }
-  /// The metres by which a stretch of fixes is usually off.
+  /// The metres by which a stretch of fixes is usually off,
   [[nodiscard]] double accuracy() const { return accuracy_; }
+  /// and by which each may be. Their frames follow the datum's.
+  [[nodiscard]] std::vector<double> accuracies() const {
+    std::vector<double> all;
+    for (const Stretch& stretch : stretches_) {
+      all.push_back(lasting_unrest(all.size()) * std::max(stated_of(stretch), bias_));
+    }
+    return all;
+  }
 
   /// Gives the number of the datum's frame, unless the robot has not gone far enough for the fixes to show its heading.
   std::optional<std::size_t> add_to(Factors<Pose>& factors) const {
@@ -54,14 +66,14 @@ class GnssFactors {
     }
     const std::size_t datum = factors.add_frame(map_from_datum_);
     hold_level(datum, factors);
+    const std::vector<double> biases = accuracies();
     for (const Stretch& stretch : stretches_) {
       const std::span<const Sample> own = samples_of(stretch);
       const std::size_t biased = factors.add_frame(map_from_datum_ * shifted<Pose>(stretch.jumped));
-      const double stated = std::ranges::max(own, {}, &Sample::sigma).sigma;
-      const double unrest =
-          std::max(1.0, misfit_around(stretch) / (2.0 * std::max({stated, noise_, own.front().adrift})));
-      const double bias = unrest * std::max(stated, bias_);
-      const auto tie = [bias](const Pose& pose) {
+      const double stated = stated_of(stretch);
+      const double bias = biases[biased - datum - 1];
+      // Stretches within the time that an error lasts are worth one together.
+      const auto tie = [bias = bias * std::sqrt(2.0 * kCalm / kLongestStretch)](const Pose& pose) {
         constexpr double kRigid = 1e-3;  // Radians.
         Residual residual = position_residual<Pose::kDimension>(pose.translation(), bias, 2.0 * bias);
         residual.tail<Pose::kDof - Pose::kDimension>() =
@@ -73,7 +85,7 @@ class GnssFactors {
       const double shared =
           noise_ > kAsStated * stated ? std::sqrt(std::max(1.0, static_cast<double>(own.size()) / 5.0)) : 1.0;
       for (const Sample& sample : own) {
-        const double sigma = unrest * shared * std::max(sample.sigma, noise_);
+        const double sigma = stretch.unrest * shared * std::max(sample.sigma, noise_);
         const auto fix = [at = sample.fix, antenna = sample.antenna, sigma,
                           height = std::max(sigma, sample.height_sigma)](const Pose& pose) {
           return position_residual<Pose::kDimension>(pose * antenna - at, sigma, height);
@@ -89,6 +101,7 @@ class GnssFactors {
   using Pairs = std::vector<std::pair<Point, Point>>;
 
   static constexpr double kLongestStretch = 20.0;  ///< Seconds.
+  static constexpr double kCalm = 60.0;            ///< Seconds for which an error lasts, before and after.
   static constexpr double kOutage = 5.0;           ///< Seconds.
   static constexpr double kWrongJump = 5.0;        ///< Standard deviations.
   static constexpr double kFaded = 0.2;            ///< The share of a jump that is left once it is over.
@@ -109,10 +122,15 @@ class GnssFactors {
     std::size_t first = 0;
     std::size_t end = 0;
     Point jumped = Point::Zero();  ///< What takes its fixes to where most others of that time would have them.
+    double unrest = 1.0;           ///< Times the usual error.
   };
 
   [[nodiscard]] std::span<const Sample> samples_of(const Stretch& stretch) const {
     return std::span(samples_).subspan(stretch.first, stretch.end - stretch.first);
+  }
+
+  [[nodiscard]] double stated_of(const Stretch& stretch) const {
+    return std::ranges::max(samples_of(stretch), {}, &Sample::sigma).sigma;
   }
 
   [[nodiscard]] static Pairs pairs_of(std::span<const Sample> samples) {
@@ -241,6 +259,22 @@ class GnssFactors {
     }
     const Pairs pairs = pairs_of(samples_of(wide));
     return misfit_of(pairs, level_fit<Pose>(pairs));
+  }
+
+  /// A receiver may hold still for a while at a wrong place, so a calm between restless stretches counts as they do.
+  [[nodiscard]] double lasting_unrest(std::size_t stretch) const {
+    const auto near = [&](std::size_t other) {
+      return std::abs(samples_[stretches_[other].first].stamp - samples_[stretches_[stretch].first].stamp) <= kCalm;
+    };
+    double before = 1.0;
+    for (std::size_t end = stretch + 1; end > 0 && near(end - 1); --end) {
+      before = std::max(before, stretches_[end - 1].unrest);
+    }
+    double after = 1.0;
+    for (std::size_t other = stretch; other < stretches_.size() && near(other); ++other) {
+      after = std::max(after, stretches_[other].unrest);
+    }
+    return std::min(before, after);
   }
 
   void learn_noise() {

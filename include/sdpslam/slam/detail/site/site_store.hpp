@@ -38,9 +38,10 @@ struct SiteFactors {
   std::optional<std::size_t> datum;
   std::optional<std::size_t> survey;
   Pose3 fixes_from_datum;
-  double accuracy = 0.0;         ///< Of the fixes, in metres.
-  std::size_t of_fixes = 0;      ///< The factors up to here are of GNSS,
-  std::size_t of_sightings = 0;  ///< and those from there to here of landmarks.
+  double usual = 0.0;              ///< The error of the fixes, in metres,
+  std::vector<double> accuracies;  ///< and that of each stretch of them.
+  std::size_t of_fixes = 0;        ///< The factors up to here are of GNSS,
+  std::size_t of_sightings = 0;    ///< and those from there to here of landmarks.
 };
 
 /// All that ties a map to its site. Only the readings are kept: the landmarks and the frames follow from them and the
@@ -107,7 +108,8 @@ class SiteStore {
     const GnssFactors<Pose> gnss(fixes_, way, stride);
     made.datum = gnss.add_to(made.factors);
     made.fixes_from_datum = gnss.datum();
-    made.accuracy = gnss.accuracy();
+    made.usual = gnss.accuracy();
+    made.accuracies = gnss.accuracies();
     made.site.mirrored_fixes = gnss.mirrored();
     made.site.on_earth = !fixes_.empty() && fixes_.front().value.on_earth;
     made.of_fixes = made.factors.all.size();
@@ -152,7 +154,7 @@ class SiteStore {
       const bool of_fix = number < made.of_fixes;
       if (SegmentNode<Pose>& node = graph.segments[factor.robot->segment]; right && node.held_by == 0) {
         node.held_by = of_fix ? *made.datum : factor.from;
-        node.held_within = 0.3 + (of_fix ? made.accuracy : 0.2);
+        node.held_within = 0.3 + (of_fix ? made.accuracies[factor.from - *made.datum - 1] : 0.2);
       }
     });
   }
@@ -226,11 +228,13 @@ class SiteStore {
     for (std::size_t i = 0; i < made.of_sightings; ++i) {
       const Factor<Pose>& factor = made.factors.all[i];
       const Pose to = factor.robot ? way.pose_of(*factor.robot) : frames[factor.to];
-      const bool right = factor.residual(between(frames[factor.from], to)).norm() < kWrongReading;
+      const Pose relative = between(frames[factor.from], to);
+      const bool right = factor.residual(relative).norm() < kWrongReading;
       if (factor.robot) {
         visit(i, factor, right && !wrong[factor.from]);
       } else {
-        wrong[factor.to] = !right;
+        wrong[factor.to] =
+            factor.from == made.datum ? relative.translation().norm() > kWrongReading * made.usual : !right;
       }
     }
   }

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "sdpslam/core/archive.hpp"
-#include "sdpslam/localisation/detail/judge_place.hpp"
+#include "sdpslam/geometry/detail/small_matrix.hpp"
 #include "sdpslam/slam/detail/change/change_log.hpp"
 #include "sdpslam/slam/detail/change/map_update.hpp"
 #include "sdpslam/slam/detail/top/segment_store.hpp"

@@ -71,7 +71,13 @@ class MapCheck {
   explicit MapCheck(const Trajectory<Pose>& trajectory) : trajectory_(trajectory) {}
 
   [[nodiscard]] static bool is_loose(const UncertainPose<Pose>& link) {
-    return position_sigma(link) > std::max(kLoose, 0.1 * link.mean.translation().norm()) ||
+    // A long link may bend gently. Its length is a metre in doubt only if the robot may have slipped, as among racks.
+    const Point back = link.mean.inverse().translation();
+    const double length = back.norm();
+    const double along = square_form(
+        SquareMatrix<Pose::kDimension>(link.covariance.template topLeftCorner<Pose::kDimension, Pose::kDimension>()),
+        back);
+    return position_sigma(link) > std::max(kLoose, 0.1 * length) || along > length * length ||
            angle_sigma(link) > kLooseAngle;
   }
 
