@@ -31,6 +31,7 @@ int run_report(int argc, char** argv) {
   std::ranges::copy(thesis_sections(), std::back_inserter(pages["accuracy"]));
   std::ranges::copy(exploration_sections(), std::back_inserter(pages["accuracy"]));
   std::ranges::copy(garage_sections(), std::back_inserter(pages["accuracy"]));
+  std::ranges::copy(call_sections(), std::back_inserter(pages["performance"]));
 
   CLI::App app("Measures and prints the tables of a page of the docs, as Markdown.", "sdpslam_report");
   app.require_subcommand(1);

@@ -35,5 +35,6 @@ struct Section {
 [[nodiscard]] std::vector<Section> exploration_sections();
 [[nodiscard]] std::vector<Section> garage_sections();
 [[nodiscard]] std::vector<Section> performance_sections();
+[[nodiscard]] std::vector<Section> call_sections();
 
 }  // namespace sdpslam::report

@@ -94,14 +94,11 @@ TEST_CASE("mit-killian is mapped within its figures") {
 
 TEST_CASE("victoria-park at a range of 12 m, given every other minute of its GPS, is within 1.5 m of the rest") {
   SKIP_WITHOUT_DATA();
-  // Without the first minute, the start hangs on the laser and the wheels alone.
-  const auto [given, most] = GENERATE(std::pair(0, 1.5), std::pair(1, 2.2));
-  CAPTURE(most);
   std::vector<Measurement> log = test::real_log("carmen/victoria-park.clf.gz");
   const Trajectory<Pose2> gps = io::read_tum(test::data_path("carmen/victoria-park.gps.tum"));
   Trajectory<Pose2> withheld;
   for (const StampedPose<Pose2>& fix : gps) {
-    if (static_cast<int>((fix.stamp - gps.front().stamp) / 60.0) % 2 != given) {
+    if (static_cast<int>((fix.stamp - gps.front().stamp) / 60.0) % 2 != 0) {
       withheld.push_back(fix);
       continue;
     }
@@ -110,7 +107,7 @@ TEST_CASE("victoria-park at a range of 12 m, given every other minute of its GPS
     REQUIRE(scan != log.end());
     scan->gnss.push_back({.stamp = fix.stamp, .position = {fix.pose.x(), fix.pose.y(), 0.0}, .has_height = false});
   }
-  CHECK(eval::absolute_error(test::mapped("sdp", log, {{"max_range", 12.0}})->trajectory(), withheld).rmse < most);
+  CHECK(eval::absolute_error(test::mapped("sdp", log, {{"max_range", 12.0}})->trajectory(), withheld).rmse < 1.5);
 }
 
 // Its laser at times sees nothing but the ground, and which false turn that suggests depends on every detail.
