@@ -104,6 +104,20 @@ TEST_CASE("the last chunk of a recorder that was killed is read") {
   }
 }
 
+TEST_CASE("one plain chunk of many megabytes is read whole, or up to a cut") {
+  BagWriter bag = record(usual_robot({[](BagWriter& out, double time) {
+    out.add("/notes", time, {"std_msgs/String", [](Encoder& message) { message.text(std::string(20'000, 'x')); }});
+  }}));
+  bag.chunk_messages = 10'000;
+  const std::string bytes = bag.ros1();
+  const Recorded whole = read_content(bytes);
+  require_driven(whole);
+  CHECK(whole.warnings.empty());
+  const Recorded cut = read_content(bytes.substr(0, bytes.size() * 3 / 4));
+  CHECK(cut.size() == 15);
+  CHECK_THAT(cut.warning(), ContainsSubstring("cut short"));
+}
+
 TEST_CASE("a damaged chunk or message costs only itself") {
   const BagWriter bag = record(usual_robot());
   for (std::string bytes : {bag.ros1("bz2"), bag.mcap()}) {

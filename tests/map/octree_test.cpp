@@ -214,6 +214,30 @@ struct GarageScans {
   }
 };
 
+TEST_CASE("beams that start where they part clear the space that whole ones do") {
+  const sim::CloudRun run = sim::simulate(sim::Garage{.lidar = {}, .scan_spacing = 10.0}, 1);
+  const PointCloud& cloud = run.measurements.front().scans.front();
+  Scan<Pose3> scan;
+  for (const Eigen::Vector3f& point : cloud.points) {
+    scan.hits.push_back({Eigen::Vector3f::Zero(), point});
+  }
+  const Scan<Pose3> parted = detail::parted(scan, 0.2);
+  const auto shortened = [](const Beam<3>& beam) { return !beam.origin.isZero(0.0F); };
+  CHECK(std::ranges::count_if(parted.hits, shortened) > std::ssize(scan.hits) / 2);
+  Octree<EvidenceVoxel> whole(0.2);
+  Octree<EvidenceVoxel> quick(0.2);
+  whole.insert(Pose3(), scan);
+  quick.insert(Pose3(), parted);
+  double free = 0.0;
+  double missed = 0.0;
+  whole.for_each_cell([&](VoxelIndex index, EvidenceVoxel voxel) {
+    REQUIRE((quick.at(index) == voxel || (voxel.occupancy() == Occupancy::kFree && !quick.at(index).known())));
+    free += voxel.occupancy() == Occupancy::kFree ? 1.0 : 0.0;
+    missed += quick.at(index) == voxel ? 0.0 : 1.0;
+  });
+  CHECK(missed < 0.1 * free);
+}
+
 TEST_CASE("the garage: a closed loop over two levels, with odometry that drifts") {
   const sim::Garage garage{.lidar = {.rings = 2, .columns = 8}};
   const sim::CloudRun run = sim::simulate(garage, 1);

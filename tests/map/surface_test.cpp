@@ -1,6 +1,7 @@
 #include <vector>
 
 #include "sdpslam/core/random.hpp"
+#include "sdpslam/map/detail/surface_marks.hpp"
 #include "sdpslam/map/detail/surfel_index.hpp"
 #include "sdpslam/map/dp_map.hpp"
 #include "sdpslam/map/surface_cell.hpp"
@@ -17,6 +18,30 @@ Scan<Pose2> wall_scan(const Eigen::Vector2f& origin, float y, Random& random) {
         {origin, {0.02F * static_cast<float>(i), y + static_cast<float>(random.normal(0.01))}, {0.0F, -1.0F}});
   }
   return scan;
+}
+
+TEST_CASE("a look finds the marks that scans hit or saw through, and none that lie hidden or closed") {
+  Random random(1);
+  const auto looked = [&random](float wall_at, bool open) {
+    const Scan<Pose2> mapped = wall_scan(Eigen::Vector2f::Zero(), 3.05F, random);
+    Scan<Pose2> later = wall_scan(Eigen::Vector2f::Zero(), wall_at, random);
+    for (Beam<2>& beam : later.hits) {
+      beam.end.x() *= 1.2F * wall_at / 3.05F;
+    }
+    const std::vector<PlacedScan<Pose2>> first{{Pose2(), &mapped}};
+    const std::vector<PlacedScan<Pose2>> second(2, {Pose2(), &later});
+    detail::SurfaceMarks<Pose2> marks(detail::marks_of<Pose2>(first, 0.1, [](const auto& /*at*/) { return true; }),
+                                      0.1);
+    Eigen::Vector2d shares = Eigen::Vector2d::Zero();  // Hit, and seen through by both scans.
+    for (const auto& look : marks.look(second, [open](std::uint32_t /*mark*/) { return open; })) {
+      shares += Eigen::Vector2d(look.hit ? 1.0 : 0.0, look.pierced == 2 ? 1.0 : 0.0);
+    }
+    return Eigen::Vector2d(shares / static_cast<double>(marks.all().size()));
+  };
+  CHECK(looked(3.05F, true) == Eigen::Vector2d(1.0, 0.0));
+  CHECK(looked(5.0F, true) == Eigen::Vector2d(0.0, 1.0));
+  CHECK(looked(2.0F, true).isZero());
+  CHECK((looked(3.05F, false).isZero() && looked(5.0F, false).isZero()));
 }
 
 const Surfel<2>* surfel_near(const DPMap<SurfaceCell>& map, float x, float y, float normal_y = -1.0F) {

@@ -74,6 +74,25 @@ TEST_CASE("hindsight breaks no right map of a random sample, and clears no doubt
   }
 }
 
+TEST_CASE("a break that both directions suffer stays doubted, though later passes are guided across it") {
+  // Between two bare walls, the robot is carried for 15 m with its sensors off.
+  sim::Run run = sim::simulate(sim::scenario("corridor"));
+  const auto at = [&run](double way) {
+    const auto beyond = [&](const StampedPose<Pose2>& entry) {
+      return between(run.truth[0].pose, entry.pose).x() > way;
+    };
+    return run.measurements.begin() + (std::ranges::find_if(run.truth, beyond) - run.truth.begin());
+  };
+  const Pose2 unreported = at(20.0)->odometry.value() * at(35.0)->odometry.value().inverse();
+  std::for_each(at(35.0), run.measurements.end(),
+                [&](Measurement& later) { later.odometry = unreported * later.odometry.value(); });
+  run.measurements.erase(at(20.0), at(35.0));
+  const auto slam = test::mapped("sdp", run.measurements);
+  REQUIRE_FALSE(slam->verdict().consistent());
+  slam->finish_with_hindsight(run.measurements);
+  CHECK_FALSE(slam->verdict().consistent());
+}
+
 TEST_CASE("hindsight leaves a clean run alone, and needs the whole recording") {
   const std::vector<Measurement> recording = sim::simulate(sim::scenario("room")).measurements;
   SdpSlam slam;

@@ -197,6 +197,18 @@ TEST_CASE("the verdict finds where a second lap was put beside the first") {
   }
 }
 
+TEST_CASE("a long link may bend by two metres, but is doubted if its length is that uncertain") {
+  const Pose2 end(40.0, 0.0, 0.0);
+  const auto verdict_with = [&end](const Pose2::Tangent& variances) {
+    SegmentGraph<Pose2> graph;
+    graph.segments = {{Pose2(), {end, variances.asDiagonal()}, {Point2::Zero()}, {Point2::Zero(), Point2::Ones()}, 3.0},
+                      {end, {}, {Point2::Zero()}, {Point2::Zero(), Point2::Ones()}, 3.0}};
+    return detail::MapCheck<Pose2>::of({{0.0, Pose2(), 0}, {1.0, end, 1}}, {}, graph);
+  };
+  CHECK(verdict_with({0.01, 4.0, 0.001}).consistent());
+  CHECK(count_of(verdict_with({4.0, 0.01, 0.001}), DoubtKind::kUntied) == 1);
+}
+
 TEST_CASE("a loop that was accepted and that the map does not bear out is doubted") {
   const Trajectory<Pose2> path{{0.0, Pose2(), 0}, {1.0, Pose2(8.0, 0.0, 0.0), 1}, {2.0, Pose2(1.0, 0.0, 0.0), 2}};
   SegmentGraph<Pose2> graph;

@@ -36,6 +36,14 @@ class Ros1Stream final : public ChunkedStream {
     [[nodiscard]] std::uint64_t end() const { return data_start + data_size; }
   };
 
+  /// What is left of a chunk that is not compressed.
+  struct PlainChunk {
+    std::uint64_t start = 0;
+    std::uint64_t next = 0;
+    std::uint64_t end = 0;
+    bool cut = false;
+  };
+
   /// A header is a list of "name=value".
   [[nodiscard]] static std::optional<std::string_view> find_field(std::string_view header, std::string_view key) {
     for (ByteReader reader(header); reader.left() > 0;) {
@@ -73,6 +81,10 @@ class Ros1Stream final : public ChunkedStream {
   }
 
   [[nodiscard]] bool load() override {
+    if (plain_.next < plain_.end) {
+      load_piece();
+      return true;
+    }
     if (position_ >= file().size()) {
       if (position_ > file().size()) {
         warn_cut(at_byte(file().size()));
@@ -130,8 +142,30 @@ class Ros1Stream final : public ChunkedStream {
     // A recorder fills in both sizes when it closes the chunk.
     const bool open = record.data_size == 0 && compression != "none";
     position_ = open ? file().size() : std::min(record.end(), file().size());
-    set_chunk(start, file().read(record.data_start, open ? kMaxRecordBytes : record.data_size), compression, size,
-              open || record.end() > file().size());
+    const bool cut = open || record.end() > file().size();
+    if (compression == "none") {
+      check_size(size, "the chunk at " + at_byte(start));
+      plain_ = {start, std::min(record.data_start, position_), position_, cut};
+      load_piece();
+    } else {
+      set_chunk(start, file().read(record.data_start, open ? kMaxRecordBytes : record.data_size), compression, size,
+                cut);
+    }
+  }
+
+  /// Some whole records of a plain chunk, which may be the whole recording.
+  void load_piece() {
+    constexpr std::uint64_t kPiece = 1U << 19U;  // Bytes.
+    std::uint64_t end = plain_.end - plain_.next > 2 * kPiece ? plain_.next : plain_.end;
+    try {
+      while (end < std::min(plain_.next + kPiece, plain_.end)) {
+        end = std::min(record_at(end).end(), plain_.end);
+      }
+    } catch (const Malformed&) {
+      end = plain_.end;  // The damage is reported where it is read.
+    }
+    set_chunk(plain_.start, file().read(plain_.next, end - plain_.next), "", 0, plain_.cut && end == plain_.end);
+    plain_.next = end;
   }
 
   /// Says whether the index is where and what the bag's header says. Its connections outlast a damaged chunk.
@@ -202,6 +236,7 @@ class Ros1Stream final : public ChunkedStream {
   }
 
   std::uint64_t position_ = kMagic.size();
+  PlainChunk plain_;
   bool index_is_right_ = false;
 };
 

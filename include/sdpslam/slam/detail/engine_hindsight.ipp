@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
 #include <optional>
 #include <span>
 #include <string>
@@ -47,26 +48,31 @@ class Remapping {
     if (mapper.state_->input.retaken()) {
       self.take({}, false);  // A resumed run then ends as the unbroken one does.
     } else {
-      self.passes_.push_back(pass_of(mapper, false, verdict));
+      self.passes_.push_back(self.pass_of(mapper, false, verdict));
     }
     const Consensus consensus = self.find();
-    if (!self.mappers_[consensus.chosen] && consensus.dissent <= kOpenChoice) {
+    const std::vector<std::size_t> crossed = self.crossed_backward(self.passes_[consensus.chosen]);
+    if (!self.mappers_[consensus.chosen] && consensus.dissent <= kOpenChoice && crossed.empty()) {
       return false;
     }
     self.adopt(consensus);
+    for (const std::size_t scan : crossed) {
+      MapEditor<Pose2>{*mapper.state_->top}.vouch_for(scan, kAlike);
+    }
     return true;
   }
 
  private:
   enum Order : std::uint8_t { kForward, kBackward, kAfterBackward, kBackOverForward, kForwardAgain, kPasses };
 
+  static constexpr double kAlike = 0.5;  ///< Metres.
+
   Remapping(Mapper& mapper, std::span<const Measurement> recording) : mapper_(mapper), recording_(recording) {}
 
   /// Takes no more passes than it needs.
   [[nodiscard]] Consensus find() {
-    constexpr double kAlike = 0.5;  // Metres.
     const auto differs = [this](double metres) {
-      return worst_discrepancy(passes_[kForward].path, passes_.back().path).metres > metres;
+      return worst_discrepancy(passes_[kForward].sighted, passes_.back().sighted).metres > metres;
     };
     const bool trusted = mendable_doubts(passes_[kForward].verdict) == 0;
     if (!is_troubled(*(mappers_[kForward] ? *mappers_[kForward] : mapper_).state_->top, passes_[kForward].verdict)) {
@@ -88,6 +94,39 @@ class Remapping {
     return find_consensus(passes_, std::array<std::size_t, 3>{kForward, kAfterBackward, kForwardAgain});
   }
 
+  /// Those of its breaks that the backward pass tracked through, if the two agree.
+  [[nodiscard]] std::vector<std::size_t> crossed_backward(const Pass& pass) const {
+    std::vector<std::size_t> crossed;
+    if (passes_.size() > kBackward && worst_discrepancy(pass.sighted, passes_[kBackward].sighted).metres < kAlike) {
+      std::ranges::copy_if(pass.breaks, std::back_inserter(crossed),
+                           [this](std::size_t scan) { return !passes_[kBackward].breaks_near(scan); });
+    }
+    return crossed;
+  }
+
+  /// A guide is no sensor. The way stays as blind as it was in the better direction, and a break in both stays one
+  /// unless a loop now spans it.
+  void discount_guide(Mapper& mapper) const {
+    const Trajectory<Pose2> path = mapper.state_->top->trajectory();
+    std::vector<SensorFaults> faults = pass_of(mapper, false, {}).faults;
+    for (std::size_t i = 0; i < faults.size(); ++i) {
+      faults[i].odometry = passes_[kForward].faults[i].odometry;
+      faults[i].blind = std::min(passes_[kForward].faults[i].blind, passes_[kBackward].faults[i].blind);
+    }
+    for (const std::size_t scan : passes_[kForward].breaks) {
+      constexpr double kUnknown = 4.0;  // Square metres.
+      const auto spans = [&](const Loop<Pose2>& loop) {
+        return loop.state == LoopState::kAccepted && loop.target < path[scan].segment &&
+               path[scan - 1].segment < loop.source;
+      };
+      if (passes_[kBackward].breaks_near(scan) && std::ranges::none_of(mapper.graph().loops, spans)) {
+        faults[scan].blind += kUnknown;
+      }
+    }
+    MapEditor<Pose2>{*mapper.state_->top}.blame(faults);
+    mapper.state_->input.robot().inherit(mapper_.calibration());
+  }
+
   void take(std::span<const Pose2> guide, bool backward) {
     Blueprint<Pose2> blueprint = mapper_.state_->blueprint;
     blueprint.parameters.entrance.swapped_wheels = blueprint.parameters.entrance.swapped_wheels && guide.empty();
@@ -98,14 +137,7 @@ class Remapping {
     }
     mapper.finish();
     if (!guide.empty() && !backward) {
-      // A guide is no sensor. The way stays as blind as it was in the better direction.
-      std::vector<SensorFaults> faults = pass_of(mapper, false, {}).faults;
-      for (std::size_t i = 0; i < faults.size(); ++i) {
-        faults[i].odometry = passes_[kForward].faults[i].odometry;
-        faults[i].blind = std::min(passes_[kForward].faults[i].blind, passes_[kBackward].faults[i].blind);
-      }
-      MapEditor<Pose2>{*mapper.state_->top}.blame(faults);
-      mapper.state_->input.robot().inherit(mapper_.calibration());
+      discount_guide(mapper);
     }
     passes_.push_back(pass_of(mapper, backward, mapper.verdict()));
     if (!backward) {
@@ -113,9 +145,9 @@ class Remapping {
     }
   }
 
-  [[nodiscard]] static Pass pass_of(const Mapper& mapper, bool backward, Verdict verdict) {
+  [[nodiscard]] Pass pass_of(const Mapper& mapper, bool backward, Verdict verdict) const {
     const TopLevel<Pose2>& top = *mapper.state_->top;
-    Pass pass{{}, {}, std::move(verdict)};
+    Pass pass{{}, {}, {}, std::move(verdict)};
     for (const StampedPose<Pose2>& entry : top.trajectory()) {
       const SensorFaults& all = top.graph().segments[entry.segment].faults;
       const auto scans = static_cast<double>(top.store()[entry.segment].input.stamps.size());
@@ -125,6 +157,14 @@ class Remapping {
     if (backward) {
       std::ranges::reverse(pass.path);
       std::ranges::reverse(pass.faults);
+    }
+    for (std::size_t i = 0; i < pass.path.size(); ++i) {
+      pass.sighted.push_back(i == 0 || has_returns(recording_[i]) ? pass.path[i] : pass.sighted.back());
+    }
+    for (const Doubt& doubt : pass.verdict.doubts) {
+      if (doubt.kind == DoubtKind::kUntied && doubt.second_scan > 0) {
+        pass.breaks.push_back(backward ? pass.path.size() - doubt.second_scan : doubt.second_scan);
+      }
     }
     return pass;
   }
@@ -143,8 +183,8 @@ class Remapping {
     }
     mapper_.state_->input.mark_retaken();
     if (consensus.dissent > kOpenChoice) {
-      const std::vector<Pose2>& rival = passes_[consensus.rival].path;
-      const auto [metres, first, second] = worst_discrepancy(passes_[consensus.chosen].path, rival);
+      const std::vector<Pose2>& rival = passes_[consensus.rival].sighted;
+      const auto [metres, first, second] = worst_discrepancy(passes_[consensus.chosen].sighted, rival);
       MapEditor<Pose2>{*mapper_.state_->top}.dispute(first, second, between(rival[first], rival[second]),
                                                      consensus.dissent);
     }

@@ -66,8 +66,17 @@ struct Discrepancy {
 /// What came of mapping a recording once, with its scans in their own order.
 struct Pass {
   std::vector<Pose2> path;
+  /// The same, but that a scan which saw nothing keeps the pose before it. It adds nothing to the map, wherever it
+  /// lies.
+  std::vector<Pose2> sighted;
   std::vector<SensorFaults> faults;  ///< Each scan's share in those of its segment.
   Verdict verdict;
+  std::vector<std::size_t> breaks{};  ///< The scans that nothing ties to those before.
+
+  [[nodiscard]] bool breaks_near(std::size_t scan) const {
+    constexpr std::size_t kNear = 4;  // Scans.
+    return std::ranges::any_of(breaks, [scan](std::size_t own) { return own < scan + kNear && scan < own + kNear; });
+  }
 
   /// As one hypothesis among the passes.
   [[nodiscard]] double weight() const {
@@ -96,15 +105,17 @@ struct Consensus {
   for (const std::size_t candidate : eligible) {
     Consensus own{candidate, 0.0, candidate};
     double loss = mendable_doubts(passes[candidate].verdict) == 0 ? 0.0 : kDoubted;
+    // Either pass may be a little off, so one that differs by just over a metre hardly shows the other to be broken. It
+    // takes more to unsettle a first pass without doubts, since sensors are made for driving forward in time.
+    const double leeway = candidate == 0 && loss == 0.0 ? 4.0 : 3.0 * kHarmless;
     for (std::size_t other = 0; other < passes.size(); ++other) {
       const double metres =
-          other == candidate ? 0.0 : worst_discrepancy(passes[candidate].path, passes[other].path).metres;
+          other == candidate ? 0.0 : worst_discrepancy(passes[candidate].sighted, passes[other].sighted).metres;
       const double probability = passes[other].weight() / total;
       loss += probability * std::clamp(metres - kHarmless, 0.0, 1.0);
-      // Either pass may be a little off, so one that differs by just over a metre hardly shows the other to be broken.
       if (metres > 1.0) {
         own.rival = own.dissent == 0.0 || passes[other].weight() > passes[own.rival].weight() ? other : own.rival;
-        own.dissent += probability * std::min((metres - 1.0) / (3.0 * kHarmless), 1.0);
+        own.dissent += probability * std::min((metres - 1.0) / leeway, 1.0);
       }
     }
     if (loss < least - 0.1 * kDoubted) {

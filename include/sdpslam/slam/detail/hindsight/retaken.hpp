@@ -41,4 +41,11 @@ namespace sdpslam::detail {
   return measurement;
 }
 
+[[nodiscard]] inline bool has_returns(const Measurement& measurement) {
+  return std::ranges::any_of(measurement.scans, [](const LaserScan& sweep) {
+    return std::ranges::any_of(sweep.ranges,
+                               [&sweep](float range) { return range > sweep.range_min && range < sweep.range_max; });
+  });
+}
+
 }  // namespace sdpslam::detail

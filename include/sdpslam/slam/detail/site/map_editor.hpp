@@ -151,6 +151,12 @@ struct MapEditor {
          .doubt = probability});
   }
 
+  /// The link to the segment of this scan has been found right to so many metres.
+  void vouch_for(std::size_t scan, double metres) const {
+    UncertainPose<Pose>& link = top.graph_.segments[std::max<std::size_t>(top.way().scans[scan].segment, 1) - 1].end;
+    link.covariance /= std::pow(std::max({1.0, position_sigma(link) / metres, angle_sigma(link) / (0.2 * metres)}), 2);
+  }
+
   /// Gives each segment the sum of the faults of its scans.
   void blame(std::span<const SensorFaults> by_scan) const {
     for (std::size_t segment = 0, scan = 0; segment < top.store_.size(); ++segment) {

@@ -72,13 +72,14 @@ class MapCheck {
 
   [[nodiscard]] static bool is_loose(const UncertainPose<Pose>& link) {
     // A long link may bend gently. Its length is a metre in doubt only if the robot may have slipped, as among racks.
+    // In space, the links under an IMU are far wider than their errors.
     const Point back = link.mean.inverse().translation();
     const double length = back.norm();
     const double along = square_form(
         SquareMatrix<Pose::kDimension>(link.covariance.template topLeftCorner<Pose::kDimension, Pose::kDimension>()),
         back);
-    return position_sigma(link) > std::max(kLoose, 0.1 * length) || along > length * length ||
-           angle_sigma(link) > kLooseAngle;
+    return position_sigma(link) > std::max(kLoose, 0.1 * length) ||
+           (Pose::kDimension == 2 && along > length * length) || angle_sigma(link) > kLooseAngle;
   }
 
   /// By a fix or a landmark.
