@@ -15,7 +15,7 @@ namespace {
 TEST_CASE("every system tells when its pose jumps, and gives a smooth one and the velocity") {
   sim::Scenario scenario = sim::scenario("thesis-3m");
   scenario.odometer.heading_drift = 0.01;
-  scenario.odometer.distance_bias = 0.04;
+  scenario.odometer.distance_bias = 0.06;
   const sim::Run run = sim::simulate(scenario);
   const std::string preset = GENERATE("sdp", "seg", "patch", "atlas");
   CAPTURE(preset);
