@@ -19,7 +19,7 @@ inline std::filesystem::path unpack_clouds(const std::filesystem::path& data, co
     }
     return text + "'";
   };
-  const std::string command = "tar -xzf " + quoted(data / "clouds" / (name + ".tar.gz")) + " -C " + quoted(into.path());
+  const std::string command = "tar -xf " + quoted(data / "clouds" / name) + ".tar.?z -C " + quoted(into.path());
   if (std::system(command.c_str()) != 0) {
     throw std::runtime_error("this failed: " + command);
   }

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstring>
+#include <filesystem>
 #include <numbers>
 #include <optional>
 #include <set>
@@ -277,24 +278,32 @@ TEST_CASE("a planar robot without wheels is carried along a bare stretch of corr
   CHECK(eval::absolute_error(test::mapped("sdp", run.measurements)->trajectory(), run.truth).rmse < 0.2);
 }
 
+/// Of a real recording of clouds that is unpacked in `folder`.
+double error_in(const std::filesystem::path& folder, const io::RecordingOptions& options = {}) {
+  const auto slam = test::start<Pose3>("seg3d", {}, 0, {test::run_serially});
+  for (const auto recording = io::open_cloud_recording(folder, options); const auto measurement = recording->next();) {
+    slam->update(*measurement);
+  }
+  slam->finish();
+  return eval::absolute_error(slam->trajectory(), io::read_tum<Pose3>(folder / "truth.tum")).rmse;
+}
+
+TEST_CASE("a drive through streets is followed to the accuracy of its reference") {
+  SKIP_WITHOUT_DATA();
+  const test::TempDir dir;
+  test::unpack_clouds(test::data_dir(), "kitti-drive", dir);
+  CHECK(error_in(dir / "kitti-drive") < 0.62);
+}
+
 TEST_CASE("a walk among trees is followed without an IMU, and is no worse for fixes that are up to 65 m off") {
   SKIP_WITHOUT_DATA();
   const test::TempDir dir;
   test::unpack_clouds(test::data_dir(), "nclt-walk", dir);
-  const auto error_with = [&dir](const io::RecordingOptions& options) {
-    const auto slam = test::start<Pose3>("seg3d", {}, 0, {test::run_serially});
-    for (const auto recording = io::open_cloud_recording(dir / "nclt-walk", options);
-         const auto measurement = recording->next();) {
-      slam->update(*measurement);
-    }
-    slam->finish();
-    return eval::absolute_error(slam->trajectory(), io::read_tum<Pose3>(dir / "nclt-walk" / "truth.tum")).rmse;
-  };
   io::RecordingOptions fixes;
   fixes.gnss_file = dir / "nclt-walk" / "gnss.csv";
-  const double without = error_with({});
+  const double without = error_in(dir / "nclt-walk");
   CHECK(without < 2.0);
-  CHECK(error_with(fixes) < without);
+  CHECK(error_in(dir / "nclt-walk", fixes) < without);
 }
 
 }  // namespace

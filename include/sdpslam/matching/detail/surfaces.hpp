@@ -1,11 +1,8 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
-#include <limits>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "sdpslam/geometry/ray.hpp"
 #include "sdpslam/map/detail/surface_submap.hpp"
@@ -41,13 +38,6 @@ struct CacheOf<View> {
   using Type = typename View::Cache;
 };
 
-/// A query for the nearest surfel, and what it found.
-template <int Dimension>
-struct Answer {
-  Surfel<Dimension> query{Surfel<Dimension>::Vector::Constant(std::numeric_limits<float>::infinity())};
-  const Surfel<Dimension>* partner = nullptr;
-};
-
 /// It serves one thread.
 template <RigidPose Pose, AnySurfaceView View>
 class SurfacesOf final : public Surfaces<Pose> {
@@ -63,7 +53,6 @@ class SurfacesOf final : public Surfaces<Pose> {
  private:
   ViewSurfaces<View> surfaces_;
   mutable std::optional<typename CacheOf<View>::Type> cache_;
-  mutable std::vector<Answer<Pose::kDimension>> answers_;
 };
 
 /// A SurfaceLookup in space. With a `reach` above zero, it looks so many metres along the query's normal.
@@ -73,19 +62,10 @@ struct CachedSurfaces {
 
   typename View::Cache& voxels;
   double reach;
-  /// One for each query to come, in turn. A descent asks about the same points again and again, and moves them by far
-  /// less than a voxel.
-  mutable Answer<Pose::kDimension>* answers;
 
   [[nodiscard]] const Piece* nearest(const Piece& query) const {
     if (reach <= 0.0) {
-      constexpr float kSameSpot = 0.04F;  // Metres, and radians.
-      Answer<Pose::kDimension>& last = *answers++;
-      if ((last.query.position - query.position).squaredNorm() + (last.query.normal - query.normal).squaredNorm() >=
-          kSameSpot * kSameSpot) {
-        last = {query, CellOf<View>::nearest_in(voxels, query)};
-      }
-      return last.partner;
+      return CellOf<View>::nearest_in(voxels, query);
     }
     const double pitch = voxels.resolution();
     for (int k = 0; k <= 2 * static_cast<int>(std::lround(reach / pitch)); ++k) {
@@ -111,10 +91,8 @@ template <RigidPose Pose, AnySurfaceView View>
 void SurfacesOf<Pose, View>::find_partners(Surfels<Pose> source, const Pose& pose, [[maybe_unused]] double reach,
                                            FitSums<Pose>& partners) const {
   if constexpr (SpatialPose<Pose>) {
-    answers_.resize(std::max(answers_.size(), source.size()));
-    detail::find_partners(
-        CachedSurfaces<Pose, View>{cache_ ? *cache_ : cache_.emplace(surfaces_.view), reach, answers_.data()}, source,
-        pose, partners);
+    detail::find_partners(CachedSurfaces<Pose, View>{cache_ ? *cache_ : cache_.emplace(surfaces_.view), reach}, source,
+                          pose, partners);
   } else {
     detail::find_partners(surfaces_, source, pose, partners);
   }
