@@ -103,8 +103,8 @@ struct OdometryProposal {
     double chance = random.uniform();
     for (std::size_t kind = 0; !step.modes.empty() && kind < step.modes.front().size(); ++kind) {
       const MotionMode<typename Step::Pose>& mode = step.modes.front()[kind];
-      if ((kind == detail::kReversed || kind >= detail::kStepKinds) &&
-          (chance -= std::exp(mode.log_probability)) < 0.0) {
+      chance -= kind == detail::kReversed || kind >= detail::kStepKinds ? std::exp(mode.log_probability) : 0.0;
+      if (chance < 0.0) {
         return draw(mode.prior, random);
       }
     }

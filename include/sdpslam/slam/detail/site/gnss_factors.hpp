@@ -50,6 +50,7 @@ class GnssFactors {
   /// and by which each may be. Their frames follow the datum's.
   [[nodiscard]] std::vector<double> accuracies() const {
     std::vector<double> all;
+    all.reserve(stretches_.size());
     for (const Stretch& stretch : stretches_) {
       all.push_back(lasting_unrest(all.size()) * std::max(stated_of(stretch), bias_));
     }
